@@ -1,0 +1,56 @@
+"""Plan electric distribution feeders that must survive disasters.
+
+The public names are those in ``__all__`` here and in the subpackages. A module whose name starts
+with an underscore is private.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from rescore._api import build_model, load_result, solve
+    from rescore._errors import InputError
+    from rescore.case._base import Case
+    from rescore.network import load_feeder
+    from rescore.results._result import Result
+    from rescore.studies._catalogue import list_cases, load_case
+
+__all__ = [
+    "Case",
+    "InputError",
+    "Result",
+    "build_model",
+    "list_cases",
+    "load_case",
+    "load_feeder",
+    "load_result",
+    "solve",
+]
+
+# Imported on first use, so that `import rescore` and `rescore --help` do not wait for Pyomo.
+_HOMES = {
+    "Case": "case._base",
+    "InputError": "_errors",
+    "Result": "results._result",
+    "build_model": "_api",
+    "list_cases": "studies._catalogue",
+    "load_case": "studies._catalogue",
+    "load_feeder": "network",
+    "load_result": "_api",
+    "solve": "_api",
+}
+_SUBPACKAGES = ("network", "plots", "results", "scenarios", "solvers")
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(import_module(f"rescore.{_HOMES[name]}"), name)
+    if name in _SUBPACKAGES:
+        return import_module(f"rescore.{name}")
+    raise AttributeError(f"module 'rescore' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted([*__all__, *_SUBPACKAGES, "__version__"])

@@ -1,0 +1,5 @@
+"""`python -m rescore`."""
+
+from rescore.cli import main
+
+raise SystemExit(main())

@@ -1,0 +1,98 @@
+"""Solve a case, build its model, or open a saved result, whatever the study."""
+
+import json
+from collections.abc import Callable
+from dataclasses import replace
+from importlib import import_module
+from types import ModuleType
+from typing import Any
+
+from rescore._errors import InputError, require_known
+from rescore._files import PathLike
+from rescore.case._base import Case
+from rescore.results._cube import stamp
+from rescore.results._result import Result
+from rescore.results._storage import read_cube
+from rescore.results._summary import require_plan
+from rescore.solvers._clock import Clock
+from rescore.solvers._outcome import Progress
+from rescore.solvers._solver import Solver
+from rescore.studies._catalogue import load_case, restore_case
+
+
+def solve(
+    case: Case | PathLike,
+    *,
+    solver: str = "highs",
+    method: str = "auto",
+    gap: float | None = None,
+    time_limit: float | None = None,
+    start: Result | None = None,
+    progress: Callable[[Progress], None] | None = None,
+) -> Result:
+    """Solve a case and check its plan. A time-out or Ctrl-C keeps the best plan so far.
+
+    `gap` and `time_limit` (seconds) replace the case's own. `start` is an earlier result on the
+    same feeder, whose switching is tried first. `progress` is called as the plan or bound improves.
+    """
+    case = _as_case(case)
+    limits = {"gap": gap, "time_limit_s": time_limit}
+    limited = case.replace(**{key: value for key, value in limits.items() if value is not None})
+    gap, time_limit = limited.gap, limited.time_limit_s
+    clock = Clock(time_limit)
+    engine, study = Solver(solver, clock), _study(case)
+    require_known("method", [method], study.METHODS)
+    if start is not None:
+        _require_same_network(start, case)
+
+    with clock.catching_ctrl_c():
+        cube, verdict = study.solve(case, engine, method, gap, start and start.cube, progress)
+    if verdict.status in ("feasible", "no_plan"):
+        cause = "Ctrl-C" if clock.interrupted else f"the time limit of {time_limit:g} s"
+        goal = "the gap was proven" if verdict.status == "feasible" else "a plan was found"
+        verdict = replace(verdict, reason=f"stopped by {cause} before {goal}")
+    stamp(
+        cube,
+        case,
+        verdict,
+        method=method,
+        solver=solver,
+        solver_version=engine.version,
+        target_gap=gap,
+        time_limit_s=time_limit,
+    )
+    result = Result(cube, case)
+    cube.attrs["check_passed"] = int(result.check().ok)
+    cube.attrs["seconds"] = clock.elapsed_s
+    return result
+
+
+def build_model(case: Case | PathLike) -> Any:
+    """The whole Pyomo model, to read, extend, or pass to `rescore.solvers`."""
+    case = _as_case(case)
+    return _study(case).build_model(case)
+
+
+def load_result(path: PathLike) -> Result:
+    """Open what `Result.save` wrote. It needs no other file."""
+    cube = read_cube(path)
+    try:
+        stored = dict(json.loads(cube.attrs["case"]))
+    except (TypeError, ValueError):
+        raise InputError(f"{path} is damaged: its case is not a JSON object") from None
+    return Result(cube, restore_case(stored, f"the case in {path}"))
+
+
+def _as_case(case: Case | PathLike) -> Case:
+    return case if isinstance(case, Case) else load_case(case)
+
+
+def _study(case: Case) -> ModuleType:
+    return import_module(f"rescore.studies.{case.study}._study")
+
+
+def _require_same_network(start: Result, case: Case) -> None:
+    require_plan(start.cube)
+    theirs, ours = start.case.feeder, case.feeder
+    if theirs._bus.keys() != ours._bus.keys() or theirs._line_by_alias.keys() != ours._line_by_alias.keys():
+        raise InputError(f"start is a plan for other buses or lines than those of {ours.name}")

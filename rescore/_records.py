@@ -1,0 +1,81 @@
+"""Immutable, validated records, and the one way in which a setting is declared."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, NoReturn, Self, TypeVar
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, model_validator
+
+from rescore._errors import InputError, require_known, unknown
+
+_Value = TypeVar("_Value")
+
+
+class _FrozenDict(dict[str, Any]):
+    def _refuse(self, *args: Any, **kwargs: Any) -> NoReturn:
+        raise TypeError("this table is immutable; make a changed copy with replace()")
+
+    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
+
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(frozenset(self.items()))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (dict(self),)
+
+
+Table = Annotated[Mapping[str, _Value], AfterValidator(_FrozenDict)]
+"""A read-only mapping from labels to values."""
+
+
+def setting(default: Any, meaning: str, unit: str = "", **bounds: Any) -> Any:
+    """Declare a setting. Case files, `--set` and the settings reference all derive from this."""
+    return Field(default, description=meaning, json_schema_extra={"unit": unit}, **bounds)
+
+
+class Record(BaseModel):
+    """A frozen model that refuses unknown keys, NaN and infinity."""
+
+    model_config = ConfigDict(
+        frozen=True,
+        extra="forbid",
+        allow_inf_nan=False,
+        coerce_numbers_to_str=True,
+        validate_default=True,
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _screen(cls, data: Any) -> Any:
+        if isinstance(data, Mapping):
+            fields = cls.model_fields
+            require_known("key", data, fields)
+            for key, value in data.items():
+                # Left alone, `true` would pass for the number 1.
+                if isinstance(value, bool) and fields[key].annotation not in (bool, bool | None):
+                    raise InputError(f"{key} = {value}: it is not a true-or-false setting")
+        return data
+
+    @classmethod
+    def _parse(cls, data: Mapping[str, Any], where: str = "") -> Self:
+        """Validate `data`; report its first fault in one line that starts with `where`."""
+        try:
+            return cls.model_validate(data)
+        except ValidationError as error:
+            reason = _first_fault(error)
+            raise InputError(f"{where}: {reason}" if where else reason) from None
+
+
+def _first_fault(error: ValidationError) -> str:
+    fault = error.errors()[0]
+    place = "".join(f"[{p}]" if isinstance(p, int) else f".{p}" for p in fault["loc"]).lstrip(".")
+    context = fault.get("ctx", {})
+    if fault["type"] == "value_error":
+        return f"{place}: {context['error']}" if place else str(context["error"])
+    if fault["type"] == "missing":
+        return f"{place} is missing"
+    if fault["type"] == "literal_error":
+        choices = context["expected"].split("'")[1::2]
+        return f"{place}: {unknown('value', fault['input'], choices)}"
+    reason = fault["msg"].replace("Input should", "it must").replace("valid tuple", "list")
+    reason = reason.split(", unable to parse")[0]
+    return f"{place} = {repr(fault['input'])[:60]}: {reason[0].lower()}{reason[1:]}"

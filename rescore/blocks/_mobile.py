@@ -1,0 +1,63 @@
+"""Mobile generators: stationed before any fault, and sent out after each.
+
+The paper numbers the units and orders them by (16) and (28). Counting them in integers is the
+same model without that symmetry.
+"""
+
+from typing import Any
+
+import pyomo.core as pyo
+
+from rescore.blocks._supply import BASE_KVA, Supply, add_power_factor_range
+from rescore.blocks._topology import Topology
+from rescore.case._parts import MobileGenerators, kvar_per_kw
+
+
+def add_fleet(model: Any, case: MobileGenerators) -> None:
+    room = {depot.name: min(depot.max_units, case._fleet_size) for depot in case.depots}
+    model.stationed = pyo.Var(
+        list(room),
+        within=pyo.NonNegativeIntegers,
+        bounds=lambda _, depot: (0, room[depot]),
+        doc="(15), (16)",
+    )
+    if room:
+        model.fleet_size = pyo.Constraint(
+            expr=sum(model.stationed.values()) <= case._fleet_size, doc="not in the paper"
+        )
+
+
+def add_dispatch(state: Any, case: MobileGenerators, topology: Topology, stationed: Any) -> None:
+    depots = {depot.name: depot for depot in case.depots if depot.travel_h}
+    routes = [(name, bus) for name, depot in depots.items() for bus in depot.travel_h]
+    state.sent = pyo.Var(routes, within=pyo.NonNegativeIntegers, bounds=(0, case._fleet_size))
+
+    @state.Constraint(list(depots), doc="(27), (28)")
+    def sent_from_stock(_: Any, depot: str) -> Any:
+        return sum(state.sent[depot, bus] for bus in depots[depot].travel_h) <= stationed[depot]
+
+    @state.Constraint(routes, doc="not in the paper")
+    def sent_to_live_bus(_: Any, depot: str, bus: str) -> Any:
+        return state.sent[depot, bus] <= case._fleet_size * topology.live[bus]
+
+
+def add_mobile_output(point: Any, case: MobileGenerators, sent: Any, start_h: float) -> Supply:
+    """A unit runs from the first period that starts after it is connected: (29)-(33)."""
+    connected: dict[str, Any] = {}
+    for depot in case.depots:
+        for bus in depot.travel_h:
+            if case._fleet_size and case._arrival_h(depot, bus) <= start_h + 1e-9:
+                connected[bus] = connected.get(bus, 0) + sent[depot.name, bus]
+    unit, ratio = case._mobile_kw / BASE_KVA, kvar_per_kw(case.mobile_power_factor)
+    mobile = point.mobile = pyo.Block()
+    mobile.p = pyo.Var(list(connected), within=pyo.NonNegativeReals)
+    mobile.q = pyo.Var(list(connected))
+    add_power_factor_range(mobile, dict.fromkeys(connected, ratio))
+
+    @mobile.Constraint(list(connected), doc="(34)")
+    def mobile_rating(_: Any, bus: str) -> Any:
+        return mobile.p[bus] <= unit * connected[bus]
+
+    fleet = unit * case._fleet_size
+    p_max, q_max = dict.fromkeys(connected, fleet), dict.fromkeys(connected, ratio * fleet)
+    return Supply(mobile.p, mobile.q, p_max, q_max, fleet, ratio * fleet)

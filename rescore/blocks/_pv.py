@@ -1,0 +1,57 @@
+"""PV whose capacity is a decision, and its schedule over the day."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pyomo.core as pyo
+
+from rescore.blocks._supply import BASE_KVA, Supply, add_power_factor_range
+from rescore.case._parts import PvSizing, kvar_per_kw
+from rescore.scenarios._set import Point
+
+
+def add_pv_capacity(model: Any, case: PvSizing, fixed_kw: Mapping[str, float] | None) -> None:
+    def bounds(_: Any, bus: str) -> tuple[float, float | None]:
+        return (0, None) if fixed_kw is None else (fixed_kw[bus] / BASE_KVA,) * 2
+
+    model.pv_capacity = pyo.Var(case.pv_buses, bounds=bounds)
+
+
+def add_pv_schedule(owner: Any, case: PvSizing, capacity: Any, capped: bool) -> dict[Point, Supply]:
+    """One schedule, (11)-(14). Every state that is given it must suit the same outputs."""
+    day, buses, ratio = case.day, case.pv_buses, kvar_per_kw(case.pv_power_factor)
+    sun = {point: day._level("pv", point) for point in day.points if day._level("pv", point) > 0}
+    pv = owner.pv = pyo.Block()
+
+    @pv.Block(list(sun))
+    def at(plants: Any, t: int, scenario: int) -> None:
+        plants.p = pyo.Var(buses, within=pyo.NonNegativeReals, doc="(12)")
+        plants.q = pyo.Var(buses)
+        plants.curtailed = pyo.Var(buses, within=pyo.NonNegativeReals)
+        add_power_factor_range(plants, dict.fromkeys(buses, ratio))
+
+        @plants.Constraint(buses, doc="(11)")
+        def pv_output(_: Any, bus: str) -> Any:
+            return plants.p[bus] == sun[t, scenario] * capacity[bus] - plants.curtailed[bus]
+
+    @pv.Constraint(buses if capped else [], doc="(13)")
+    def curtailment_cap(_: Any, bus: str) -> Any:
+        weight = {k: day._weight_h(k) if case.curtailment_weights == "energy" else 1 for k in sun}
+        curtailed = sum(weight[k] * pv.at[k].curtailed[bus] for k in sun)
+        available = sum(weight[k] * sun[k] for k in sun) * capacity[bus]
+        return curtailed <= case.max_curtailment * available
+
+    pv.curtailed_kwh = pyo.Expression(
+        expr=sum(BASE_KVA * day._weight_h(k) * pv.at[k].curtailed[b] for k in sun for b in buses)
+    )
+
+    def supply(point: Point) -> Supply:
+        if point not in sun:
+            return Supply({}, {})
+        # All PV together can do no more than carry the load and fill the substations.
+        load_kw = case.load_scale * day._level("load", point) * case.feeder.load_kw
+        most = (load_kw + len(case.feeder.substations) * case._substation_rating_kva) / BASE_KVA
+        p_max, q_max = dict.fromkeys(buses, most), dict.fromkeys(buses, ratio * most)
+        return Supply(pv.at[point].p, pv.at[point].q, p_max, q_max, most, ratio * most)
+
+    return {point: supply(point) for point in day.points}

@@ -1,0 +1,160 @@
+"""A balanced distribution feeder: three-phase kW and kvar, ohms per phase, line-to-line kV."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from typing import Any, Literal, Self
+
+import pandas as pd
+from pydantic import Field, field_validator, model_validator
+
+from rescore._errors import InputError, require_known, require_unique, unknown
+from rescore._records import Record
+from rescore.network._topology import find_islands
+
+
+class Bus(Record):
+    """A bus and its nominal load. `x` and `y` serve only the drawing."""
+
+    name: str = Field(min_length=1)
+    load_kw: float = Field(0.0, ge=0)
+    load_kvar: float = 0.0
+    capacitor_kvar: float = Field(0.0, ge=0)
+    is_substation: bool = False
+    x: float | None = None
+    y: float | None = None
+
+
+class Line(Record):
+    """A branch: an ideal `tap_ratio` at `from_bus`, then a series impedance.
+
+    Within a feeder, a line without a name is called "from-to", and its parallels "from-to#2"...
+    """
+
+    from_bus: str
+    to_bus: str
+    r_ohm: float = Field(ge=0)
+    x_ohm: float
+    name: str = ""
+    kind: Literal["line", "switch", "regulator", "transformer"] = "line"
+    normally_open: bool = False
+    has_switch: bool = True
+    ampacity_a: float | None = Field(None, gt=0)
+    tap_ratio: float = Field(1.0, ge=0.5, le=2)
+
+    @property
+    def ends(self) -> tuple[str, str]:
+        return self.from_bus, self.to_bus
+
+
+class Feeder(Record):
+    """Buses and lines. With its ties open, each bus has one path to one substation."""
+
+    name: str
+    base_kv: float = Field(gt=0)
+    buses: tuple[Bus, ...] = Field(min_length=2)
+    lines: tuple[Line, ...] = Field(min_length=1)
+    description: str = ""
+    caveat: str = ""
+    """What a reader must know before trusting a result on this feeder."""
+
+    @field_validator("lines")
+    @classmethod
+    def _name_lines(cls, lines: tuple[Line, ...]) -> tuple[Line, ...]:
+        parallels: Counter[frozenset[str]] = Counter()
+        named = []
+        for line in lines:
+            parallels[frozenset(line.ends)] += 1
+            rank = parallels[frozenset(line.ends)]
+            name = line.name or "-".join(line.ends) + (f"#{rank}" if rank > 1 else "")
+            named.append(line.model_copy(update={"name": name}))
+        return tuple(named)
+
+    @model_validator(mode="after")
+    def _is_radial(self) -> Self:
+        require_unique("bus", (bus.name for bus in self.buses))
+        require_unique("line", (line.name for line in self.lines))
+        require_known("bus", (end for line in self.lines for end in line.ends), self._bus)
+        for line in self.lines:
+            if line.from_bus == line.to_bus:
+                raise InputError(f"line {line.name} starts and ends at bus {line.to_bus}")
+        if not self.substations:
+            raise InputError("no bus is a substation")
+        for island in find_islands(self._bus, self._closed_lines()):
+            roots = [bus for bus in island.buses if self._bus[bus].is_substation]
+            if island.loop:
+                raise InputError(
+                    f"the normally closed lines {', '.join(island.loop)} form a loop; "
+                    "mark one as normally_open"
+                )
+            if not roots:
+                raise InputError(f"bus {island.buses[0]} has no closed path to a substation")
+            if len(roots) > 1:
+                raise InputError(f"closed lines join substations {roots[0]} and {roots[1]}")
+        return self
+
+    @property
+    def substations(self) -> tuple[str, ...]:
+        return tuple(bus.name for bus in self.buses if bus.is_substation)
+
+    @property
+    def load_kw(self) -> float:
+        return sum(bus.load_kw for bus in self.buses)
+
+    @property
+    def load_kvar(self) -> float:
+        return sum(bus.load_kvar for bus in self.buses)
+
+    def bus(self, name: str) -> Bus:
+        if name not in self._bus:
+            raise unknown("bus", name, self._bus)
+        return self._bus[name]
+
+    def line(self, name: str) -> Line:
+        """The line of that name. "8-21" also finds a line entered as "21-8"."""
+        if name not in self._line_by_alias:
+            raise unknown("line", name, self._line_by_alias)
+        return self._line_by_alias[name]
+
+    def bus_table(self) -> pd.DataFrame:
+        return pd.DataFrame([bus.model_dump() for bus in self.buses]).set_index("name")
+
+    def line_table(self) -> pd.DataFrame:
+        return pd.DataFrame([line.model_dump() for line in self.lines]).set_index("name")
+
+    def with_taps(self, ratio: float | Mapping[str, float]) -> "Feeder":
+        """A copy with every regulator, or the named lines, at another ratio."""
+        if isinstance(ratio, Mapping):
+            ratios = {self.line(name).name: value for name, value in ratio.items()}
+        else:
+            ratios = {line.name: ratio for line in self.lines if line.kind == "regulator"}
+        data = self.model_dump()
+        for line in data["lines"]:
+            line["tap_ratio"] = ratios.get(line["name"], line["tap_ratio"])
+        return Feeder._parse(data)
+
+    def _closed_lines(self, opened: Iterable[str] = (), closed: Iterable[str] = ()) -> list[Line]:
+        """The lines that are closed after these changes to the normal topology."""
+        state = {self.line(name).name: True for name in closed}
+        for name in opened:
+            if state.setdefault(self.line(name).name, False):
+                raise InputError(f"line {name} is given as both open and closed")
+        return [line for line in self.lines if state.get(line.name, not line.normally_open)]
+
+    @cached_property
+    def _bus(self) -> dict[str, Bus]:
+        return {bus.name: bus for bus in self.buses}
+
+    @cached_property
+    def _line_by_alias(self) -> dict[str, Line]:
+        aliases = {}
+        for line in self.lines:
+            forward = "-".join(line.ends)
+            if line.name.split("#")[0] == forward:
+                aliases[line.name.replace(forward, "-".join(line.ends[::-1]), 1)] = line
+        return aliases | {line.name: line for line in self.lines}
+
+    def __repr_args__(self) -> Any:
+        sizes = [("buses", len(self.buses)), ("lines", len(self.lines))]
+        caveat = [("caveat", self.caveat)] if self.caveat else []
+        return [("name", self.name), ("base_kv", self.base_kv), *sizes, *caveat]

@@ -1,0 +1,6 @@
+"""A result's cube, its file, its independent check, and its comparison with the paper."""
+
+from rescore.results._published import compare, replay
+from rescore.results._report import CheckReport, Deviation, Violation
+
+__all__ = ["CheckReport", "Deviation", "Violation", "compare", "replay"]

@@ -1,0 +1,88 @@
+"""AC power flow at every operating point, and how far it is from the plan."""
+
+import numpy as np
+import xarray as xr
+
+from rescore.case._base import Case
+from rescore.network._ac import solve_flows
+from rescore.results._check._islands import snapshots
+from rescore.results._check._network import ampacity_a
+from rescore.results._check._resources import generator_kva, substation_kva
+from rescore.results._check._rules import Rules, breach
+from rescore.results._report import Deviation
+
+_POINT = ("fault", "t", "scenario")
+
+
+def run_ac(rules: Rules, case: Case) -> tuple[xr.Dataset, tuple[Deviation, ...]]:
+    """Every source keeps its schedule, but for the references, which also take up the losses."""
+    cube, feeder = rules.cube, case.feeder
+    source = cube["source"]
+    slack = cube["reference"] & source.isin(["grid", "dg"])
+    scheduled = ~slack & (source != "capacitor")  # Capacitors are part of the AC network.
+    net_kw, net_kvar = (
+        (cube[served] - cube[supply].where(scheduled).sum("source"))
+        .fillna(0)
+        .transpose(*_POINT, "bus")
+        .values
+        for served, supply in [("p_served_kw", "p_supply_kw"), ("q_served_kvar", "q_supply_kvar")]
+    )
+    exists = (cube["probability"] > 0).transpose(*_POINT).values
+    voltage, reference_kva = np.full((2, *net_kw.shape), np.nan)
+    current, loss = np.full((*exists.shape, len(feeder.lines)), np.nan), np.full(exists.shape, np.nan)
+
+    for snapshot in snapshots(cube, feeder):
+        if not snapshot.references:
+            continue
+        batch = np.zeros_like(exists)
+        batch[cube.indexes["fault"].get_loc(snapshot.fault), snapshot.periods] = True
+        batch &= exists
+        held_pu = {
+            bus: case.substation_pu if feeder.bus(bus).is_substation else case.master_pu
+            for bus in snapshot.references
+        }
+        flows = solve_flows(feeder, snapshot.closed, held_pu, net_kw[batch], net_kvar[batch])
+        voltage[batch], current[batch] = flows.voltage_pu, flows.current_a
+        reference_kva[batch] = np.hypot(flows.reference_kw, flows.reference_kvar)
+        loss[batch] = flows.loss_kw.sum(axis=1)
+
+    ac = xr.Dataset(
+        {
+            "voltage_pu": ((*_POINT, "bus"), voltage, {"units": "pu"}),
+            "reference_kva": ((*_POINT, "bus"), reference_kva, {"units": "kVA"}),
+            "current_a": ((*_POINT, "line"), current, {"units": "A"}),
+            "loss_kw": (_POINT, loss, {"units": "kW"}),
+        },
+        {name: cube[name].values for name in (*_POINT, "bus", "line")},
+    ).transpose("bus", "line", "t", "scenario", "fault")
+    unsolved = ac["loss_kw"].isnull() & (cube["probability"] > 0)
+    rules.forbid("ac_power_flow", unsolved, "AC power flow has no solution")
+    return ac, _deviations(rules, case, ac)
+
+
+def _deviations(rules: Rules, case: Case, ac: xr.Dataset) -> tuple[Deviation, ...]:
+    voltage, supplied = ac["voltage_pu"], ac["reference_kva"]
+    generator, substation = generator_kva(rules, case), substation_kva(rules, case)
+    candidates = [
+        ("voltage_error", abs(voltage - rules.cube["voltage_pu"]), "pu", "voltage is off the model's"),
+        ("undervoltage", case.min_voltage_pu - voltage, "pu", "voltage falls below its limit"),
+        ("overvoltage", voltage - case.max_voltage_pu, "pu", "voltage rises above its limit"),
+        (
+            "master_overload",
+            (supplied - generator).where(generator > 0),
+            "kVA",
+            "with losses, a master passes its rating",
+        ),
+        (
+            "substation_overload",
+            (supplied - substation).where(substation > 0),
+            "kVA",
+            "with losses, a substation passes its rating",
+        ),
+        ("overcurrent", ac["current_a"] - ampacity_a(rules, case), "A", "a line passes its ampacity"),
+    ]
+    return tuple(
+        Deviation(kind, found[0], unit, found[1])
+        for kind, excess, unit, what in candidates
+        if (found := breach(excess, what, unit))
+    )

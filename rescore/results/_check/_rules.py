@@ -1,0 +1,78 @@
+"""How a rule is stated over a whole cube, and how its breach is worded."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from rescore.case._base import NORMAL
+from rescore.results._report import Violation
+
+# Ten times what solvers' tolerances allow on a feeder of 10 MW.
+_POWER_TOLERANCE = 0.1  # kW, kvar or kVA
+_VOLTAGE_TOLERANCE = 1e-5  # pu
+
+
+class Rules:
+    """Collects the violations of one cube."""
+
+    def __init__(self, cube: xr.Dataset) -> None:
+        self.cube = cube.reset_coords()
+        for name in ("closed", "energized", "reference", "faulted"):
+            self.cube[name] = self.cube[name].astype(bool)
+        self.violations: list[Violation] = []
+
+    def fail(self, rule: str, message: str) -> None:
+        if all(known.rule != rule for known in self.violations):
+            self.violations.append(Violation(rule, message))
+
+    def forbid(self, rule: str, broken: xr.DataArray, what: str) -> None:
+        if broken.any():
+            self.fail(rule, f"{what} ({_worst(broken.astype(float))[1]})")
+
+    def limit(self, rule: str, excess: xr.DataArray, what: str, unit: str = "kW") -> None:
+        """`excess` must be zero or less, wherever it is a number."""
+        if found := breach(excess, what, unit):
+            self.fail(rule, found[1])
+
+    def along(self, dimension: str, values: Mapping[str, Any], default: Any = 0.0) -> xr.DataArray:
+        labels = self.cube[dimension]
+        return xr.DataArray([values.get(label, default) for label in labels.values], [labels])
+
+    def at(self, end: str, by_bus: xr.DataArray) -> xr.DataArray:
+        """A bus quantity at each line's "from_bus" or "to_bus"."""
+        return by_bus.sel(bus=self.cube[end]).drop_vars("bus")
+
+    def supply(self, source: str) -> tuple[xr.DataArray, xr.DataArray]:
+        """One source's kW and kvar."""
+        chosen = self.cube[["p_supply_kw", "q_supply_kvar"]].sel(source=source, drop=True)
+        return chosen["p_supply_kw"], chosen["q_supply_kvar"]
+
+
+def apparent(p: xr.DataArray, q: xr.DataArray) -> xr.DataArray:
+    return (p**2 + q**2) ** 0.5
+
+
+def breach(excess: xr.DataArray, what: str, unit: str) -> tuple[float, str] | None:
+    """The largest excess and its wording, if it is more than rounding."""
+    size, place = _worst(excess)
+    if size <= (_VOLTAGE_TOLERANCE if unit == "pu" else _POWER_TOLERANCE):
+        return None
+    amount = f"{size:.5f}" if unit == "pu" else f"{size:,.1f}"
+    return size, f"{what} by {amount} {unit} ({place})"
+
+
+def _worst(values: xr.DataArray) -> tuple[float, str]:
+    """The largest value and, in words, where it is. Minus infinity if there is none."""
+    if not values.count():
+        return -np.inf, ""
+    position = np.unravel_index(np.nanargmax(values.values), values.shape)
+    labels = {str(d): values[d].values[i] for d, i in zip(values.dims, position, strict=True)}
+    return float(values.values[position]), place_of(**labels)
+
+
+def place_of(**labels: Any) -> str:
+    order = ("source", "depot", "line", "bus", "fault", "t", "scenario")
+    words = (f"{'period' if d == 't' else d} {labels[d]}" for d in order if d in labels)
+    return ", ".join("normal operation" if word == f"fault {NORMAL}" else word for word in words)

@@ -1,0 +1,161 @@
+"""The cube: every variable that a study may return, declared once."""
+
+import json
+import math
+from dataclasses import dataclass, field
+from functools import lru_cache
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+import rescore
+from rescore.case._base import NORMAL, Case
+from rescore.network import Feeder
+from rescore.solvers._outcome import Status, relative_gap
+
+FORMAT_VERSION = 1
+_POINT = ("t", "scenario", "fault")
+# Name -> dimensions, units, long name.
+VARIABLES: dict[str, tuple[tuple[str, ...], str, str]] = {
+    "hours": (("t",), "h", "length of the period"),
+    "probability": (_POINT, "1", "probability of the scenario, given its period and fault"),
+    "fault_probability": (("fault",), "1", "probability of the fault, given that one occurs"),
+    "load_level": (("t", "scenario"), "pu", "load over scaled nominal load"),
+    "pv_level": (("t", "scenario"), "pu", "PV available per kW installed"),
+    "faulted": (("line", "fault"), "1", "line is out of service"),
+    "p_demand_kw": (("bus", *_POINT), "kW", "active demand"),
+    "q_demand_kvar": (("bus", *_POINT), "kvar", "reactive demand"),
+    "closed": (("line", "t", "fault"), "1", "line is closed"),
+    "energized": (("bus", "t", "fault"), "1", "bus is live"),
+    "reference": (("bus", "t", "fault"), "1", "bus sets its island's voltage"),
+    "p_served_kw": (("bus", *_POINT), "kW", "active load served"),
+    "q_served_kvar": (("bus", *_POINT), "kvar", "reactive load served"),
+    "p_supply_kw": (("source", "bus", *_POINT), "kW", "active power supplied"),
+    "q_supply_kvar": (("source", "bus", *_POINT), "kvar", "reactive power supplied"),
+    "voltage_pu": (("bus", *_POINT), "pu", "voltage in the model"),
+    "p_flow_kw": (("line", *_POINT), "kW", "active flow from from_bus to to_bus"),
+    "q_flow_kvar": (("line", *_POINT), "kvar", "reactive flow from from_bus to to_bus"),
+    "pv_kw": (("bus",), "kW", "PV installed"),
+    "p_curtailed_kw": (("bus", *_POINT), "kW", "PV curtailed"),
+    "mobile_units": (("depot",), "1", "mobile units stationed"),
+    "mobile_sent": (("depot", "bus", "fault"), "1", "mobile units sent"),
+    "mobile_arrival_h": (("depot", "bus"), "h", "time from the fault until a unit can run"),
+}
+_LINE_COORDINATES = {
+    "from_bus": ("1", "sending bus"),
+    "to_bus": ("1", "receiving bus"),
+    "r_ohm": ("ohm", "resistance"),
+    "x_ohm": ("ohm", "reactance"),
+    "normally_open": ("1", "line is a tie"),
+}
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """What a study says of its solve, beside the plan."""
+
+    status: Status
+    objective: float = math.nan
+    bound: float = math.nan
+    first_plan_seconds: float = math.nan
+    proven_seconds: float = math.nan
+    metrics: dict[str, Any] = field(default_factory=dict)
+    reason: str = ""
+
+
+def add_variables(cube: xr.Dataset, **arrays: Any) -> None:
+    for name, values in arrays.items():
+        dimensions, units, long_name = VARIABLES[name]
+        cube[name] = (dimensions, values, {"units": units, "long_name": long_name})
+
+
+def input_cube(case: Case) -> xr.Dataset:
+    """The part of the cube that follows from the case alone."""
+    feeder, day = case.feeder, case.day
+    chance = np.array(day.probability)
+    cube = xr.Dataset(
+        coords={
+            "bus": [bus.name for bus in feeder.buses],
+            "line": [line.name for line in feeder.lines],
+            "t": np.arange(chance.shape[0]),
+            "scenario": np.arange(chance.shape[1]),
+            "fault": [NORMAL, *(fault.name for fault in case.faults)],
+        }
+    )
+    for name, (units, long_name) in _LINE_COORDINATES.items():
+        values = [getattr(line, name) for line in feeder.lines]
+        cube.coords[name] = ("line", values, {"units": units, "long_name": long_name})
+
+    level = {name: np.where(chance > 0, day.levels[name], np.nan) for name in ("load", "pv")}
+    every_fault = np.ones(cube.sizes["fault"])
+    load = case.load_scale * np.multiply.outer(level["load"], every_fault)
+    outages = [set(), *(case._faulted(fault) for fault in case.faults)]
+    add_variables(
+        cube,
+        hours=np.array(day.hours),
+        probability=np.multiply.outer(chance, every_fault),
+        fault_probability=[0.0, *map(case._fault_probability, case.faults)],
+        load_level=level["load"],
+        pv_level=level["pv"],
+        faulted=[[line.name in outage for outage in outages] for line in feeder.lines],
+        p_demand_kw=np.multiply.outer([bus.load_kw for bus in feeder.buses], load),
+        q_demand_kvar=np.multiply.outer([bus.load_kvar for bus in feeder.buses], load),
+    )
+    return cube
+
+
+def stamp(cube: xr.Dataset, case: Case, verdict: Verdict, **run: Any) -> None:
+    """Write the attributes, flat so that netCDF holds them."""
+    cube.attrs = {
+        "format_version": FORMAT_VERSION,
+        "study": case.study,
+        "base_kv": case.feeder.base_kv,
+        "meshed": 0,
+        **vars(verdict),
+        "gap": relative_gap(verdict.objective, verdict.bound),
+        "metrics": json.dumps(verdict.metrics),
+        **run,
+        "rescore_version": rescore.__version__,
+        "pyomo_version": version("pyomo"),
+        "case": case._to_json(),
+    }
+
+
+def has_plan(cube: xr.Dataset) -> bool:
+    return "closed" in cube
+
+
+def case_entry(cube: xr.Dataset, key: str) -> Any:
+    """One input of the case that the cube carries, as plain data."""
+    return _stored_case(cube.attrs["case"])[key]
+
+
+def feeder_of(cube: xr.Dataset) -> Feeder:
+    return Feeder._parse(case_entry(cube, "feeder"))
+
+
+@lru_cache(maxsize=8)
+def _stored_case(text: str) -> Any:
+    return json.loads(text)
+
+
+def expected_kwh(cube: xr.Dataset, power_kw: xr.DataArray) -> xr.DataArray:
+    """A power summed over the expected day, by fault and its other dimensions."""
+    return (power_kw * cube["probability"] * cube["hours"]).sum(["t", "scenario"])
+
+
+def served_pct(cube: xr.Dataset) -> dict[str, float]:
+    """By fault, the share of the day's active energy that is served."""
+    demand, served = (
+        expected_kwh(cube, cube[name]).sum("bus") for name in ("p_demand_kw", "p_served_kw")
+    )
+    shares = (100 * served / demand.where(demand > 0)).fillna(100)
+    return dict(zip(cube["fault"].values.tolist(), shares.values.tolist(), strict=True))
+
+
+def switch_operations(cube: xr.Dataset) -> xr.DataArray:
+    """(line, t, fault): true where a sound line is not as it was, before the fault or at t − 1."""
+    before = cube["closed"].shift(t=1).fillna(~cube["normally_open"]).astype(bool)
+    return (cube["closed"] != before) & ~cube["faulted"]

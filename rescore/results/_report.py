@@ -1,0 +1,68 @@
+"""What the check reports."""
+
+from dataclasses import dataclass, field
+from html import escape
+
+import xarray as xr
+
+
+@dataclass(frozen=True)
+class Violation:
+    """A broken rule of the model, at its worst place. It fails the check."""
+
+    rule: str
+    message: str
+
+
+@dataclass(frozen=True)
+class Deviation:
+    """Where AC power flow departs most from a linear model or passes a limit. It fails nothing."""
+
+    kind: str
+    size: float
+    unit: str
+    message: str
+
+
+@dataclass(frozen=True, repr=False)
+class CheckReport:
+    """`ac` holds the AC `voltage_pu`, `current_a`, `reference_kva` and `loss_kw` at each point."""
+
+    violations: tuple[Violation, ...]
+    deviations: tuple[Deviation, ...] = ()
+    ac: xr.Dataset = field(default_factory=xr.Dataset, compare=False)
+
+    @property
+    def ok(self) -> bool:
+        return not self.violations
+
+    def __bool__(self) -> bool:
+        return self.ok
+
+    def to_dict(self) -> dict[str, object]:
+        return {
+            "ok": self.ok,
+            "violations": [vars(each) for each in self.violations],
+            "deviations": [vars(each) for each in self.deviations],
+        }
+
+    def _headline(self) -> str:
+        if not self.ok:
+            return "Check FAILED"
+        points = int(self.ac["loss_kw"].count())
+        return f"Check passed: every rule is kept, and AC power flow solves at all {points} points"
+
+    def _lines(self) -> list[str]:
+        broken = [f"{each.rule}: {each.message}" for each in self.violations]
+        return broken + [f"AC: {each.message}" for each in self.deviations]
+
+    def __repr__(self) -> str:
+        return "\n  ".join([self._headline(), *self._lines()])
+
+    def _repr_html_(self) -> str:
+        items = "".join(f"<li>{escape(line)}</li>" for line in self._lines())
+        colour = "#009E73" if self.ok else "#D55E00"
+        return (
+            f'<div style="border-left: 4px solid {colour}; padding: 2px 10px; margin: 8px 0">'
+            f'<b>{self._headline()}</b><ul style="margin: 4px 0">{items}</ul></div>'
+        )

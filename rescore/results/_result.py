@@ -1,0 +1,100 @@
+"""A case, its cube, and what a user asks of them."""
+
+import json
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from rescore._files import PathLike
+from rescore.case._base import Case
+from rescore.results import _summary
+from rescore.results._check import check
+from rescore.results._cube import has_plan, served_pct
+from rescore.results._report import CheckReport
+from rescore.results._storage import write_cube
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Result:
+    """Everything here but `case` is read from `cube`, so a saved cube is the whole result."""
+
+    cube: xr.Dataset
+    case: Case
+
+    @property
+    def status(self) -> str:
+        """`optimal` (gap proven), `feasible` (gap open), `no_plan` (stopped first), `infeasible`."""
+        return str(self.cube.attrs["status"])
+
+    @property
+    def has_plan(self) -> bool:
+        return has_plan(self.cube)
+
+    @property
+    def reason(self) -> str:
+        """Why the case is infeasible, or what stopped the solve short of its gap."""
+        return str(self.cube.attrs["reason"])
+
+    @property
+    def objective(self) -> float:
+        return float(self.cube.attrs["objective"])
+
+    @property
+    def bound(self) -> float:
+        return float(self.cube.attrs["bound"])
+
+    @property
+    def gap(self) -> float:
+        return float(self.cube.attrs["gap"])
+
+    @property
+    def seconds(self) -> float:
+        return float(self.cube.attrs["seconds"])
+
+    @property
+    def first_plan_seconds(self) -> float:
+        return float(self.cube.attrs["first_plan_seconds"])
+
+    @property
+    def metrics(self) -> dict[str, Any]:
+        """The study's own figures."""
+        return dict(json.loads(self.cube.attrs["metrics"]))
+
+    @property
+    def served_pct(self) -> dict[str, float]:
+        """By fault, the share of the day's active energy that is served."""
+        return served_pct(self.cube) if self.has_plan else {}
+
+    def check(self) -> CheckReport:
+        """Check the cube as it now is against the case's rules, then by AC power flow."""
+        return check(self.cube, self.case)
+
+    def restoration(self) -> pd.DataFrame:
+        """By fault: load served, dark buses, switching, masters and mobile units."""
+        return _summary.restoration(self.cube)
+
+    def save(self, path: PathLike) -> None:
+        """Write netCDF. A file already there is replaced only once the new one is whole."""
+        write_cube(self.cube, path)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The summary as plain data for JSON, with None for what is not a finite number."""
+        attrs = self.cube.attrs
+        keys = ["study", "solver", "method", "status", "reason", "objective", "bound", "gap"]
+        keys += ["seconds", "first_plan_seconds", "proven_seconds"]
+        summary = {"case": self.case.name} | {key: _plain(attrs[key]) for key in keys}
+        metrics = {key: _plain(value) for key, value in self.metrics.items()}
+        return summary | {"served_pct": self.served_pct, "metrics": metrics}
+
+    def __repr__(self) -> str:
+        return _summary.as_text(self.cube)
+
+    def _repr_html_(self) -> str:
+        return _summary.as_html(self.cube) + (self.check()._repr_html_() if self.has_plan else "")
+
+
+def _plain(value: Any) -> Any:
+    return None if isinstance(value, float) and not math.isfinite(value) else value

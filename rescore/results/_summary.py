@@ -1,0 +1,128 @@
+"""A result in words: for the terminal and for notebooks."""
+
+import json
+import math
+import textwrap
+from html import escape
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from rescore._errors import InputError
+from rescore.case._base import NORMAL
+from rescore.results._cube import case_entry, feeder_of, has_plan, served_pct, switch_operations
+
+_WIDTH = 100
+
+
+def require_plan(cube: xr.Dataset) -> None:
+    if not has_plan(cube):
+        raise InputError(f"this result has no plan: {cube.attrs['reason']}")
+
+
+def restoration(cube: xr.Dataset) -> pd.DataFrame:
+    require_plan(cube)
+    served, substations = served_pct(cube), feeder_of(cube).substations
+    operated, rows = switch_operations(cube), {}
+    for fault in served.keys() - {NORMAL}:
+        plan, moved = cube.sel(fault=fault), operated.sel(fault=fault)
+        rows[fault] = {
+            "served_pct": round(served[fault], 2),
+            "dark": _labels(~plan["energized"].all("t")),
+            "opened": _labels((moved & ~plan["closed"]).any("t")),
+            "closed": _labels((moved & plan["closed"]).any("t")),
+            "masters": _labels(plan["reference"].any("t") & ~plan["bus"].isin(substations)),
+            "mobile": _trips(plan),
+        }
+    columns = ["served_pct", "dark", "opened", "closed", "masters", "mobile"]
+    faults = pd.Index([fault for fault in served if fault != NORMAL], name="fault")
+    return pd.DataFrame([rows[fault] for fault in faults], faults, columns)
+
+
+def as_text(cube: xr.Dataset) -> str:
+    lines = [_title(cube)]
+    lines += [_wrapped(f"{label:<10}", text) for label, text in _facts(cube)]
+    for fault, row in restoration(cube).iterrows() if has_plan(cube) else ():
+        steps = "; ".join(f"{key} {text}" for key, text in row.iloc[1:].items() if text)
+        served = f"{row['served_pct']:.2f} % served"
+        lines.append(_wrapped(f"{'Fault ' + fault:<10}", f"{served}; {steps}" if steps else served))
+    return "\n".join(lines)
+
+
+def as_html(cube: xr.Dataset) -> str:
+    left = 'style="text-align: left"'
+    facts = "".join(
+        f"<tr><th {left}>{label}</th><td {left}>{escape(text)}</td></tr>"
+        for label, text in _facts(cube)
+    )
+    plan = restoration(cube).reset_index().to_html(index=False, border=0) if has_plan(cube) else ""
+    return f"<h4>{escape(_title(cube))}</h4><table>{facts}</table>{plan}"
+
+
+def _title(cube: xr.Dataset) -> str:
+    return f"{case_entry(cube, 'name')}: {cube.attrs['status']}"
+
+
+def _facts(cube: xr.Dataset) -> list[tuple[str, str]]:
+    attrs, feeder = cube.attrs, feeder_of(cube)
+    facts = [("Why", attrs["reason"])] if attrs["reason"] else []
+    if feeder.caveat:
+        facts.append(("Feeder", f"{feeder.name} is {feeder.caveat}"))
+    timing = f"{attrs['seconds']:.1f} s by {attrs['method']} on {attrs['solver']}"
+    if not has_plan(cube):
+        return [*facts, ("Time", timing)]
+    if math.isfinite(attrs["first_plan_seconds"]):
+        timing += f"; first checked plan after {attrs['first_plan_seconds']:.1f} s"
+    proof = f"bound {attrs['bound']:,.1f}" if math.isfinite(attrs["bound"]) else "no bound"
+    facts.append(("Objective", f"{attrs['objective']:,.1f} ({proof}{_gap(attrs['gap'])})"))
+    facts.append(("Time", timing))
+    metrics = json.loads(attrs["metrics"])
+    if case_entry(cube, "pv_buses"):
+        facts += _pv_facts(cube, metrics)
+    if case_entry(cube, "depots"):
+        stationed = cube["mobile_units"].to_series()
+        depots = ", ".join(f"{units} at {depot}" for depot, units in stationed.items() if units)
+        facts.append(("Mobile", depots or "none"))
+    return facts
+
+
+def _pv_facts(cube: xr.Dataset, metrics: dict[str, float]) -> list[tuple[str, str]]:
+    sizes = cube["pv_kw"].to_series()
+    plants = ", ".join(f"{kw:,.0f} at bus {bus}" for bus, kw in sizes.items() if kw >= 0.5)
+    if case_entry(cube, "pv_sizing") == "normal_only":
+        proof = "sized for normal operation alone"
+    elif math.isfinite(metrics["pv_bound_kw"]):
+        proof = f"at most {metrics['pv_bound_kw']:,.0f} kW at this shedding{_gap(metrics['pv_gap'])}"
+    else:
+        proof = "no bound proven"
+    curtailed = f"{metrics['curtailment_pct']:.1f} %, {metrics['curtailed_kwh']:,.0f} kWh a day"
+    return [
+        ("PV", f"{metrics['pv_kw']:,.0f} kW ({proof})"),
+        ("Plants", plants or "none"),
+        ("Curtailed", curtailed),
+    ]
+
+
+def _gap(gap: float) -> str:
+    return f", gap {100 * gap:.3f} %" if math.isfinite(gap) else ""
+
+
+def _labels(chosen: xr.DataArray) -> str:
+    return ", ".join(chosen[chosen.dims[0]].values[chosen.values])
+
+
+def _trips(plan: xr.Dataset) -> str:
+    sent, arrival_h = plan["mobile_sent"].values, plan["mobile_arrival_h"].values
+    depots, buses = plan["depot"].values, plan["bus"].values
+    return ", ".join(
+        f"{sent[d, b]} from {depots[d]} to {buses[b]} ({arrival_h[d, b]:g} h)"
+        for d, b in np.argwhere(sent)
+    )
+
+
+def _wrapped(label: str, text: str) -> str:
+    label = f"  {label} "
+    return textwrap.fill(
+        text, _WIDTH, initial_indent=label, subsequent_indent=" " * 13, break_on_hyphens=False
+    )

@@ -1,0 +1,101 @@
+"""Reduce a year to one day of scenarios (Home-Ortiz et al. 2022, section 2.6)."""
+
+import numpy as np
+import pandas as pd
+
+from rescore._arrays import Floats, Indices
+from rescore._errors import InputError, require_known
+from rescore.scenarios._clustering import METHODS
+from rescore.scenarios._set import ScenarioSet
+
+
+def reduce_year(
+    year: pd.DataFrame,
+    *,
+    periods: int = 12,
+    scenarios_per_period: int = 2,
+    method: str = "kmeans",
+    whole_days: bool = False,
+    keep_extremes: bool = False,
+    seed: int = 0,
+) -> ScenarioSet:
+    """Cluster hourly series, one to a column and starting at midnight, into scenarios.
+
+    Each period is clustered alone, as in the paper. With `whole_days`, scenario c is the same
+    group of days in every period. `keep_extremes` gives the days on which a series is highest
+    or lowest scenarios of their own, on top of the clusters.
+    """
+    require_known("reduction method", [method], METHODS)
+    if periods < 1 or 24 % periods:
+        raise InputError(f"periods = {periods} does not divide the day; use 1, 2, 3, 4, 6, 8, 12 or 24")
+    if not 0 <= seed < 2**32:
+        raise InputError(f"seed = {seed}: it must be from 0 to {2**32 - 1}")
+    hourly = _by_day(year, periods)  # (day, period, hour, series)
+    if not 1 <= scenarios_per_period <= len(hourly):
+        raise InputError(
+            f"scenarios_per_period = {scenarios_per_period}: it must be from 1 to the "
+            f"{len(hourly)} days of data"
+        )
+    peaks = np.abs(hourly).max(axis=(0, 1, 2))
+    peaks[peaks == 0] = 1
+    normalized = hourly / peaks  # Step 1
+    days = normalized.mean(axis=2)  # Steps 2 and 3
+
+    spans = [days] if whole_days else np.split(days, periods, axis=1)
+    groups = [_group(span, scenarios_per_period, method, keep_extremes, seed) for span in spans]
+    width = max(len(centres) for centres, _ in groups)
+    levels = np.zeros((periods, width, len(peaks)))
+    probability = np.zeros((periods, width))
+    fitted = np.zeros_like(days)
+    for t in range(periods):
+        centres, labels = groups[0 if whole_days else t]
+        levels[t, : len(centres)] = centres[:, t if whole_days else 0]
+        probability[t] = np.bincount(labels, minlength=width) / len(days)
+        fitted[:, t] = levels[t, labels]
+    error = np.sqrt(((normalized - fitted[:, :, None]) ** 2).mean(axis=(0, 1, 2)))
+
+    names = [str(name) for name in year.columns]
+    return ScenarioSet._parse(
+        {
+            "hours": [24 / periods] * periods,
+            "probability": probability.tolist(),
+            "levels": dict(zip(names, (levels * peaks).transpose(2, 0, 1).tolist(), strict=True)),
+            "error": dict(zip(names, error.tolist(), strict=True)),
+        }
+    )
+
+
+def _by_day(year: pd.DataFrame, periods: int) -> Floats:
+    if year.empty or len(year) % 24:
+        raise InputError(f"the series have {len(year)} hours, which is not a number of whole days")
+    values: Floats = year.apply(pd.to_numeric, errors="coerce").to_numpy(dtype=float)
+    if not np.isfinite(values).all():
+        hour, column = np.argwhere(~np.isfinite(values))[0]
+        raise InputError(f"series {year.columns[column]!r} has no number at hour {hour}")
+    return values.reshape(-1, periods, 24 // periods, values.shape[1])
+
+
+def _group(
+    days: Floats, count: int, method: str, keep_extremes: bool, seed: int
+) -> tuple[Floats, Indices]:
+    """Step 4, on (day, period, series): the centres, highest first, and each day's centre."""
+    extremes = _extreme_days(days) if keep_extremes else []
+    ordinary = np.setdiff1d(np.arange(len(days)), extremes)
+    samples = days.reshape(len(days), -1)
+    centres, labels = samples[extremes], np.zeros(len(days), np.intp)
+    labels[extremes] = np.arange(len(extremes))
+    if len(ordinary):
+        distinct = len(np.unique(samples[ordinary], axis=0))
+        found, membership = METHODS[method](samples[ordinary], min(count, distinct), seed)
+        centres = np.vstack([centres, found])
+        labels[ordinary] = len(extremes) + membership
+    centres = centres.reshape(-1, *days.shape[1:])
+    order = np.lexsort(-centres.sum(axis=1).T[::-1])
+    return centres[order], np.argsort(order)[labels]
+
+
+def _extreme_days(days: Floats) -> list[int]:
+    """For each series that varies, the day with its peak and the day with its least energy."""
+    varies = np.ptp(days, axis=0).max(axis=0) > 0
+    highest, lowest = days.max(axis=1).argmax(axis=0), days.sum(axis=1).argmin(axis=0)
+    return sorted({int(day) for day in (*highest[varies], *lowest[varies])})

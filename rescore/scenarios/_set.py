@@ -1,0 +1,96 @@
+"""A day of periods, each with weighted scenarios."""
+
+import json
+import math
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
+
+from rescore._errors import InputError, require_readable_version
+from rescore._files import PathLike, read_text, replacing
+from rescore._records import Record, Table
+
+_FORMAT_VERSION = 1
+Point = tuple[int, int]
+"""An operating point: (t, scenario)."""
+
+
+class ScenarioSet(Record):
+    """Levels of named series, such as "load" and "pv", as `levels[name][t][scenario]`.
+
+    Probabilities sum to one in each period. Probability 0 pads a period with fewer scenarios.
+    """
+
+    hours: tuple[PositiveFloat, ...] = Field(min_length=1)
+    probability: tuple[tuple[NonNegativeFloat, ...], ...]
+    levels: Table[tuple[tuple[float, ...], ...]]
+    error: Table[float] = Field(default_factory=dict)
+    """By series: the RMS distance of each hour of the year from its scenario, over the peak."""
+
+    @model_validator(mode="after")
+    def _is_a_distribution(self) -> Self:
+        for name, table in [("probability", self.probability), *self.levels.items()]:
+            if len(table) != len(self.hours):
+                raise InputError(f"{name} has {len(table)} periods, hours has {len(self.hours)}")
+            if any(len(row) != len(self.probability[0]) for row in table):
+                raise InputError(f"{name} needs {len(self.probability[0])} scenarios in each period")
+        for t, row in enumerate(self.probability):
+            if not math.isclose(sum(row), 1, abs_tol=1e-6):
+                raise InputError(f"the probabilities of period {t} sum to {sum(row):g}, not to 1")
+        return self
+
+    @property
+    def points(self) -> list[Point]:
+        """The (t, scenario) pairs that exist."""
+        return [(t, c) for t, row in enumerate(self.probability) for c, p in enumerate(row) if p]
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row per operating point."""
+        rows = [
+            {"t": t, "scenario": c, "start_h": self._start_h(t), "hours": self.hours[t]}
+            | {"probability": self.probability[t][c]}
+            | {name: table[t][c] for name, table in self.levels.items()}
+            for t, c in self.points
+        ]
+        return pd.DataFrame(rows).set_index(["t", "scenario"])
+
+    def save(self, path: PathLike) -> None:
+        """Write JSON that `load_scenarios` and a case's `scenarios` key read."""
+        with replacing(path) as scratch:
+            stored = {"format_version": _FORMAT_VERSION} | self.model_dump(mode="json")
+            scratch.write_text(json.dumps(stored) + "\n", encoding="utf-8")
+
+    def _start_h(self, t: int) -> float:
+        return float(sum(self.hours[:t]))
+
+    def _weight_h(self, point: Point) -> float:
+        """The hours of the expected day that this point stands for."""
+        return self.hours[point[0]] * self.probability[point[0]][point[1]]
+
+    def _level(self, name: str, point: Point) -> float:
+        return self.levels[name][point[0]][point[1]]
+
+    def _with_peak(self, name: str, peak: float) -> "ScenarioSet":
+        """A copy with one series scaled so that its highest level is `peak`."""
+        table = np.array(self.levels[name])
+        levels = {**self.levels, name: (table * peak / table.max()).tolist()}
+        return ScenarioSet._parse(self.model_dump() | {"levels": levels})
+
+    def __repr_args__(self) -> Any:
+        sizes = [("periods", len(self.hours)), ("points", len(self.points))]
+        return [*sizes, ("error", {name: round(e, 4) for name, e in self.error.items()})]
+
+
+def load_scenarios(path: PathLike) -> ScenarioSet:
+    """Read what `ScenarioSet.save` wrote."""
+    try:
+        stored = json.loads(read_text(Path(path)))
+    except json.JSONDecodeError as error:
+        raise InputError(f"{path} is not a scenario file in JSON: {error}") from None
+    if not isinstance(stored, dict):
+        raise InputError(f"{path} is not a scenario file: it holds no JSON object")
+    require_readable_version(stored.pop("format_version", 1), _FORMAT_VERSION, str(path))
+    return ScenarioSet._parse(stored, str(path))

@@ -1,0 +1,52 @@
+"""What a solver is asked, and where it leaves what it finds."""
+
+import math
+from dataclasses import dataclass
+
+from rescore._arrays import Floats
+from rescore.solvers._clock import Clock
+from rescore.solvers._problem import Problem
+
+
+class SolverError(RuntimeError):
+    """A solver gave up for a reason other than time."""
+
+
+UNBOUNDED = "the model is unbounded: some variable in its objective has no limit"
+
+
+@dataclass
+class Job:
+    """The solver's thread writes `x` and `bound` as they improve; the caller's reads them."""
+
+    problem: Problem
+    clock: Clock
+    gap: float
+    absolute_gap: float
+    one_of_many: bool
+    """A small problem among many, which should neither take every core nor start slowly."""
+    x: Floats | None = None
+    bound: float = math.inf
+    """Minus infinity once the problem is proven infeasible."""
+    abandoned: bool = False
+
+    @property
+    def objective(self) -> float:
+        return math.nan if self.x is None else self.problem.value(self.x)
+
+    @property
+    def must_stop(self) -> bool:
+        return self.abandoned or self.clock.expired
+
+    def offer(self, x: Floats) -> None:
+        if not self.problem.value(x) < self.objective:
+            self.x = x
+
+    def tighten(self, bound: float) -> None:
+        if abs(bound) < 1e19:  # Solvers write "none yet" as a large number, of either sign.
+            self.bound = min(self.bound, bound)
+
+    def settle(self, x: Floats) -> None:
+        """Record the optimum of a linear program."""
+        self.offer(x)
+        self.tighten(self.objective)

@@ -1,0 +1,59 @@
+"""What a solve reports, while it runs and when it ends."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+Status = Literal["optimal", "feasible", "no_plan", "infeasible"]
+_ROUNDING = 1e-6
+
+
+def relative_gap(objective: float, bound: float) -> float:
+    """|bound − objective| / |objective|; infinite without a plan or a bound."""
+    distance = abs(bound - objective)
+    if not math.isfinite(distance):
+        return math.inf
+    if distance <= _ROUNDING:
+        return 0.0
+    return distance / abs(objective) if objective else math.inf
+
+
+def status_of(objective: float, bound: float, gap: float) -> Status:
+    """`optimal` rests on the numbers alone, never on a solver's word."""
+    if math.isnan(objective):
+        return "no_plan"
+    return "optimal" if relative_gap(objective, bound) <= gap + _ROUNDING else "feasible"
+
+
+@dataclass(frozen=True)
+class Progress:
+    """A moment in a solve. `objective` is NaN before the first plan."""
+
+    seconds: float
+    objective: float
+    bound: float
+    stage: str = ""
+
+    @property
+    def gap(self) -> float:
+        return relative_gap(self.objective, self.bound)
+
+    def __str__(self) -> str:
+        plan = "no plan yet" if math.isnan(self.objective) else f"plan {self.objective:,.1f}"
+        bound = f"bound {self.bound:,.1f}" if math.isfinite(self.bound) else "no bound yet"
+        gap = f"gap {100 * self.gap:.3g} %" if math.isfinite(self.gap) else ""
+        return "  ".join(filter(None, [f"{self.seconds:5.1f} s", plan, bound, gap, self.stage]))
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The end of a solve. `objective` is NaN without a plan."""
+
+    status: Status
+    objective: float
+    bound: float
+    seconds: float
+
+    @property
+    def gap(self) -> float:
+        return relative_gap(self.objective, self.bound)

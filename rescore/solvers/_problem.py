@@ -1,0 +1,134 @@
+"""A mixed-integer linear program as arrays, and the problems that derive from one."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from scipy import sparse
+
+from rescore._arrays import Flags, Floats, Indices
+
+TOLERANCE = 1e-6
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Maximize `gain @ x + offset` with `row_lower <= matrix @ x <= row_upper`.
+
+    Derived problems keep the columns, so that solutions pass between them unchanged.
+    """
+
+    matrix: sparse.csr_array
+    row_lower: Floats
+    row_upper: Floats
+    lower: Floats
+    upper: Floats
+    integer: Flags
+    gain: Floats
+    offset: float
+    group: Indices
+    """A label for each row, by which rows are left out and brought back. -1 is in no group."""
+
+    def value(self, x: Floats) -> float:
+        return float(self.gain @ x + self.offset)
+
+    def admits(self, x: Floats, tolerance: float = 10 * TOLERANCE) -> bool:
+        activity = self.matrix @ x
+        scale = 1 + abs(self.matrix) @ np.abs(x)
+        breaches = (
+            (self.row_lower - activity) / scale,
+            (activity - self.row_upper) / scale,
+            self.lower - x,
+            x - self.upper,
+            np.abs(x - x.round())[self.integer],
+        )
+        return all(bool((breach <= tolerance).all()) for breach in breaches)
+
+    def keeping(self, rows: Flags) -> Self:
+        """Only these rows: a relaxation, so its bound holds for this problem."""
+        return replace(
+            self,
+            matrix=self.matrix[rows],
+            row_lower=self.row_lower[rows],
+            row_upper=self.row_upper[rows],
+            group=self.group[rows],
+        )
+
+    def without(self, groups: Collection[int]) -> Self:
+        return self.keeping(~np.isin(self.group, list(groups)))
+
+    def continuous(self) -> Self:
+        return replace(self, integer=np.zeros_like(self.integer))
+
+    def fixing(self, columns: Flags | Indices, x: Floats) -> Self:
+        """These columns held at their values in `x`: a restriction, which bounds nothing."""
+        lower, upper = self.lower.copy(), self.upper.copy()
+        lower[columns] = upper[columns] = np.where(self.integer, x.round(), x)[columns]
+        return replace(self, lower=lower, upper=upper)
+
+    def maximizing(self, gain: Floats, offset: float = 0.0) -> Self:
+        return replace(self, gain=gain, offset=offset)
+
+    def requiring(self, row: Floats, at_least: float = -np.inf, at_most: float = np.inf) -> Self:
+        """One more row, at the end."""
+        scale = np.abs(row).max() or 1.0  # Solvers' tolerances are absolute.
+        return replace(
+            self,
+            matrix=sparse.vstack([self.matrix, sparse.csr_array(row[None] / scale)], format="csr"),
+            row_lower=np.append(self.row_lower, at_least / scale),
+            row_upper=np.append(self.row_upper, at_most / scale),
+            group=np.append(self.group, -1),
+        )
+
+    def softened(self, rows: Flags) -> tuple[Self, Indices]:
+        """Let these rows be broken, as little as can be, through new columns at the end.
+
+        Also gives the row that each new column belongs to.
+        """
+        raised = np.flatnonzero(rows & np.isfinite(self.row_lower))
+        lowered = np.flatnonzero(rows & np.isfinite(self.row_upper))
+        owner = np.concatenate([raised, lowered])
+        signs = np.repeat([1.0, -1.0], [len(raised), len(lowered)])
+        count = len(owner)
+        slacks = sparse.csr_array((signs, (owner, np.arange(count))), shape=(len(rows), count))
+        soft = replace(
+            self,
+            matrix=sparse.hstack([self.matrix, slacks], format="csr"),
+            lower=np.append(self.lower, np.zeros(count)),
+            upper=np.append(self.upper, np.full(count, np.inf)),
+            integer=np.append(self.integer, np.zeros(count, bool)),
+            gain=np.append(np.zeros_like(self.gain), -np.ones(count)),
+            offset=0.0,
+        )
+        return soft, owner
+
+    def shrunk(self) -> tuple[Self, Flags, Floats] | None:
+        """Without its settled columns and empty rows; the columns kept; the settled values.
+
+        None if what is settled already breaks a row or a bound.
+        """
+        if (self.lower > self.upper + TOLERANCE).any():
+            return None
+        unused = (np.bincount(self.matrix.indices, minlength=len(self.gain)) == 0) & (self.gain == 0)
+        kept = (self.lower < self.upper) & ~unused
+        settled = np.where(kept, 0.0, np.clip(0.0, self.lower, self.upper))
+        activity = self.matrix @ settled
+        matrix = self.matrix[:, kept]
+        row_lower, row_upper = self.row_lower - activity, self.row_upper - activity
+        rows = np.diff(matrix.indptr) > 0
+        if (np.maximum(row_lower, -row_upper)[~rows] > TOLERANCE).any():
+            return None
+        small = replace(
+            self,
+            matrix=matrix[rows],
+            row_lower=row_lower[rows],
+            row_upper=row_upper[rows],
+            group=self.group[rows],
+            lower=self.lower[kept],
+            upper=self.upper[kept],
+            integer=self.integer[kept],
+            gain=self.gain[kept],
+            offset=self.value(settled),
+        )
+        return small, kept, settled

@@ -1,0 +1,163 @@
+"""From a Pyomo model to arrays and back, and to files."""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyomo.core as pyo
+from pyomo.common.errors import InfeasibleConstraintException
+from pyomo.repn import generate_standard_repn
+from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
+from scipy import sparse
+
+from rescore._arrays import Flags, Floats
+from rescore._errors import InputError, require_known
+from rescore._files import PathLike, replacing
+from rescore.solvers._clock import Clock
+from rescore.solvers._outcome import Outcome, Progress, status_of
+from rescore.solvers._problem import Problem
+from rescore.solvers._solver import Solution, Solver
+
+
+@dataclass(frozen=True)
+class Compiled:
+    """A `Problem`, with the Pyomo constraint of each row and the variable of each column.
+
+    `sign` is -1 where the model minimizes: the problem then maximizes the negative.
+    """
+
+    problem: Problem
+    constraints: list[Any]
+    variables: list[Any]
+    sign: int
+
+    @cached_property
+    def _column(self) -> dict[int, int]:
+        return {id(variable): column for column, variable in enumerate(self.variables)}
+
+    def columns(self, variables: Iterable[Any]) -> Flags:
+        """Marks these variables' columns. A fixed or unused variable has none."""
+        marks = np.zeros(len(self.variables), bool)
+        marks[[self._column[id(v)] for v in variables if id(v) in self._column]] = True
+        return marks
+
+    def linear(self, expression: Any) -> tuple[Floats, float]:
+        """A linear expression as its coefficients by column, and its constant."""
+        terms = generate_standard_repn(expression)
+        row = np.zeros(len(self.variables))
+        row[[self._column[id(variable)] for variable in terms.linear_vars]] = terms.linear_coefs
+        return row, float(terms.constant)
+
+    def vector(self, values: Iterable[tuple[Any, float]]) -> Floats:
+        """A point with these (variable, value) pairs, and NaN in every other column."""
+        x = np.full(len(self.variables), np.nan)
+        for variable, value in values:
+            if id(variable) in self._column:
+                x[self._column[id(variable)]] = value
+        return x
+
+    def load(self, x: Floats) -> None:
+        """Write a solution into the model's variables."""
+        cleaned = np.where(self.problem.integer, x.round(), x).tolist()
+        for variable, value in zip(self.variables, cleaned, strict=True):
+            variable.set_value(value, skip_validation=True)
+
+
+def compile_model(model: Any) -> Compiled:
+    """Raises Pyomo's InfeasibleConstraintException if fixed variables alone break a row."""
+    form = LinearStandardFormCompiler().write(
+        model, format=StandardFormFormat.EXTENDED_MIXED_STANDARD_FORM, set_sense=None
+    )
+    if len(form.objectives) != 1:
+        raise InputError(f"the model has {len(form.objectives)} active objectives; it needs one")
+    sign = 1 if form.objectives[0].sense == pyo.maximize else -1
+    rhs = np.asarray(form.rhs, float)
+    is_floor = np.array([row.bound_type == -1 for row in form.rows], bool)
+    bounds = np.array([variable.bounds for variable in form.columns], float).reshape(-1, 2)
+    problem = Problem(
+        matrix=sparse.csr_array(form.A, dtype=float),
+        row_lower=np.where(is_floor, rhs, rhs - form.rhs_range),
+        row_upper=np.where(is_floor, np.inf, rhs),
+        lower=np.where(np.isnan(bounds[:, 0]), -np.inf, bounds[:, 0]),
+        upper=np.where(np.isnan(bounds[:, 1]), np.inf, bounds[:, 1]),
+        integer=np.array([variable.is_integer() for variable in form.columns], bool),
+        gain=sign * form.c.toarray()[0].astype(float),
+        offset=sign * float(form.c_offset[0]),
+        group=np.full(len(rhs), -1),
+    )
+    return Compiled(problem, [row.constraint for row in form.rows], list(form.columns), sign)
+
+
+def solve_model(
+    model: Any,
+    *,
+    solver: str = "highs",
+    time_limit: float = 300.0,
+    gap: float = 1e-3,
+    warm_start: bool = False,
+    progress: Callable[[Progress], None] | None = None,
+) -> Outcome:
+    """Solve a linear Pyomo model and load the best plan into its variables.
+
+    With `warm_start`, the values that its integer variables hold are tried first; some are enough.
+    A time-out or Ctrl-C keeps the best plan.
+    """
+    if not (time_limit > 0 and 0 <= gap <= 1):
+        raise InputError(f"time_limit = {time_limit} must be positive, and gap = {gap} from 0 to 1")
+    clock = Clock(time_limit)
+    engine = Solver(solver, clock)
+    with clock.catching_ctrl_c():
+        try:
+            compiled = compile_model(model)
+        except InfeasibleConstraintException:
+            return Outcome("infeasible", math.nan, math.nan, clock.elapsed_s)
+        problem, sign = compiled.problem, compiled.sign
+
+        def watch(now: Solution) -> None:
+            if progress and not now.infeasible:
+                progress(Progress(clock.elapsed_s, sign * now.objective, sign * now.bound))
+
+        start = None
+        if warm_start:
+            given = np.array([variable.value for variable in compiled.variables], float)
+            allowed = (problem.lower <= given) & (given <= problem.upper)
+            partial = problem.fixing(problem.integer & allowed, given)
+            start = engine.within(time_limit / 2).solve(partial, gap=gap, start=given).x
+            if start is not None:
+                watch(Solution(start, problem.value(start)))
+        found = engine.solve(problem, gap=gap, start=start, watch=watch)
+        watch(found)
+    if found.infeasible:
+        return Outcome("infeasible", math.nan, math.nan, clock.elapsed_s)
+    if found.x is not None:
+        compiled.load(found.x)
+    status = status_of(found.objective, found.bound, gap)
+    return Outcome(status, sign * found.objective, sign * found.bound, clock.elapsed_s)
+
+
+def export_model(model: Any, path: PathLike) -> None:
+    """Write a Pyomo model, with its names, as a `.lp` or `.mps` file."""
+    import pyomo.environ  # noqa: F401  (registers the writers)
+
+    require_known("model format", [Path(path).suffix], (".lp", ".mps"))
+    with replacing(path) as scratch:
+        model.write(str(scratch), io_options={"labeler": _Labeler()})
+
+
+class _Labeler:
+    """Readable names that stay distinct, also for buses "a b" and "a-b"."""
+
+    def __init__(self) -> None:
+        self._plain = pyo.TextLabeler()
+        self._used: set[str] = set()
+
+    def __call__(self, component: Any) -> str:
+        name = label = self._plain(component).encode("ascii", "replace").decode().replace("?", "_")
+        while label in self._used:
+            label = f"{name}_{len(self._used) + len(label)}"
+        self._used.add(label)
+        return str(label)

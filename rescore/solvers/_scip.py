@@ -1,0 +1,96 @@
+"""SCIP, through PySCIPOpt."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pyscipopt
+from pyscipopt import SCIP_EVENTTYPE, SCIP_PARAMSETTING
+
+from rescore.solvers._job import UNBOUNDED, Job, SolverError
+
+_STOPS = ("optimal", "gaplimit", "timelimit", "userinterrupt")
+_HEARTBEATS = (SCIP_EVENTTYPE.PRESOLVEROUND, SCIP_EVENTTYPE.LPSOLVED, SCIP_EVENTTYPE.NODESOLVED)
+
+
+def version() -> str:
+    scip = pyscipopt.Model()
+    return f"{scip.getMajorVersion()}.{scip.getMinorVersion()}.{scip.getTechVersion()}"
+
+
+def run(job: Job) -> None:
+    scip, variables = _load(job)
+    if job.must_stop:
+        return
+    scip.setParams(
+        {
+            "limits/time": min(job.clock.left_s, 1e20),
+            "limits/gap": job.gap,
+            "limits/absgap": job.absolute_gap,
+            "misc/catchctrlc": False,
+        }
+    )
+    if job.one_of_many:
+        scip.setSeparating(SCIP_PARAMSETTING.FAST)
+    if job.x is not None:
+        start = scip.createSol()
+        for variable, value in zip(variables, job.x, strict=True):
+            scip.setSolVal(start, variable, value)
+        scip.addSol(start)
+
+    def take_plan(*_: Any) -> None:
+        best = scip.getBestSol()
+        job.offer(np.array([scip.getSolVal(best, variable) for variable in variables]))
+
+    def poll(*_: Any) -> None:
+        if scip.getStage() == pyscipopt.SCIP_STAGE.SOLVING:
+            job.tighten(scip.getDualbound())
+        if job.must_stop:
+            scip.interruptSolve()
+
+    scip.attachEventHandlerCallback(take_plan, [SCIP_EVENTTYPE.BESTSOLFOUND])
+    scip.attachEventHandlerCallback(poll, _HEARTBEATS)
+    scip.optimizeNogil()
+
+    status = scip.getStatus()
+    if status == "inforunbd":
+        scip.freeTransform()
+        scip.setObjective(0.0)  # With no objective, only infeasibility is left.
+        scip.optimizeNogil()
+        status = "unbounded" if scip.getStatus() == "optimal" else scip.getStatus()
+    elif status in _STOPS:
+        if scip.getNSols():
+            take_plan()
+        job.tighten(scip.getDualbound())
+    scip.freeProb()  # The event handlers would keep it alive until the next garbage collection.
+    if status == "infeasible":
+        job.bound = -math.inf
+    elif status not in _STOPS:
+        raise SolverError(UNBOUNDED if status == "unbounded" else f"SCIP stopped with: {status}")
+
+
+def _load(job: Job) -> tuple[Any, list[Any]]:
+    problem, matrix = job.problem, job.problem.matrix
+    scip = pyscipopt.Model()
+    scip.hideOutput()
+    variables = [
+        scip.addVar(vtype="I" if integer else "C", lb=_finite(low), ub=_finite(high), obj=gain)
+        for integer, low, high, gain in zip(
+            problem.integer, problem.lower, problem.upper, problem.gain, strict=True
+        )
+    ]
+    scip.setMaximize()
+    scip.addObjoffset(problem.offset)
+    terms = [pyscipopt.scip.Term(variable) for variable in variables]
+    for row, (low, high) in enumerate(zip(problem.row_lower, problem.row_upper, strict=True)):
+        if job.must_stop:
+            break
+        span = slice(matrix.indptr[row], matrix.indptr[row + 1])
+        entries = zip(matrix.indices[span].tolist(), matrix.data[span].tolist(), strict=True)
+        body = pyscipopt.Expr({terms[column]: value for column, value in entries})
+        scip.addCons(pyscipopt.ExprCons(body, lhs=_finite(low), rhs=_finite(high)))
+    return scip, variables
+
+
+def _finite(bound: float) -> float | None:
+    return float(bound) if math.isfinite(bound) else None

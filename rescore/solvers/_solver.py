@@ -1,0 +1,145 @@
+"""The one call that solves a `Problem`."""
+
+import math
+import os
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor, wait
+from dataclasses import dataclass, replace
+from importlib import import_module
+from types import ModuleType
+from typing import TypeVar
+
+import numpy as np
+
+from rescore._arrays import Floats
+from rescore._errors import require_known
+from rescore.solvers._clock import Clock
+from rescore.solvers._job import Job
+from rescore.solvers._problem import TOLERANCE, Problem
+
+SOLVERS = ("highs", "scip", "glpk")
+_POLL_S = 0.1
+_GRACE_S = 1.0
+_In = TypeVar("_In")
+_Out = TypeVar("_Out")
+
+
+@dataclass(frozen=True)
+class Solution:
+    """The best point found, if any, and a bound that no point exceeds."""
+
+    x: Floats | None = None
+    objective: float = math.nan
+    bound: float = math.inf
+
+    @property
+    def infeasible(self) -> bool:
+        return self.bound == -math.inf
+
+    def within(self, gap: float, absolute_gap: float = TOLERANCE) -> bool:
+        """Whether the point is proven to either gap."""
+        allowed = max(absolute_gap, gap * abs(self.objective)) + 1e-9 * abs(self.objective)
+        return self.bound - self.objective <= allowed + TOLERANCE
+
+
+INFEASIBLE = Solution(bound=-math.inf)
+
+
+@dataclass(frozen=True)
+class Solver:
+    """A named solver that works until `clock` expires."""
+
+    name: str
+    clock: Clock
+    one_of_many: bool = False
+
+    def __post_init__(self) -> None:
+        require_known("solver", [self.name], SOLVERS)
+
+    @property
+    def version(self) -> str:
+        return str(self._backend.version())
+
+    @property
+    def _backend(self) -> ModuleType:
+        return import_module(f"rescore.solvers._{self.name}")
+
+    def within(self, seconds: float) -> "Solver":
+        return replace(self, clock=self.clock.within(seconds))
+
+    def with_grace(self) -> "Solver":
+        """For the short solve that secures a plan, even just after a time-out or Ctrl-C."""
+        return self if self.clock.left_s > _GRACE_S else replace(self, clock=Clock(_GRACE_S))
+
+    def solve(
+        self,
+        problem: Problem,
+        *,
+        gap: float = 0.0,
+        absolute_gap: float = TOLERANCE,
+        start: Floats | None = None,
+        watch: Callable[[Solution], None] | None = None,
+    ) -> Solution:
+        """Stop at either gap, or with the clock. An infeasible `start` is passed over.
+
+        `watch` is called in this thread whenever the plan or the bound has improved.
+        """
+        integer = problem.integer
+        problem = replace(
+            problem,
+            lower=np.where(integer, np.ceil(problem.lower - TOLERANCE), problem.lower),
+            upper=np.where(integer, np.floor(problem.upper + TOLERANCE), problem.upper),
+        )
+        if (shrunk := problem.shrunk()) is None:
+            return INFEASIBLE
+        small, kept, settled = shrunk
+        if not kept.any():
+            return Solution(settled, small.offset, small.offset)
+        job = Job(small, self.clock, gap, absolute_gap, self.one_of_many)
+        if start is not None and small.admits(start[kept]):
+            job.x = start[kept]
+
+        def snapshot() -> Solution:
+            if (found := job.x) is None:
+                return Solution(bound=job.bound)
+            x = settled.copy()
+            x[kept] = found
+            objective = small.value(found)
+            # "Infeasible" with a start in hand: the start is feasible only within tolerances.
+            return Solution(x, objective, max(job.bound, objective))
+
+        # In a thread of its own, so that this one stays free for Ctrl-C and for `watch`.
+        with ThreadPoolExecutor(1) as pool:
+            running, seen = pool.submit(self._run, job), None
+            try:
+                while wait([running], _POLL_S).not_done:
+                    if watch and seen != (now := (id(job.x), job.bound)):
+                        seen = now
+                        watch(snapshot())
+            finally:
+                job.abandoned = True
+        running.result()
+        return snapshot()
+
+    def map(self, work: Callable[[_In], _Out], items: Iterable[_In]) -> list[_Out]:
+        """Run independent solves side by side. The solvers release the GIL."""
+        with ThreadPoolExecutor(self.workers) as pool:
+            running = [pool.submit(work, item) for item in items]
+            try:
+                while wait(running, _POLL_S).not_done:
+                    pass  # Waking up lets Python deliver Ctrl-C on every platform.
+            except BaseException:
+                self.clock.interrupt()
+                raise
+        return [future.result() for future in running]
+
+    @property
+    def workers(self) -> int:
+        if self.name == "glpk":
+            return 1
+        affinity = getattr(os, "sched_getaffinity", None)
+        return len(affinity(0)) if affinity else os.cpu_count() or 1
+
+    def _run(self, job: Job) -> None:
+        if not job.must_stop:
+            self._backend.run(job)

@@ -1,0 +1,89 @@
+"""Say why a case has no plan: let its limits give way, and name the one that gives most."""
+
+import math
+from collections.abc import Callable, Collection
+from typing import Any, TypeVar
+
+import numpy as np
+
+from rescore.blocks._supply import BASE_KVA
+from rescore.case._base import NORMAL, Case
+from rescore.scenarios._set import Point
+from rescore.solvers._lazy import solve_lazily
+from rescore.solvers._solver import Solver
+from rescore.studies._structure import Structure
+
+_Case = TypeVar("_Case", bound=Case)
+_RATINGS = {
+    "substation_rating": "the substation at bus {} exceeds its rating (substation_kva)",
+    "generator_rating": "the generator at bus {} exceeds its rating (kva)",
+    "line_rating": "line {} exceeds its rating (ampacity_a)",
+}
+_LIMITS = ("voltage_limit", *_RATINGS)
+
+
+def explain_infeasible(
+    case: _Case, build: Callable[[_Case], Any], solver: Solver, awake: Collection[Point]
+) -> str:
+    """One line with the limit, the place and the amount. `awake` are the points to try first."""
+    # Wide limits give wide big-M terms. The true ones return as rows, which can be softened.
+    model = build(case.replace(min_voltage_pu=0.5, max_voltage_pu=1.5))
+    for state in model.state.values():
+        for point in state.point.values():
+            _add_voltage_limits(point, case)
+    structure = Structure(model)
+    kinds = np.array([row.parent_component().local_name for row in structure.compiled.constraints])
+
+    faults = [fault.name for fault in case.faults]
+    for states in [[NORMAL], *([NORMAL, fault] for fault in faults), [NORMAL, *faults]]:
+        # Only if no limit is to blame may a bus go dark.
+        for soft_kinds in (_LIMITS, (*_LIMITS, "unaffected_stay_live")):
+            soft, rows = structure.problem.softened(np.isin(kinds, soft_kinds))
+            found = solve_lazily(
+                solver,
+                structure.alone(soft, states),
+                structure.all_points_but(awake),
+                gap=0.05,
+                round_s=solver.clock.left_s / 4,
+            )
+            if not found.infeasible:
+                break
+        if found.infeasible and states == [NORMAL]:
+            return "normal operation: the load pulls some voltage below 0.5 pu; check its units"
+        if found.x is not None and found.bound < -1e-7:
+            slack = found.x[len(structure.problem.gain) :]
+            worst = rows[slack.argmax()]
+            state, point = structure.places[structure.problem.group[worst]]
+            place = "normal operation" if state == NORMAL else f"fault {state}"
+            if point:
+                place += f", period {point[0]}, scenario {point[1]}"
+            breach = _describe(case, structure.compiled.constraints[worst], slack.max())
+            return f"{place}: at best, {breach}"
+    return "no plan keeps every limit, and the search for the one at fault found none in time"
+
+
+def _add_voltage_limits(point: Any, case: Case) -> None:
+    @point.Constraint(list(point.v), [1, -1])
+    def voltage_limit(_: Any, bus: str, sign: int) -> Any:
+        limit = case.max_voltage_pu if sign > 0 else case.min_voltage_pu
+        return sign * point.v[bus] <= sign * limit**2
+
+
+def _describe(case: Case, constraint: Any, slack: float) -> str:
+    kind, index = constraint.parent_component().local_name, constraint.index()
+    if kind in _RATINGS:
+        return f"{_RATINGS[kind].format(index[0])} by {BASE_KVA * slack:,.1f} kVA"
+    if kind == "voltage_limit":
+        bus, sign = index
+        key, side = ("max_voltage_pu", "above") if sign > 0 else ("min_voltage_pu", "below")
+        limit = getattr(case, key)
+        voltage = math.sqrt(limit**2 + sign * slack)
+        return (
+            f"the voltage at bus {bus} is {voltage:.4f} pu, "
+            f"{abs(voltage - limit):.4f} {side} {key} = {limit}"
+        )
+    load_kw = case.load_scale * case.feeder.bus(index).load_kw
+    return (
+        f"bus {index} ({load_kw:,.0f} kW) goes dark though the fault spares it; "
+        "no switch that may be operated parts a named master from the grid"
+    )

@@ -1,0 +1,1 @@
+"""PV hosting capacity under faults (Home-Ortiz et al. 2022)."""

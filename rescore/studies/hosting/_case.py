@@ -1,0 +1,26 @@
+"""The hosting study's settings."""
+
+from typing import Literal, Self
+
+from pydantic import PositiveFloat, model_validator
+
+from rescore._records import Table, setting
+from rescore.case._parts import MobileGenerators, PvSizing, Switching
+
+
+class HostingCase(PvSizing, MobileGenerators, Switching):
+    """How much PV can a feeder host if it must also ride through faults?"""
+
+    study: Literal["hosting"] = setting("hosting", "The study that solves this case.")
+    shedding_cost: float = setting(
+        100.0, "PV given up to avoid shedding one expected kVAh: σ in (1).", "kW/kVAh", gt=0, le=1e6
+    )
+    priorities: Table[PositiveFloat] = setting({}, "By bus: multiplies `shedding_cost`.")
+    pv_gap: float = setting(
+        0.01, "Relative gap at which the PV figure counts as proven.", ge=0, le=1
+    )
+
+    @model_validator(mode="after")
+    def _priorities_name_buses(self) -> Self:
+        self._require_sites("priorities", list(self.priorities))
+        return self

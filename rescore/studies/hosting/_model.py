@@ -1,0 +1,84 @@
+"""The two-stage model (1)-(43) of Home-Ortiz et al. (2022), as a list of parts."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import pyomo.core as pyo
+
+from rescore.blocks._branch_flow import add_branch_flow
+from rescore.blocks._mobile import add_dispatch, add_fleet, add_mobile_output
+from rescore.blocks._pv import add_pv_capacity, add_pv_schedule
+from rescore.blocks._sources import add_generators, add_substations, capacitor_supply
+from rescore.blocks._supply import BASE_KVA
+from rescore.blocks._topology import add_reconfiguration, normal_topology
+from rescore.case._base import NORMAL, Fault
+from rescore.studies.hosting._case import HostingCase
+
+
+def build(
+    case: HostingCase,
+    fixed_pv_kw: Mapping[str, float] | None = None,
+    checkpoint: Callable[[], None] = lambda: None,
+) -> Any:
+    """`model.state[fault].point[t, scenario]` holds one operating point.
+
+    With `fixed_pv_kw`, PV has those sizes and curtailment has no cap. `checkpoint` is called
+    before each state, and may raise to give up.
+    """
+    day, capped = case.day, fixed_pv_kw is None
+    faults = {fault.name: fault for fault in case.faults}
+    model = pyo.ConcreteModel(case.name)
+
+    add_pv_capacity(model, case, fixed_pv_kw)
+    add_fleet(model, case)
+    per_fault = case.curtailment_per_fault
+    shared_pv = {} if per_fault else add_pv_schedule(model, case, model.pv_capacity, capped)
+
+    @model.Block([NORMAL, *faults])
+    def state(block: Any, name: str) -> None:
+        checkpoint()
+        pv = shared_pv or add_pv_schedule(block, case, model.pv_capacity, capped)
+        if name == NORMAL:
+            topology = normal_topology(case)
+        else:
+            topology = add_reconfiguration(block, case, faults[name])
+            add_dispatch(block, case, topology, model.stationed)
+            block.shedding_cost = pyo.Expression(expr=_shedding_cost(case, faults[name], block))
+
+        @block.Block(day.points)
+        def point(at: Any, t: int, scenario: int) -> None:
+            supplies = [
+                add_substations(at, case),
+                add_generators(at, case, topology),
+                capacitor_supply(case, topology),
+                pv[t, scenario],
+            ]
+            if name != NORMAL:
+                supplies.append(add_mobile_output(at, case, block.sent, day._start_h(t)))
+            add_branch_flow(at, case, topology, day._level("load", (t, scenario)), supplies)
+
+    model.pv_kw = pyo.Expression(expr=BASE_KVA * sum(model.pv_capacity.values()))
+    model.shedding_cost = pyo.Expression(expr=sum(model.state[f].shedding_cost for f in faults))
+    schedules = [block.pv for block in model.state.values()] if per_fault else [model.pv]
+    model.curtailed_kwh = pyo.Expression(
+        expr=sum(schedule.curtailed_kwh for schedule in schedules) / len(schedules)
+    )
+    model.objective = pyo.Objective(
+        expr=model.pv_kw - model.shedding_cost, sense=pyo.maximize, doc="(1)"
+    )
+    return model
+
+
+def _shedding_cost(case: HostingCase, fault: Fault, state: Any) -> Any:
+    """One fault's term in (1): the apparent energy of its dark buses, by priority."""
+    day = case.day
+    full_load_h = sum(day._weight_h(point) * day._level("load", point) for point in day.points)
+    per_kva = case.shedding_cost * case._fault_probability(fault) * case.load_scale * full_load_h
+    return sum(
+        per_kva
+        * case.priorities.get(bus.name, 1.0)
+        * math.hypot(bus.load_kw, bus.load_kvar)
+        * (1 - state.live[bus.name])
+        for bus in case.feeder.buses
+    )

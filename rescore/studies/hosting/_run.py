@@ -1,0 +1,84 @@
+"""One solve in progress: what its steps share."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from rescore._arrays import Flags, Floats
+from rescore.scenarios._set import Point
+from rescore.solvers._lazy import solve_lazily
+from rescore.solvers._problem import TOLERANCE, Problem
+from rescore.solvers._search import Search
+from rescore.solvers._solver import Solution, Solver
+from rescore.studies._structure import Structure
+from rescore.studies.hosting._case import HostingCase
+
+
+@dataclass
+class Run:
+    case: HostingCase
+    structure: Structure
+    solver: Solver
+    search: Search
+    contenders: Problem
+    """The whole problem, less any plans that are proven worse than the one in hand."""
+    dormant: set[int] = field(default_factory=set)
+    """The operating points that have not yet mattered."""
+    pv_ceiling_kw: float = math.inf
+
+    def __post_init__(self) -> None:
+        model, linear = self.structure.model, self.structure.compiled.linear
+        self.faults = [fault.name for fault in self.case.faults]
+        self.pv_row = linear(model.pv_kw)[0]
+        self.shedding = {f: linear(model.state[f].shedding_cost) for f in self.faults}
+
+    @property
+    def problem(self) -> Problem:
+        return self.structure.problem
+
+    def shed(self, fault: str, x: Floats) -> float:
+        """One fault's shedding cost."""
+        row, constant = self.shedding[fault]
+        return float(row @ x.round() + constant)
+
+    def least_shedding(self, problem: Problem, fault: str) -> Problem:
+        """`problem` with this fault alone, to maximize minus its shedding cost."""
+        row, constant = self.shedding[fault]
+        return self.structure.alone(problem, [fault]).maximizing(-row, -constant)
+
+    def switching(self, *faults: str) -> Flags:
+        return self.structure.decisions(faults, "live", "carries", "feeds", "master")
+
+    def splice(self, x: Floats, fault: str, other: Floats) -> Floats:
+        """`x`, with one fault's decisions taken from `other`."""
+        return np.where(self.structure.columns([fault]), other, x)
+
+    def solve(
+        self,
+        problem: Problem,
+        seconds: float = math.inf,
+        *,
+        gap: float = 0.0,
+        absolute_gap: float = TOLERANCE,
+    ) -> Solution:
+        """Solve from the plan in hand, and with few operating points where any are dormant."""
+        solver, start = self.solver.within(seconds), self.search.x
+        return solve_lazily(
+            solver, problem, self.dormant, gap=gap, absolute_gap=absolute_gap, start=start
+        )
+
+    def size_pv(self, x: Floats) -> None:
+        """Offer the plan with the switching and mobile units of `x`, and all the PV they allow."""
+        fixed = self.problem.fixing(self.problem.integer, x)
+        self.search.offer(self.solver.with_grace().solve(fixed).x)
+
+
+def telling_points(case: HostingCase) -> list[Point]:
+    """The point of highest load, which limits restoration, then the two that most limit PV."""
+    day = case.day
+    peak = max(day.points, key=lambda k: (day._level("load", k), -day._level("pv", k)))
+    if not case.pv_buses:
+        return [peak]
+    sunniest = sorted(day.points, key=lambda k: -day._weight_h(k) * day._level("pv", k))
+    return [peak, *sunniest[:2]]
