@@ -1,6 +1,6 @@
 """GLPK, through swiglpk.
 
-swiglpk holds the GIL and cannot take a callback. So the two long calls go through ctypes to the
+swiglpk holds the GIL and cannot take a callback. So the long calls go through ctypes to the
 library that swiglpk has loaded, which brings live bounds, a start and Ctrl-C.
 """
 
@@ -132,9 +132,10 @@ def _load(lp: Any, problem: Problem) -> None:
     for i in range(row_count):
         glp.glp_set_row_bnds(lp, i + 1, *_bounds(problem.row_lower[i], problem.row_upper[i]))
     entries = problem.matrix.tocoo()
-    rows, columns = ((index + 1).tolist() for index in entries.coords)
-    arrays = glp.as_intArray(rows), glp.as_intArray(columns), glp.as_doubleArray(entries.data.tolist())
-    glp.glp_load_matrix(lp, entries.nnz, *arrays)
+    # GLPK counts from 1, and skips the first element of each array.
+    rows, columns = (np.append(0, index + 1).astype(np.intc) for index in entries.coords)
+    arrays = rows, columns, np.append(0.0, entries.data)
+    _library().glp_load_matrix(int(lp), entries.nnz, *(array.ctypes.data for array in arrays))
 
 
 def _bounds(low: float, high: float) -> tuple[int, float, float]:
@@ -171,6 +172,7 @@ def _library() -> ctypes.CDLL:
         getattr(library, f"glp_{name}").argtypes = (pointer, pointer)
     for name in ("reason", "best_node", "terminate"):
         getattr(library, f"glp_ios_{name}").argtypes = (pointer,)
+    library.glp_load_matrix.argtypes = (pointer, ctypes.c_int, pointer, pointer, pointer)
     library.glp_ios_node_bound.argtypes = (pointer, ctypes.c_int)
     library.glp_ios_node_bound.restype = ctypes.c_double
     return library

@@ -8,11 +8,11 @@ Plans come from restrictions. Where the two do not meet, the faults are solved t
 every switch and bus fixed that is proven to be the same in all better plans.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from math import ceil
 
 import numpy as np
-import pyomo.core as pyo
 
 from rescore._arrays import Flags, Floats
 from rescore.case._base import NORMAL
@@ -20,6 +20,7 @@ from rescore.solvers._lazy import solve_lazily
 from rescore.solvers._probing import forced_binaries
 from rescore.solvers._problem import Problem
 from rescore.solvers._solver import Solution
+from rescore.studies._neighbourhoods import improve_by_districts
 from rescore.studies.hosting._run import Run, telling_points
 
 _FIRST_ROUND_S = 5.0
@@ -45,6 +46,7 @@ class _Decomposition:
     def __init__(self, run: Run) -> None:
         self.run = run
         self.gap = run.search.gap / 4  # Leaves the rest of the gap to PV.
+        self.round = 0
         self.least_shed = dict.fromkeys(run.faults, 0.0)
         # A plan with as little PV as can be and a set fleet, under which faults are independent.
         self.cautious = np.zeros_like(run.problem.gain)
@@ -79,12 +81,15 @@ class _Decomposition:
         """Plans and bounds, in ever longer rounds. True once every fault's bound is settled."""
         run, round_s = self.run, _FIRST_ROUND_S
         unplanned, unbounded = list(run.faults), list(run.faults)
+
+        def fair_s(jobs: list[str], share: float) -> float:
+            waves = max(1, ceil(len(jobs) / run.solver.workers))
+            return min(round_s, max(1.0, share * run.solver.clock.left_s / waves))
+
         while unbounded and not run.solver.clock.expired and not run.search.infeasible:
-            waves = sum(ceil(len(jobs) / run.solver.workers) for jobs in (unplanned, unbounded))
-            round_s = min(round_s, max(1.0, run.solver.clock.left_s / (waves + 1)))
-            unplanned = self._restore(unplanned, round_s)
-            unbounded = self._bound(unbounded, round_s)
-            round_s *= 6
+            unplanned = self._restore(unplanned, fair_s(unplanned, 0.55))
+            unbounded = self._bound(unbounded, fair_s(unbounded, 0.7))
+            self.round, round_s = self.round + 1, 6 * round_s
         return not unbounded and not run.search.infeasible
 
     def solve_together(self) -> None:
@@ -109,9 +114,21 @@ class _Decomposition:
             return []
         run.search.begin("restoring each fault")
         first_stage_set = run.problem.fixing(~run.structure.columns(run.faults), self.cautious)
-        found = self._least_shedding(
-            first_stage_set, faults, self.dormant_if_cautious, round_s, self.cautious
-        )
+        by_name = {fault.name: fault for fault in run.case.faults}
+
+        def restore(fault: str, dormant: set[int]) -> Solution:
+            alone, solver = run.least_shedding(first_stage_set, fault), run.solver.within(round_s)
+            found = solve_lazily(
+                solver, alone, dormant, gap=self.gap, start=self.cautious, round_s=round_s / 3
+            )
+            if found.x is None or found.within(self.gap):
+                return found
+            x = improve_by_districts(
+                solver, run.structure, run.case, by_name[fault], alone, dormant, found.x, self.round
+            )
+            return Solution(x, alone.value(x), found.bound)
+
+        found = self._each(faults, restore, self.dormant_if_cautious)
         for fault, solution in found.items():
             if solution.x is not None:
                 self.cautious = run.splice(self.cautious, fault, solution.x)
@@ -122,33 +139,28 @@ class _Decomposition:
 
     def _bound(self, faults: list[str], round_s: float) -> list[str]:
         """Let each fault have the PV and the fleet that suit it best."""
-        run = self.run
+        run, start = self.run, self.run.search.x
         run.search.begin("bounding each fault")
-        found = self._least_shedding(run.problem, faults, run.dormant, round_s, run.search.x)
+
+        def bound(fault: str, dormant: set[int]) -> Solution:
+            alone, solver = run.least_shedding(run.problem, fault), run.solver.within(2 * round_s)
+            return solve_lazily(solver, alone, dormant, gap=self.gap, start=start, round_s=round_s)
+
+        found = self._each(faults, bound, run.dormant)
         for fault, solution in found.items():
             self.least_shed[fault] = max(self.least_shed[fault], -solution.bound)
         run.search.tighten(run.pv_ceiling_kw - sum(self.least_shed.values()))
         self._adopt(found)
         return self._unsettled(found)
 
-    def _least_shedding(
-        self,
-        problem: Problem,
-        faults: list[str],
-        dormant: set[int],
-        round_s: float,
-        start: Floats | None,
+    def _each(
+        self, faults: list[str], solve: Callable[[str, set[int]], Solution], dormant: set[int]
     ) -> dict[str, Solution]:
-        run = self.run
-
-        def solve(fault: str) -> tuple[Solution, set[int]]:
-            alone, own = run.least_shedding(problem, fault), set(dormant)
-            solver = run.solver.within(2 * round_s)
-            return solve_lazily(solver, alone, own, gap=self.gap, start=start, round_s=round_s), own
-
-        results = run.solver.map(solve, faults)
-        dormant.intersection_update(*(own for _, own in results))
-        return {fault: found for fault, (found, _) in zip(faults, results, strict=True)}
+        """Side by side, each with a copy of `dormant`, which then loses all that any woke."""
+        copies = {fault: set(dormant) for fault in faults}
+        found = self.run.solver.map(lambda fault: solve(fault, copies[fault]), faults)
+        dormant.intersection_update(*copies.values())
+        return dict(zip(faults, found, strict=True))
 
     def _unsettled(self, found: dict[str, Solution]) -> list[str]:
         return [f for f, each in found.items() if not (each.infeasible or each.within(self.gap))]
@@ -207,7 +219,7 @@ class _Decomposition:
         case, structure = self.run.case, self.run.structure
         berths = sorted((k, depot.name) for depot in case.depots for k in range(depot.max_units))
         taken = [name for _, name in berths[: case._fleet_size]]
-        stationed: pyo.Var = structure.model.stationed
+        stationed = structure.model.stationed
         x = structure.compiled.vector((stationed[name], taken.count(name)) for name in stationed)
         return ~np.isnan(x), x
 

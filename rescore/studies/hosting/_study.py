@@ -28,7 +28,8 @@ from rescore.studies.hosting._finish import finish
 from rescore.studies.hosting._model import build
 from rescore.studies.hosting._run import Run, telling_points
 
-_FINISH_SHARE = 0.25  # Of the time limit, kept for PV and ties if the gap is still open by then.
+# Kept for PV and ties if the gap is still open by then: a share of the time limit, up to a most.
+_FINISH_SHARE, _FINISH_S = 0.15, 30.0
 _EXPLAIN_S = 30.0
 
 
@@ -83,7 +84,7 @@ def solve(
             return input_cube(case), Verdict("infeasible", reason=_explain(case, solver))
         return input_cube(case), Verdict("no_plan", bound=bound)
 
-    reserve_s = _FINISH_SHARE * solver.clock.left_s
+    reserve_s = min(_FINISH_SHARE * solver.clock.left_s, _FINISH_S)
     if progress:
         progress(Progress(solver.clock.elapsed_s, math.nan, math.inf, "building the model"))
     try:
