@@ -48,7 +48,10 @@ def solve(
     with clock.catching_ctrl_c():
         cube, verdict = study.solve(case, engine, method, gap, start and start.cube, progress)
     if verdict.status in ("feasible", "no_plan"):
-        cause = "Ctrl-C" if clock.interrupted else f"the time limit of {time_limit:g} s"
+        # A search ends somewhat before the limit, to finish its plan.
+        timed_out = clock.elapsed_s > 0.75 * time_limit
+        cause = f"the time limit of {time_limit:g} s" if timed_out else "the solver's tolerances"
+        cause = "Ctrl-C" if clock.interrupted else cause
         goal = "the gap was proven" if verdict.status == "feasible" else "a plan was found"
         verdict = replace(verdict, reason=f"stopped by {cause} before {goal}")
     stamp(

@@ -11,8 +11,15 @@ from rescore.scenarios._set import Point
 
 
 def add_pv_capacity(model: Any, case: PvSizing, fixed_kw: Mapping[str, float] | None) -> None:
-    def bounds(_: Any, bus: str) -> tuple[float, float | None]:
-        return (0, None) if fixed_kw is None else (fixed_kw[bus] / BASE_KVA,) * 2
+    weights = _cap_weights(case)
+
+    def bounds(_: Any, bus: str) -> tuple[float, float]:
+        if fixed_kw is not None:
+            return (fixed_kw[bus] / BASE_KVA,) * 2
+        # Implied by (13). Stated, it also holds in a relaxation without the sunny points.
+        usable = sum(weight * _most_output(case, point) for point, weight in weights.items())
+        sun = sum(weight * case.day._level("pv", point) for point, weight in weights.items())
+        return 0, usable / (sun * (1 - case.max_curtailment))
 
     model.pv_capacity = pyo.Var(case.pv_buses, bounds=bounds)
 
@@ -20,7 +27,8 @@ def add_pv_capacity(model: Any, case: PvSizing, fixed_kw: Mapping[str, float] | 
 def add_pv_schedule(owner: Any, case: PvSizing, capacity: Any, capped: bool) -> dict[Point, Supply]:
     """One schedule, (11)-(14). Every state that is given it must suit the same outputs."""
     day, buses, ratio = case.day, case.pv_buses, kvar_per_kw(case.pv_power_factor)
-    sun = {point: day._level("pv", point) for point in day.points if day._level("pv", point) > 0}
+    weight = _cap_weights(case)
+    sun = {point: day._level("pv", point) for point in weight}
     pv = owner.pv = pyo.Block()
 
     @pv.Block(list(sun))
@@ -36,7 +44,6 @@ def add_pv_schedule(owner: Any, case: PvSizing, capacity: Any, capped: bool) -> 
 
     @pv.Constraint(buses if capped else [], doc="(13)")
     def curtailment_cap(_: Any, bus: str) -> Any:
-        weight = {k: day._weight_h(k) if case.curtailment_weights == "energy" else 1 for k in sun}
         curtailed = sum(weight[k] * pv.at[k].curtailed[bus] for k in sun)
         available = sum(weight[k] * sun[k] for k in sun) * capacity[bus]
         return curtailed <= case.max_curtailment * available
@@ -48,10 +55,21 @@ def add_pv_schedule(owner: Any, case: PvSizing, capacity: Any, capped: bool) -> 
     def supply(point: Point) -> Supply:
         if point not in sun:
             return Supply({}, {})
-        # All PV together can do no more than carry the load and fill the substations.
-        load_kw = case.load_scale * day._level("load", point) * case.feeder.load_kw
-        most = (load_kw + len(case.feeder.substations) * case._substation_rating_kva) / BASE_KVA
+        most = _most_output(case, point)
         p_max, q_max = dict.fromkeys(buses, most), dict.fromkeys(buses, ratio * most)
         return Supply(pv.at[point].p, pv.at[point].q, p_max, q_max, most, ratio * most)
 
     return {point: supply(point) for point in day.points}
+
+
+def _cap_weights(case: PvSizing) -> dict[Point, float]:
+    """The weight in (13) of each point that has sun."""
+    day, by_energy = case.day, case.curtailment_weights == "energy"
+    sunny = [point for point in day.points if day._level("pv", point) > 0]
+    return {point: day._weight_h(point) if by_energy else 1.0 for point in sunny}
+
+
+def _most_output(case: PvSizing, point: Point) -> float:
+    """All PV together can do no more than carry the load and fill the substations."""
+    load_kw = case.load_scale * case.day._level("load", point) * case.feeder.load_kw
+    return (load_kw + len(case.feeder.substations) * case._substation_rating_kva) / BASE_KVA

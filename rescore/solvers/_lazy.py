@@ -9,7 +9,7 @@ from rescore._arrays import Floats
 from rescore.solvers._problem import TOLERANCE, Problem
 from rescore.solvers._solver import Solution, Solver
 
-_GROUPS_PER_ROUND = 3
+_FIRST_AT_ONCE = 3  # Groups woken in one round; it doubles, so that rounds stay few.
 
 
 def solve_lazily(
@@ -27,7 +27,7 @@ def solve_lazily(
     Each round solves a relaxation, without the `dormant` groups, for at most `round_s`. A linear
     program then tries its integers on every row. Groups that spoil them leave `dormant` for good.
     """
-    best = Solution()
+    best, at_once = Solution(), _FIRST_AT_ONCE
     if start is not None and problem.admits(start):
         best = Solution(start, problem.value(start))
     while not solver.clock.expired:
@@ -49,18 +49,21 @@ def solve_lazily(
         asleep = dormant & set(problem.group.tolist())
         if not asleep or solver.clock.expired:
             break
-        spoilers = _spoilers(solver, fixed.requiring(fixed.gain, target - fixed.offset), asleep)
-        # With no culprit, the fault lies within tolerances; only the whole problem can settle it.
+        spoilers = _spoilers(solver, fixed.fixing(fixed.gain != 0, relaxed.x), asleep, at_once)
+        at_once *= 2
+        # With no culprit, only the whole problem can settle it.
         dormant.difference_update(asleep if spoilers == [] else spoilers or ())
     return replace(best, bound=float(np.fmax(best.bound, best.objective)))
 
 
-def _spoilers(solver: Solver, problem: Problem, asleep: set[int]) -> list[int] | None:
+def _spoilers(solver: Solver, problem: Problem, asleep: set[int], most: int) -> list[int] | None:
     """The groups that must give way most for `problem` to be feasible; None if time ran out."""
-    soft, rows = problem.softened(np.isin(problem.group, list(asleep)))
+    # Equations alone: a slack in a balance stands in for any limit, and the problem stays small.
+    equations = problem.row_lower == problem.row_upper
+    soft, rows = problem.softened(equations & np.isin(problem.group, list(asleep)))
     found = solver.solve(soft)
     if found.x is None:
         return [] if found.infeasible else None
     breach = np.bincount(problem.group[rows], found.x[len(problem.gain) :], minlength=1)
-    worst = np.argsort(-breach, kind="stable")[:_GROUPS_PER_ROUND]
-    return [int(group) for group in worst if breach[group] > max(1e-9, breach.max() / 4)]
+    worst = np.argsort(-breach, kind="stable")[:most]
+    return [int(group) for group in worst if breach[group] > max(1e-9, breach.max() / 10)]

@@ -116,7 +116,7 @@ class Problem:
         activity = self.matrix @ settled
         matrix = self.matrix[:, kept]
         row_lower, row_upper = self.row_lower - activity, self.row_upper - activity
-        rows = np.diff(matrix.indptr) > 0
+        rows = (np.diff(matrix.indptr) > 0) & (np.isfinite(row_lower) | np.isfinite(row_upper))
         if (np.maximum(row_lower, -row_upper)[~rows] > TOLERANCE).any():
             return None
         small = replace(

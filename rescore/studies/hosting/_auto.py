@@ -180,7 +180,8 @@ class _Decomposition:
             for fault in faults:
                 x = run.splice(x, fault, better[fault])
             switched = run.problem.fixing(run.switching(*run.faults), x)
-            return run.search.offer(run.solve(switched, gap=self.gap).x)
+            # Any fleet that serves this switching will do, so no bound on PV need be closed.
+            return run.search.offer(run.solve(switched, absolute_gap=run.pv_ceiling_kw + 1).x)
 
         if better and not attempt(list(better)) and len(better) > 1 and held is not None:
             for fault in better:

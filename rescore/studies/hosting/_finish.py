@@ -97,6 +97,7 @@ class _Finisher:
         """Curtail least, then burn least fuel. Mobile units go first, to relieve the masters."""
         run = self.run
         run.search.begin("dispatch")
+        run.size_pv(self.x)  # Wins back what the ties cost in rounding.
         points = [point for state in self.model.state.values() for point in state.point.values()]
         fuel = sum(sum(point.dg.p.values()) for point in points) + 0.5 * sum(
             sum(point.mobile.p.values()) for point in points if point.component("mobile")

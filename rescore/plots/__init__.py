@@ -1,0 +1,23 @@
+"""HoloViews figures of a feeder, a year or a result. Call `setup()` once in a notebook.
+
+A function that takes a result also takes its cube. Given no `fault`, it gives a figure to browse.
+"""
+
+from rescore.plots._network import feeder_map, network
+from rescore.plots._operation import dispatch, feeder_voltages, voltage_profile
+from rescore.plots._plans import pv_by_bus, served_by_fault
+from rescore.plots._scenarios import scenario_day, year_map
+from rescore.plots._style import setup
+
+__all__ = [
+    "dispatch",
+    "feeder_map",
+    "feeder_voltages",
+    "network",
+    "pv_by_bus",
+    "scenario_day",
+    "served_by_fault",
+    "setup",
+    "voltage_profile",
+    "year_map",
+]

@@ -1,0 +1,248 @@
+"""One-line drawings: a feeder as built, and as a plan leaves it."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import holoviews as hv
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from rescore._arrays import Floats
+from rescore.case._base import Case
+from rescore.case._parts import MobileGenerators, PvSizing
+from rescore.network import Feeder, PowerFlow
+from rescore.network._topology import find_islands
+from rescore.plots import _style as style
+from rescore.plots._canvas import Canvas
+from rescore.results._cube import case_entry, feeder_of, served_pct
+
+# Label -> marker, fill, size.
+_SYMBOLS = {
+    "generator": ("circle_dot", style.GREEN, 13),
+    "master": ("star", style.GREEN, 18),
+    "PV": ("triangle", style.YELLOW, 13),
+    "PV candidate": ("triangle", style.YELLOW, 13),
+    "mobile generator": ("diamond", style.PINK, 16),
+    "mobile connection": ("diamond", style.PINK, 16),
+    "capacitor": ("square_pin", style.SKY, 12),
+}
+# Label -> colour, width, dash.
+_LINES = {
+    "closed": (style.INK, 1.6, "solid"),
+    "dead": (style.PALE, 1.6, "solid"),
+    "open tie": (style.GREY, 1.1, "dashed"),
+    "tie closed": (style.BLUE, 3.0, "solid"),
+    "switch opened": (style.PALE, 1.2, "dotted"),
+    "faulted": (style.RED, 1.2, "dotted"),
+}
+_NOWHERE = [(np.nan, np.nan, "")]  # A layer with no point at all loses its legend symbol.
+_ISLAND_COLOURS = (style.ORANGE, style.GREEN, style.PINK, style.YELLOW, style.RED, style.GREY)
+
+
+def feeder_map(subject: Feeder | Case, flow: PowerFlow | None = None) -> Any:
+    """A feeder's one-line diagram. A case adds its resources; `flow` colours buses by voltage."""
+    feeder = subject.feeder if isinstance(subject, Case) else subject
+    sites = {"capacitor": [bus.name for bus in feeder.buses if bus.capacitor_kvar]}
+    if isinstance(subject, Case):
+        sites["generator"] = [unit.bus for unit in subject.generators]
+    if isinstance(subject, PvSizing):
+        sites["PV candidate"] = list(subject.pv_buses)
+    if isinstance(subject, MobileGenerators):
+        sites["mobile connection"] = list({b: 0 for d in subject.depots for b in d.travel_h})
+    drawing = _Drawing(feeder, sites)
+
+    tie = feeder.line_table()["normally_open"]
+    closed = ~tie if flow is None else flow.lines["closed"]
+    states = {"closed": closed & ~tie, "open tie": ~closed & tie, "tie closed": closed & tie}
+    states["switch opened"] = ~closed & ~tie
+    layers = [drawing.lines(kind, tie.index[chosen]) for kind, chosen in states.items() if chosen.any()]
+    regulators = [line.name for line in feeder.lines if line.kind == "regulator"]
+    if regulators:
+        layers.append(drawing.on_lines("regulator", regulators, "hex", style.ORANGE, 12))
+    layers.append(drawing.substations())
+
+    facts = feeder.bus_table()[["load_kw", "load_kvar"]]
+    if flow is None:
+        layers.append(drawing.buses("", facts, fill_color=style.INK))
+    else:
+        colouring = {"color": "voltage_pu", "cmap": "viridis", "colorbar": True, "size": 9}
+        layers.append(drawing.buses("", facts.join(flow.buses), clabel="voltage (pu)", **colouring))
+    layers += [drawing.symbols(kind, buses) for kind, buses in sites.items() if buses]
+    return drawing.finish(layers, f"{feeder.name}: {feeder.load_kw:,.0f} kW at {feeder.base_kv:g} kV")
+
+
+def network(plan: style.Plan, fault: str | None = None, t: int | None = None) -> Any:
+    """The restored network: islands, dark buses, faults, switch states and resources.
+
+    Hovering over a bus shows its lowest voltage and its expected load and supply in period `t`.
+    """
+    cube = style.cube_of(plan)
+    feeder = feeder_of(cube)
+    sites = {
+        "generator": [unit["bus"] for unit in case_entry(cube, "generators")],
+        "PV": _where(cube["pv_kw"] >= 0.5),
+        "mobile generator": _where(cube["mobile_sent"].any(["depot", "fault"])),
+    }
+    drawing = _Drawing(feeder, sites)
+    # Every frame has the same layers, some of them empty, so that the legend stands still.
+    masters = [bus for bus in _where(cube["reference"].any(["t", "fault"])) if bus in sites["generator"]]
+    served, start_h = served_pct(cube), cube["hours"].cumsum() - cube["hours"]
+
+    def draw(fault: str, t: int) -> Any:
+        now = cube.sel(fault=fault, t=t)
+        closed, tie, faulted = now["closed"], now["normally_open"], now["faulted"]
+        live = now["energized"].sel(bus=now["from_bus"]).drop_vars("bus")
+        opened, references = ~closed & ~tie & ~faulted, _where(now["reference"])
+        states = {
+            "closed": closed & live & ~tie,
+            "dead": closed & ~live,
+            "open tie": ~closed & tie & ~faulted,
+            "tie closed": closed & tie,
+        }
+        arrived = (now["mobile_sent"] > 0) & (now["mobile_arrival_h"] <= start_h[t] + 1e-9)
+        facts, energized = _bus_facts(now), now["energized"].values
+        layers = [
+            *_island_halos(drawing, _where(closed), references, masters),
+            *(drawing.lines(kind, _where(chosen)) for kind, chosen in states.items()),
+            drawing.lines("switch opened", _where(opened), in_legend=False),
+            drawing.lines("faulted", _where(faulted), in_legend=False),
+            drawing.on_lines("switch opened", _where(opened), "square", "white", 7),
+            drawing.on_lines("fault", _where(faulted), "x", style.RED, 11),
+            drawing.substations(),
+            drawing.buses("live bus", facts[energized], fill_color=style.INK),
+            drawing.buses("dark bus", facts[~energized], fill_color="white", line_color=style.GREY),
+        ]
+        present = {
+            "generator": [bus for bus in sites["generator"] if bus not in references],
+            "PV": sites["PV"],
+            "mobile generator": _where(arrived.any("depot")),
+        }
+        layers += [drawing.symbols(kind, present[kind]) for kind in present if sites[kind]]
+        if masters:
+            layers.append(drawing.symbols("master", [b for b in masters if b in references], "generator"))
+        hours = f"{float(start_h[t]):g}–{float(start_h[t] + now['hours']):g} h"
+        return drawing.finish(layers, f"{style.fault_name(fault)}, {hours}: {served[fault]:.2f} % served")
+
+    return style.browse(draw, fault=(fault, list(served)), t=(t, cube["t"].values.tolist()))
+
+
+def _where(chosen: xr.DataArray) -> list[str]:
+    return list(chosen[chosen.dims[0]].values[chosen.values].tolist())
+
+
+def _bus_facts(now: xr.Dataset) -> pd.DataFrame:
+    def expected(power: xr.DataArray) -> Any:
+        return (power * now["probability"]).sum("scenario").to_series().round(1)
+
+    facts = {
+        "load_kw": expected(now["p_demand_kw"]),
+        "supply_kw": expected(now["p_supply_kw"].sum("source")),
+        "pv_installed_kw": now["pv_kw"].to_series().round(1),
+        "mobile_units": now["mobile_sent"].sum("depot").to_series(),
+        "voltage_pu": now["voltage_pu"].to_pandas().min(axis=1).round(4),
+    }
+    return pd.DataFrame(facts)
+
+
+def _island_halos(
+    drawing: "_Drawing", closed: list[str], references: list[str], masters: list[str]
+) -> list[Any]:
+    feeder = drawing.feeder
+    lines = [feeder.line(name) for name in closed]
+    island_of = {bus: each for each in find_islands(feeder._bus, lines) for bus in each.buses}
+    groups = [("fed by the grid", feeder.substations, style.SKY)]
+    for k, bus in enumerate(masters):
+        groups.append((f"island of {bus}", (bus,), _ISLAND_COLOURS[k % len(_ISLAND_COLOURS)]))
+    halos = []
+    for label, roots, colour in groups:
+        buses = {bus for root in roots if root in references for bus in island_of[root].buses}
+        paths = [drawing.canvas.line[line.name] for line in lines if line.from_bus in buses]
+        paths += [drawing.canvas.bus[root] + [(-1, 0), (1, 0)] for root in roots if root in buses]
+        halos.append(
+            hv.Curve(_joined(paths), "x", "y", label=label).opts(
+                color=_tint(colour), line_width=11 if drawing.canvas.dense else 15, line_cap="round"
+            )
+        )
+    return halos
+
+
+def _tint(colour: str) -> str:
+    """Paler, but opaque: translucent lines would darken where they meet."""
+    return "#" + "".join(f"{round(255 - 0.42 * (255 - c)):02x}" for c in bytes.fromhex(colour[1:]))
+
+
+def _joined(paths: Iterable[Floats]) -> Floats:
+    """Many paths as one, with a break after each."""
+    gap = np.full((1, 2), np.nan)
+    return np.vstack([gap, *(part for path in paths for part in (path, gap))])
+
+
+class _Drawing:
+    """The layers of a one-line diagram. Labels and symbols keep their spots in every frame."""
+
+    def __init__(self, feeder: Feeder, sites: Mapping[str, list[str]]) -> None:
+        self.feeder, self.canvas = feeder, Canvas(feeder)
+        self.font_px = 9 if self.canvas.dense else 11
+        self.names = [
+            (*self.canvas.claim(name, 0.6 * self.font_px * len(name) + 1, self.font_px), name)
+            for name in feeder._bus
+        ]
+        self.spots = {(k, bus): self.canvas.claim(bus, 15, 15) for k in sites for bus in sites[k]}
+
+    def lines(self, kind: str, names: Iterable[str], in_legend: bool = True) -> Any:
+        colour, width, dash = _LINES[kind]
+        path = _joined(self.canvas.line[name] for name in names)
+        return hv.Curve(path, "x", "y", label=kind if in_legend else f"{kind} line").opts(
+            color=colour, line_width=width, line_dash=dash, show_legend=in_legend
+        )
+
+    def on_lines(self, label: str, names: list[str], marker: str, fill: str, size: int) -> Any:
+        spots = [(*self.canvas.middle(name), name) for name in names] or _NOWHERE
+        is_cross = marker == "x"
+        return hv.Points(spots, vdims="line", label=label).opts(
+            marker=marker,
+            size=size,
+            fill_color=fill,
+            line_color=fill if is_cross else style.INK,
+            line_width=3 if is_cross else 1,
+            hover_tooltips=["line"],
+        )
+
+    def substations(self) -> Any:
+        spots = [tuple(self.canvas.bus[bus]) for bus in self.feeder.substations]
+        return hv.Points(spots, label="substation").opts(marker="square", size=13, color=style.BLUE)
+
+    def buses(self, label: str, facts: pd.DataFrame, **options: Any) -> Any:
+        table = facts.rename_axis("bus").reset_index()
+        columns = list(table.columns)
+        table[["x", "y"]] = np.reshape([self.canvas.bus[bus] for bus in facts.index], (-1, 2))
+        table = table if len(table) else table.reindex([0])  # As _NOWHERE.
+        look = {"size": 5 if self.canvas.dense else 7, "line_color": style.INK} | options
+        points = hv.Points(table, ["x", "y"], columns, label=label)
+        return points.opts(hover_tooltips=columns, show_legend=bool(label), **look)
+
+    def symbols(self, kind: str, buses: Iterable[str], in_place_of: str = "") -> Any:
+        marker, fill, size = _SYMBOLS[kind]
+        spots = [(*self.spots[in_place_of or kind, bus], bus) for bus in buses] or _NOWHERE
+        return hv.Points(spots, vdims="bus", label=kind).opts(
+            marker=marker, size=size, fill_color=fill, line_color=style.INK, hover_tooltips=["bus"]
+        )
+
+    def finish(self, layers: list[Any], title: str) -> Any:
+        names = hv.Labels(self.names, vdims="name").opts(
+            text_font_size=f"{self.font_px}px", text_color=style.INK
+        )
+        caveat = f" ({self.feeder.caveat})" if self.feeder.caveat else ""
+        width, height = self.canvas.width, self.canvas.height
+        return hv.Overlay([*layers, names]).opts(
+            **style.frame(title + caveat, frame_width=width, frame_height=height, show_grid=False),
+            xlim=(0, width),
+            ylim=(0, height),
+            xaxis=None,
+            yaxis=None,
+            show_frame=False,
+            legend_position="bottom",
+            legend_cols=6,
+            legend_opts={"border_line_alpha": 0, "label_text_font_size": "11px", "spacing": 6},
+        )

@@ -1,0 +1,128 @@
+"""Voltages along the feeder, and supply over the day."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import holoviews as hv
+import numpy as np
+import pandas as pd
+
+from rescore.network import PowerFlow
+from rescore.plots import _style as style
+from rescore.results._cube import case_entry
+from rescore.results._result import Result
+
+_VOLTAGE = hv.Dimension("voltage_pu", label="voltage", unit="pu")
+_HOUR = hv.Dimension("hour", label="hour of the day")
+_POWER = hv.Dimension("power_kw", label="expected power", unit="kW")
+_LEGEND = {"legend_position": "right", "legend_opts": {"border_line_alpha": 0}}
+
+
+def feeder_voltages(flows: PowerFlow | Mapping[str, PowerFlow]) -> Any:
+    """Voltage by bus under one AC power flow, or under several by name."""
+    named = {"AC power flow": flows} if isinstance(flows, PowerFlow) else flows
+    layers = [
+        _by_bus(flow.buses["voltage_pu"], name).opts(color=style.SERIES[k % len(style.SERIES)], size=6)
+        for k, (name, flow) in enumerate(named.items())
+    ]
+    buses = next(iter(named.values())).buses.index
+    return hv.Overlay(layers).opts(**style.frame("Voltage by bus", **_bus_axis(buses), **_LEGEND))
+
+
+def voltage_profile(plan: style.Plan, fault: str | None = None) -> Any:
+    """Each bus's range of voltage over the day. A result, unlike a bare cube, adds AC power flow."""
+    cube = style.cube_of(plan)
+    ac = plan.check().ac if isinstance(plan, Result) else None
+    low, high = case_entry(cube, "min_voltage_pu"), case_entry(cube, "max_voltage_pu")
+    buses, everywhere = cube.indexes["bus"], [-1, cube.sizes["bus"]]
+
+    def extremes(voltages: Any, fault: str) -> tuple[pd.Series, pd.Series]:
+        table = voltages.sel(fault=fault).stack(point=["t", "scenario"]).to_pandas()
+        return table.min(axis=1), table.max(axis=1)
+
+    def draw(fault: str) -> Any:
+        least, most = extremes(cube["voltage_pu"], fault)
+        place = np.arange(len(buses))
+        limits = [*everywhere, np.nan, *everywhere], [low, low, np.nan, high, high]
+        layers = [
+            hv.Curve(limits, "place", _VOLTAGE, label="limits").opts(
+                color=style.RED, line_dash="dashed", line_width=1
+            ),
+            hv.Segments(
+                (place, least - 2e-4, place, most + 2e-4),
+                ["place", _VOLTAGE, "to_place", "to_voltage"],
+                label="model's range",
+            ).opts(color=style.SKY, line_width=min(9, 400 / len(buses)), show_legend=True),
+        ]
+        if ac is not None:
+            both = pd.concat(extremes(ac["voltage_pu"], fault))
+            dots = _by_bus(both, "AC extremes", np.tile(place, 2))
+            layers.append(dots.opts(color=style.INK, size=4 if len(buses) < 60 else 3))
+        dark = least.isna().to_numpy()
+        floor = _by_bus(pd.Series(low - 0.008, buses[dark]), "dark", place[dark])
+        layers.append(floor.opts(marker="x", color=style.GREY, size=6, hover_tooltips=["bus"]))
+        title = f"{style.fault_name(fault)}: voltage over the day"
+        view = {"ylim": (low - 0.014, high + 0.008)} | _bus_axis(buses) | _LEGEND
+        return hv.Overlay(layers).opts(**style.frame(title, **view))
+
+    return style.browse(draw, fault=(fault, cube["fault"].values.tolist()))
+
+
+def dispatch(plan: style.Plan, fault: str | None = None) -> Any:
+    """Expected supply by source over the day, against demand. Export lies below zero."""
+    cube = style.cube_of(plan)
+    edges = np.repeat(np.append(0, cube["hours"].cumsum()), 2)[1:-1]
+
+    def expected(power: Any) -> Any:
+        return (power * cube["probability"]).sum(["bus", "scenario"])
+
+    supply, demand = expected(cube["p_supply_kw"].clip(min=0)), expected(cube["p_demand_kw"])
+    extras = {
+        "export": expected(cube["p_supply_kw"].sel(source="grid").clip(max=0)),
+        "PV curtailed": expected(cube["p_curtailed_kw"]),
+    }
+    used = [s for s in style.SOURCES if supply.sel(source=s).max() > 0.5]
+    top = float(np.maximum(supply.sum("source") + extras["PV curtailed"], demand).max())
+    view = {"ylim": (1.1 * float(extras["export"].min()), 1.06 * top), "xlim": (0, edges[-1])}
+
+    def draw(fault: str) -> Any:
+        def steps(power: Any) -> Any:
+            return np.repeat(power.sel(fault=fault).transpose("t").values, 2)
+
+        def band(label: str, lower: Any, upper: Any, **look: Any) -> Any:
+            area = hv.Area((edges, lower, upper), _HOUR, [_POWER, "upper"], label=label)
+            return area.opts(line_width=0, **look)
+
+        layers, level = [], np.zeros_like(edges)
+        for source in used:
+            lower, level = level, level + steps(supply.sel(source=source))
+            layers.append(band(style.SOURCE_NAMES[source], lower, level, color=style.SOURCES[source]))
+        if extras["PV curtailed"].max() > 0.5:
+            upper = level + steps(extras["PV curtailed"])
+            layers.append(band("PV curtailed", level, upper, color=style.ORANGE, alpha=0.45))
+        if extras["export"].min() < -0.5:
+            layers.append(band("export", 0 * level, steps(extras["export"]), color=style.SKY))
+        layers.append(
+            hv.Curve((edges, steps(demand)), _HOUR, _POWER, label="demand").opts(
+                color=style.INK, line_dash="dashed", line_width=1.5
+            )
+        )
+        title = f"{style.fault_name(fault)}: supply and demand"
+        hours = list(range(0, int(edges[-1]) + 1, 4))
+        return hv.Overlay(layers).opts(**style.frame(title, xticks=hours, **view, **_LEGEND))
+
+    return style.browse(draw, fault=(fault, cube["fault"].values.tolist()))
+
+
+def _by_bus(voltage: pd.Series, label: str, place: Any = None) -> Any:
+    place = np.arange(len(voltage)) if place is None else place
+    columns = place, voltage.to_numpy(), voltage.index.to_numpy(object)
+    dots = hv.Scatter(columns, "place", [_VOLTAGE, "bus"], label=label)
+    return dots.opts(hover_tooltips=["bus", "voltage_pu"])
+
+
+def _bus_axis(buses: pd.Index) -> dict[str, Any]:
+    """As many of the buses' names as fit."""
+    every = int(np.ceil(len(buses) * (max(map(len, buses)) + 1) / 85))
+    ticks = list(enumerate(buses))[::every]
+    return {"xticks": ticks, "xlabel": "bus", "xlim": (-1, len(buses))}

@@ -1,0 +1,64 @@
+"""A year, and the scenarios that stand for it."""
+
+from typing import Any
+
+import holoviews as hv
+import numpy as np
+import pandas as pd
+
+from rescore._errors import InputError, require_known
+from rescore.plots import _style as style
+from rescore.scenarios import ScenarioSet
+
+
+def year_map(series: pd.Series) -> Any:
+    """An hourly series as a picture: days across, hours up."""
+    days = _days(series)
+    axes = [hv.Dimension("day", label="day of the year"), hv.Dimension("hour", label="hour of the day")]
+    image = hv.Image((np.arange(len(days)) + 1, np.arange(24) + 0.5, days.T), axes, "level")
+    return image.opts(
+        **style.frame(f"A year of {series.name}", frame_height=180, show_grid=False),
+        cmap="viridis",
+        colorbar=True,
+        clabel=f"{series.name} (pu)",
+        yticks=[0, 6, 12, 18, 24],
+        tools=["hover"],
+    )
+
+
+def scenario_day(day: ScenarioSet, name: str, year: pd.Series | None = None) -> Any:
+    """One series' scenarios, thicker where likelier, over the spread of the `year`."""
+    require_known("series", [name], day.levels)
+    hour, level = hv.Dimension("hour", label="hour of the day"), hv.Dimension("level", label=name, unit="pu")
+    layers = []
+    if year is not None:
+        edges = np.repeat(np.arange(25), 2)[1:-1]
+        for label, tail, colour in [("all days", 0, "#E8E8E8"), ("8 days in 10", 0.1, style.PALE)]:
+            lower, upper = np.repeat(np.quantile(_days(year), [tail, 1 - tail], axis=0), 2, axis=1)
+            spread = hv.Area((edges, lower, upper), hour, [level, "upper"], label=label)
+            layers.append(spread.opts(color=colour, line_width=0))
+    points = day.to_frame()
+    start_h, end_h = points["start_h"] + 0.1, points["start_h"] + points["hours"] - 0.1
+    columns = start_h, points[name], end_h, points[name], points["probability"]
+    layers.append(
+        hv.Segments(columns, [hour, level, "end", "end_level"], "probability", label="scenarios").opts(
+            color=style.BLUE,
+            line_width=1 + 7 * hv.dim("probability"),
+            show_legend=True,
+            hover_tooltips=["level", "probability"],
+        )
+    )
+    error = f", RMS error {100 * day.error[name]:.1f} % of the peak" if name in day.error else ""
+    return hv.Overlay(layers).opts(
+        **style.frame(f"{len(points)} operating points of {name}{error}", frame_height=220),
+        xlim=(0, sum(day.hours)),
+        xticks=list(range(0, 25, 4)),
+        legend_position="right",
+        legend_opts={"border_line_alpha": 0},
+    )
+
+
+def _days(series: pd.Series) -> Any:
+    if len(series) % 24:
+        raise InputError(f"{series.name} has {len(series)} hours, which is not a number of whole days")
+    return series.to_numpy(float).reshape(-1, 24)

@@ -1,0 +1,88 @@
+"""One look for every figure, and what they share."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import holoviews as hv
+import holoviews.plotting.bokeh  # Registers the options that the figures use.
+import xarray as xr
+
+from rescore._errors import require_known
+from rescore.case._base import NORMAL
+from rescore.results._result import Result
+from rescore.results._summary import require_plan
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart.
+BLUE, ORANGE, GREEN, PINK = "#0072B2", "#E69F00", "#009E73", "#CC79A7"
+SKY, RED, YELLOW = "#56B4E9", "#D55E00", "#F0E442"
+INK, GREY, PALE = "#222222", "#888888", "#C8C8C8"
+SERIES = (BLUE, ORANGE, GREEN, PINK, SKY, RED, YELLOW)
+SOURCES = {"grid": BLUE, "dg": GREEN, "pv": YELLOW, "mobile": PINK}
+SOURCE_NAMES = {"grid": "grid", "dg": "generators", "pv": "PV", "mobile": "mobile generators"}
+WIDTH_PX = 780
+
+Plan = Result | xr.Dataset
+
+# With WebGL, a page of several figures draws axes and no data.
+hv.renderer("bokeh").webgl = False
+
+
+def setup() -> None:
+    """Make figures show in this notebook, also offline."""
+    hv.extension("bokeh", inline=True, logo=False)
+    hv.renderer("bokeh").webgl = False
+    hv.output(widget_location="top_left")
+
+
+def frame(title: str, **options: Any) -> dict[str, Any]:
+    """The options of a figure with axes."""
+    return {
+        "title": title.replace("{", "{{").replace("}", "}}"),  # HoloViews formats titles.
+        "frame_width": WIDTH_PX - 180,
+        "frame_height": 260,
+        "toolbar": "above",
+        "active_tools": [],
+        "show_grid": True,
+        "gridstyle": {"grid_line_alpha": 0.5},
+        "fontsize": {"title": "11pt"},
+        "shared_axes": False,
+    } | options
+
+
+def cube_of(plan: Plan) -> xr.Dataset:
+    cube = plan.cube if isinstance(plan, Result) else plan
+    require_plan(cube)
+    return cube
+
+
+def fault_name(fault: str) -> str:
+    return "Normal operation" if fault == NORMAL else f"Fault {fault}"
+
+
+def browse(draw: Callable[..., Any], **choices: tuple[Any, Sequence[Any]]) -> Any:
+    """`draw` at the given values, with a widget for each that is None.
+
+    Each choice is the value given and the values possible.
+    """
+    given = {}
+    for name, (value, possible) in choices.items():
+        if value is not None:
+            by_text = {str(each): each for each in possible}
+            require_known(name, [str(value)], by_text)
+            given[name] = by_text[str(value)]
+    free = [
+        hv.Dimension(
+            name,
+            label="period" if name == "t" else name,
+            values=list(possible),
+            default=next((each for each in possible if each != NORMAL), NORMAL),
+        )
+        for name, (_, possible) in choices.items()
+        if name not in given
+    ]
+    if not free:
+        return draw(**given)
+    names = [dimension.name for dimension in free]
+    return hv.DynamicMap(
+        lambda *values: draw(**given, **dict(zip(names, values, strict=True))), kdims=free
+    )

@@ -1,0 +1,122 @@
+"""Small feeders and cases for tests."""
+
+import random
+
+from rescore.network import Bus, Feeder, Line
+from rescore.studies.hosting._case import HostingCase
+
+# A night of low load, a noon with two kinds of weather, and the evening peak.
+DAY = {
+    "hours": [6, 10, 8],
+    "probability": [[1, 0], [0.7, 0.3], [1, 0]],
+    "levels": {"load": [[0.4, 0], [0.6, 0.8], [1, 0]], "pv": [[0, 0], [0.8, 0.3], [0, 0]]},
+}
+PEAK_ONLY = {"hours": [24], "probability": [[1]], "levels": {"load": [[1]], "pv": [[0.5]]}}
+
+
+def feeder(loads_kw, lines, *, ties=(), substations=("s",), kvar_per_kw=0.0, ohm=1.0, **by_line):
+    """At 10 kV, a line of 1 ohm that carries 1 MW lowers the squared voltage by 0.02."""
+    buses = [Bus(name=name, is_substation=True) for name in substations]
+    buses += [Bus(name=n, load_kw=kw, load_kvar=kvar_per_kw * kw) for n, kw in loads_kw.items()]
+    branches = []
+    for name in [*lines, *ties]:
+        start, end = name.split("-")
+        fields = {"r_ohm": ohm, "x_ohm": ohm, "normally_open": name in ties}
+        fields |= {key: values[name] for key, values in by_line.items() if name in values}
+        branches.append(Line(from_bus=start, to_bus=end, **fields))
+    return Feeder(name="test", base_kv=10, buses=buses, lines=branches)
+
+
+def case(network, **settings):
+    defaults = {"scenarios": PEAK_ONLY, "time_limit_s": 60, "gap": 0, "pv_gap": 0}
+    return HostingCase._parse({"feeder": network} | defaults | settings)
+
+
+def six_bus_case(**settings):
+    """One of everything: a tie, a master, a depot, two PV sites and two faults."""
+    network = feeder(
+        {"a": 200, "b": 300, "c": 250, "d": 150, "e": 100},
+        ["s-a", "a-b", "b-c", "a-d", "d-e"],
+        ties=["c-e"],
+        kvar_per_kw=0.4,
+        ohm=2.0,
+    )
+    defaults = {
+        "scenarios": DAY,
+        "substation_kva": 1500,
+        "generators": [{"bus": "c", "kva": 500}],
+        "pv_buses": ["b", "e"],
+        "depots": [{"name": "yard", "max_units": 1, "travel_h": {"b": 2, "d": 7}}],
+        "faults": [
+            {"name": "head", "lines": ["s-a"], "masters": ["c"]},
+            {"name": "mid", "lines": ["a-b", "d-e"], "masters": ["c"], "weight": 3},
+        ],
+    }
+    return case(network, **defaults | settings)
+
+
+def random_feeder(draw, size):
+    """Now and then with two substations, a parallel line, a capacitor, a regulator or ratings."""
+    roots = 2 if draw.random() < 0.3 else 1
+    buses = [Bus(name=f"n{k}", is_substation=True) for k in range(roots)]
+    lines = []
+
+    def line(start, end, **fields):
+        fields |= {"r_ohm": draw.uniform(0.3, 2.5), "x_ohm": draw.uniform(0.3, 2)}
+        ampacity = draw.uniform(60, 120) if draw.random() < 0.2 else None
+        return Line(from_bus=start, to_bus=end, ampacity_a=ampacity, **fields)
+
+    for k in range(roots, size):
+        kw = draw.choice([0, 50, 100, 100, 150, 220, 300])
+        ends = [draw.choice(buses[-3:]).name, f"n{k}"]
+        ratio = 1.01 if draw.random() < 0.1 else 1.0
+        draw.shuffle(ends)
+        lines.append(line(*ends, has_switch=draw.random() < 0.85, tap_ratio=ratio))
+        bank = 60 if draw.random() < 0.1 else 0
+        kvar = kw * draw.uniform(-0.1, 0.6)
+        buses.append(Bus(name=f"n{k}", load_kw=kw, load_kvar=kvar, capacitor_kvar=bank))
+    for _ in range(draw.randint(1, 3)):
+        lines.append(line(*(bus.name for bus in draw.sample(buses, 2)), normally_open=True))
+    return Feeder(name="random", base_kv=10, buses=buses, lines=lines)
+
+
+def random_case(seed):
+    draw = random.Random(seed)
+    network = random_feeder(draw, draw.randint(7, 10))
+    sites = [bus.name for bus in network.buses if not bus.is_substation]
+    generators = draw.sample(sites, draw.randint(1, 2))
+    closed = [line.name for line in network.lines if not line.normally_open]
+    faults = [
+        {
+            "name": f"f{k}",
+            "lines": [*draw.sample(closed[:2], 1), *draw.sample(closed, draw.randint(0, 2))],
+            "masters": draw.choice([None, None, generators[:1], generators]),
+            "weight": draw.randint(1, 3),
+        }
+        for k in range(draw.randint(2, 3))
+    ]
+    depots = [
+        {"name": name, "max_units": 2, "travel_h": {b: draw.uniform(0, 9) for b in draw.sample(sites, 2)}}
+        for name in "PQ"
+    ]
+    # In some cases the sun shines at the peak, so that restoration leans on PV.
+    sun = [[0, 0], [0.8, 0.3], [draw.choice([0, 0.2]), 0]]
+    return case(
+        network,
+        name=f"random-{seed}",
+        scenarios=DAY | {"levels": DAY["levels"] | {"pv": sun}},
+        substation_kva=2500,
+        generators=[{"bus": bus, "kva": draw.choice([200, 400, 700])} for bus in generators],
+        faults=faults,
+        depots=depots,
+        max_mobile_units=draw.randint(0, 3),
+        mobile_kva=150,
+        connection_h=0,
+        pv_buses=draw.sample(sites, draw.randint(1, 3)),
+        max_curtailment=draw.choice([0, 0.07, 0.3]),
+        priorities={draw.choice(sites): 5},
+        shedding_cost=draw.choice([0.05, 1, 100]),
+        tier1=draw.random() < 0.3,
+        curtailment_per_fault=draw.random() < 0.3,
+        pv_sizing="normal_only" if draw.random() < 0.15 else "with_faults",
+    )
