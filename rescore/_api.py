@@ -97,5 +97,8 @@ def _study(case: Case) -> ModuleType:
 def _require_same_network(start: Result, case: Case) -> None:
     require_plan(start.cube)
     theirs, ours = start.case.feeder, case.feeder
-    if theirs._bus.keys() != ours._bus.keys() or theirs._line_by_alias.keys() != ours._line_by_alias.keys():
+    if (
+        theirs._bus.keys() != ours._bus.keys()
+        or theirs._line_by_alias.keys() != ours._line_by_alias.keys()
+    ):
         raise InputError(f"start is a plan for other buses or lines than those of {ours.name}")

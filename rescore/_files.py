@@ -47,15 +47,17 @@ def read_table(path: Path) -> "pd.DataFrame":
 
     reader = csv.reader(read_text(path).splitlines())
     try:
-        rows = {reader.line_num: [cell.strip() for cell in row] for row in reader}
+        numbered = [(reader.line_num, [cell.strip() for cell in row]) for row in reader]
     except csv.Error as error:
         raise InputError(f"{path}, line {reader.line_num}: {error}") from None
-    rows = {number: row for number, row in rows.items() if any(row)}
+    rows = {number: row for number, row in numbered if any(row)}
     if len(rows) < 2:
         raise InputError(f"{path} has no rows of data")
     header = [name.lower() for name in rows.pop(min(rows))]
     if len(header) == 1 and set(header[0]) & {";", "\t"}:
         raise InputError(f"{path} must separate its columns with commas")
+    if all(name.replace(".", "", 1).isdigit() for name in header):
+        raise InputError(f"{path} starts with numbers; its first row must name its columns")
     if repeated := [name for name in header if header.count(name) > 1]:
         raise InputError(f"{path} has two columns named {repeated[0]!r}")
     for number, row in rows.items():

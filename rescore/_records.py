@@ -53,6 +53,9 @@ class Record(BaseModel):
                 # Left alone, `true` would pass for the number 1.
                 if isinstance(value, bool) and fields[key].annotation not in (bool, bool | None):
                     raise InputError(f"{key} = {value}: it is not a true-or-false setting")
+            # TOML has no null, so the word stands in for it.
+            unset = [k for k, v in data.items() if isinstance(v, str) and v == "none"]
+            return {**data, **{key: None for key in unset if fields[key].default is None}}
         return data
 
     @classmethod

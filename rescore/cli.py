@@ -1,5 +1,6 @@
-"""The `rescore` command. Exit code: 0 with a plan, 1 without one or on a failed check, 2 on bad input.
+"""The `rescore` command.
 
+Exit code: 0 with a plan, 1 without one or on a failed check, 2 on bad input.
 Each command imports what it needs when it runs, so that `--help` answers at once.
 """
 
@@ -231,11 +232,9 @@ def _case(arguments: argparse.Namespace) -> "Case":
 
 
 def _value(text: str, is_list: bool) -> Any:
-    """TOML, but a word needs no quotes, a list needs no brackets, and `none` unsets."""
+    """TOML, but a word needs no quotes, a list needs no brackets, and `none` is an empty one."""
     if is_list and not text.startswith("["):
-        return [] if text.lower() == "none" else [w.strip() for w in text.split(",") if w.strip()]
-    if text.lower() == "none":
-        return None
+        return [] if text == "none" else [w.strip() for w in text.split(",") if w.strip()]
     try:
         return tomllib.loads(f"value = {text}")["value"]
     except tomllib.TOMLDecodeError:

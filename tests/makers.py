@@ -96,7 +96,11 @@ def random_case(seed):
         for k in range(draw.randint(2, 3))
     ]
     depots = [
-        {"name": name, "max_units": 2, "travel_h": {b: draw.uniform(0, 9) for b in draw.sample(sites, 2)}}
+        {
+            "name": name,
+            "max_units": 2,
+            "travel_h": {b: draw.uniform(0, 9) for b in draw.sample(sites, 2)},
+        }
         for name in "PQ"
     ]
     # In some cases the sun shines at the peak, so that restoration leans on PV.

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
-from rescore._arrays import Floats
 from rescore.blocks._supply import BASE_KVA, Supply, chords
 from rescore.blocks._topology import Topology
 from rescore.case._base import Case
@@ -111,7 +110,7 @@ def _add_flow_gates(
     that could lie beyond it, and toward its root at most the generation there."""
     buses, beyond = list(case.feeder._bus), topology.beyond
 
-    def most(by_bus: Any, total: float = math.inf) -> Floats:
+    def most(by_bus: Any, total: float = math.inf) -> Any:
         return np.minimum(beyond @ [by_bus.get(bus, 0.0) for bus in buses], total)
 
     made_p = sum(most(supply.p_max, supply.p_total) for supply in supplies)

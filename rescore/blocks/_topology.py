@@ -45,7 +45,7 @@ class Topology:
 
     @cached_property
     def beyond(self) -> Floats:
-        """(arc, bus), in the order of `feeds`: 1 where the arc could be on the bus's supply path."""
+        """(arc, bus), in the order of `feeds`: 1 where the arc could lead to the bus."""
         position = {bus: index for index, bus in enumerate(self.feeder._bus)}
         graph = graph_of(position, self.lines.values())
         graph.remove_nodes_from(self.roots)

@@ -15,7 +15,7 @@ from rescore._records import Record, Table, setting
 from rescore.network import Feeder, load_feeder
 from rescore.network._topology import reached_buses
 from rescore.scenarios import ScenarioSet, load_profile, load_scenarios, pv_profile, reduce_year
-from rescore.scenarios._profiles import side_by_side
+from rescore.scenarios._profiles import LOAD_PROFILES, WEATHER_YEARS, require_profile, side_by_side
 
 FORMAT_VERSION = 1
 NORMAL = "normal"
@@ -109,6 +109,11 @@ class Case(Record):
             return value
         return load_feeder(value) if info.field_name == "feeder" else load_scenarios(value)
 
+    @field_validator("load_profile", "pv_profile", mode="before")
+    @classmethod
+    def _path_as_text(cls, value: Any) -> Any:
+        return str(value) if isinstance(value, Path) else value
+
     @model_validator(mode="after")
     def _fits_the_feeder(self) -> Self:
         if self.min_voltage_pu >= self.max_voltage_pu:
@@ -124,8 +129,10 @@ class Case(Record):
                 )
         generator_buses = [generator.bus for generator in self.generators]
         self._require_sites("generators", generator_buses)
-        require_unique("fault", [NORMAL, *(fault.name for fault in self.faults)])
+        require_unique("fault", (fault.name for fault in self.faults))
         for fault in self.faults:
+            if fault.name == NORMAL:
+                raise InputError(f"faults: {NORMAL!r} is the label of normal operation")
             try:
                 self._faulted(fault)
                 require_known("generator bus", fault.masters or (), generator_buses)
@@ -138,6 +145,8 @@ class Case(Record):
         if 24 % self.periods:
             raise InputError(f"periods = {self.periods}: use 1, 2, 3, 4, 6, 8, 12 or 24")
         if self.scenarios is None:
+            require_profile("load profile", self.load_profile, LOAD_PROFILES)
+            require_profile("weather year", self.pv_profile, WEATHER_YEARS)
             return self
         for key in _REDUCTION_KEYS:
             if getattr(self, key) != type(self).model_fields[key].default:

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, NonNegativeFloat, model_validator
 
-from rescore._errors import InputError, require_known, require_unique
+from rescore._errors import require_known, require_unique
 from rescore._records import Record, Table, setting
 from rescore.case._base import Case
 

@@ -42,7 +42,9 @@ class Canvas:
             parallels = drawn[frozenset(line.ends)]
             drawn[frozenset(line.ends)] += 1
             if parallels:
-                self.line[line.name] = _arc(start, end, 0.3 * (-1) ** parallels * ((parallels + 1) // 2))
+                self.line[line.name] = _arc(
+                    start, end, 0.3 * (-1) ** parallels * ((parallels + 1) // 2)
+                )
             elif line.normally_open:
                 arcs = (_arc(start, end, bulge) for bulge in _BULGES)
                 self.line[line.name] = max(arcs, key=self._clearance)
@@ -63,10 +65,14 @@ class Canvas:
         near[0][2:6] -= 3 * _DIRECTIONS[2:6]
         spots = self.bus[bus] + np.vstack(near)
         centres, halves = (np.array(part) for part in zip(*self._boxes, strict=True))
-        overlap = (half + halves - np.abs(spots[:, None] - centres)).clip(0).prod(axis=2).sum(axis=1)
+        overlap = (
+            (half + halves - np.abs(spots[:, None] - centres)).clip(0).prod(axis=2).sum(axis=1)
+        )
         crossings = [
             (np.abs(self._ink.data[found] - spot) < half).all(axis=1).sum()
-            for spot, found in zip(spots, self._ink.query_ball_point(spots, np.hypot(*half)), strict=True)
+            for spot, found in zip(
+                spots, self._ink.query_ball_point(spots, np.hypot(*half)), strict=True
+            )
         ]
         outside = ((spots < half) | (spots > self._size - half)).any(axis=1)
         cost = overlap + 6 * np.array(crossings) + 1e3 * outside + np.repeat([0, 20], 8)
@@ -82,7 +88,7 @@ class Canvas:
 
 
 def _arc(start: Floats, end: Floats, bulge: float) -> Floats:
-    """A parabola with a point every few pixels. Its height is `bulge` × its chord, within reason."""
+    """A parabola with a point every few pixels. Its height is `bulge` × its chord, capped."""
     chord = end - start
     length = max(float(np.hypot(*chord)), 1e-9)
     along = np.linspace(0, 1, 2 * max(4, int(length / 8)) + 1)[:, None]

@@ -56,7 +56,9 @@ def feeder_map(subject: Feeder | Case, flow: PowerFlow | None = None) -> Any:
     closed = ~tie if flow is None else flow.lines["closed"]
     states = {"closed": closed & ~tie, "open tie": ~closed & tie, "tie closed": closed & tie}
     states["switch opened"] = ~closed & ~tie
-    layers = [drawing.lines(kind, tie.index[chosen]) for kind, chosen in states.items() if chosen.any()]
+    layers = [
+        drawing.lines(kind, tie.index[chosen]) for kind, chosen in states.items() if chosen.any()
+    ]
     regulators = [line.name for line in feeder.lines if line.kind == "regulator"]
     if regulators:
         layers.append(drawing.on_lines("regulator", regulators, "hex", style.ORANGE, 12))
@@ -69,7 +71,9 @@ def feeder_map(subject: Feeder | Case, flow: PowerFlow | None = None) -> Any:
         colouring = {"color": "voltage_pu", "cmap": "viridis", "colorbar": True, "size": 9}
         layers.append(drawing.buses("", facts.join(flow.buses), clabel="voltage (pu)", **colouring))
     layers += [drawing.symbols(kind, buses) for kind, buses in sites.items() if buses]
-    return drawing.finish(layers, f"{feeder.name}: {feeder.load_kw:,.0f} kW at {feeder.base_kv:g} kV")
+    return drawing.finish(
+        layers, f"{feeder.name}: {feeder.load_kw:,.0f} kW at {feeder.base_kv:g} kV"
+    )
 
 
 def network(plan: style.Plan, fault: str | None = None, t: int | None = None) -> Any:
@@ -86,7 +90,9 @@ def network(plan: style.Plan, fault: str | None = None, t: int | None = None) ->
     }
     drawing = _Drawing(feeder, sites)
     # Every frame has the same layers, some of them empty, so that the legend stands still.
-    masters = [bus for bus in _where(cube["reference"].any(["t", "fault"])) if bus in sites["generator"]]
+    masters = [
+        bus for bus in _where(cube["reference"].any(["t", "fault"])) if bus in sites["generator"]
+    ]
     served, start_h = served_pct(cube), cube["hours"].cumsum() - cube["hours"]
 
     def draw(fault: str, t: int) -> Any:
@@ -120,9 +126,13 @@ def network(plan: style.Plan, fault: str | None = None, t: int | None = None) ->
         }
         layers += [drawing.symbols(kind, present[kind]) for kind in present if sites[kind]]
         if masters:
-            layers.append(drawing.symbols("master", [b for b in masters if b in references], "generator"))
+            layers.append(
+                drawing.symbols("master", [b for b in masters if b in references], "generator")
+            )
         hours = f"{float(start_h[t]):g}–{float(start_h[t] + now['hours']):g} h"
-        return drawing.finish(layers, f"{style.fault_name(fault)}, {hours}: {served[fault]:.2f} % served")
+        return drawing.finish(
+            layers, f"{style.fault_name(fault)}, {hours}: {served[fault]:.2f} % served"
+        )
 
     return style.browse(draw, fault=(fault, list(served)), t=(t, cube["t"].values.tolist()))
 

@@ -22,7 +22,9 @@ def feeder_voltages(flows: PowerFlow | Mapping[str, PowerFlow]) -> Any:
     """Voltage by bus under one AC power flow, or under several by name."""
     named = {"AC power flow": flows} if isinstance(flows, PowerFlow) else flows
     layers = [
-        _by_bus(flow.buses["voltage_pu"], name).opts(color=style.SERIES[k % len(style.SERIES)], size=6)
+        _by_bus(flow.buses["voltage_pu"], name).opts(
+            color=style.SERIES[k % len(style.SERIES)], size=6
+        )
         for k, (name, flow) in enumerate(named.items())
     ]
     buses = next(iter(named.values())).buses.index
@@ -30,7 +32,7 @@ def feeder_voltages(flows: PowerFlow | Mapping[str, PowerFlow]) -> Any:
 
 
 def voltage_profile(plan: style.Plan, fault: str | None = None) -> Any:
-    """Each bus's range of voltage over the day. A result, unlike a bare cube, adds AC power flow."""
+    """Each bus's range of voltage over the day. A result, unlike a cube, adds AC power flow."""
     cube = style.cube_of(plan)
     ac = plan.check().ac if isinstance(plan, Result) else None
     low, high = case_entry(cube, "min_voltage_pu"), case_entry(cube, "max_voltage_pu")
@@ -96,7 +98,9 @@ def dispatch(plan: style.Plan, fault: str | None = None) -> Any:
         layers, level = [], np.zeros_like(edges)
         for source in used:
             lower, level = level, level + steps(supply.sel(source=source))
-            layers.append(band(style.SOURCE_NAMES[source], lower, level, color=style.SOURCES[source]))
+            layers.append(
+                band(style.SOURCE_NAMES[source], lower, level, color=style.SOURCES[source])
+            )
         if extras["PV curtailed"].max() > 0.5:
             upper = level + steps(extras["PV curtailed"])
             layers.append(band("PV curtailed", level, upper, color=style.ORANGE, alpha=0.45))

@@ -48,12 +48,16 @@ def _bars(
     quantity: str,
     unit: str,
 ) -> Any:
-    if isinstance(plans, xr.Dataset) or not isinstance(plans, Mapping):
-        plans = {case_entry(style.cube_of(plans), "name"): plans}
-    cubes = {name: style.cube_of(plan) for name, plan in plans.items()}
+    if isinstance(plans, style.Plan):
+        cubes = {case_entry(style.cube_of(plans), "name"): style.cube_of(plans)}
+    else:
+        cubes = {name: style.cube_of(plan) for name, plan in plans.items()}
     values = {name: ours(cube) for name, cube in cubes.items()}
     labels = list(dict.fromkeys(label for figures in values.values() for label in figures))
-    value, width = hv.Dimension("value", label=quantity.replace("E", "e"), unit=unit), 0.8 / len(cubes)
+    value, width = (
+        hv.Dimension("value", label=quantity.replace("E", "e"), unit=unit),
+        0.8 / len(cubes),
+    )
 
     layers, marks = [], []
     for k, (name, cube) in enumerate(cubes.items()):

@@ -14,7 +14,10 @@ from rescore.scenarios import ScenarioSet
 def year_map(series: pd.Series) -> Any:
     """An hourly series as a picture: days across, hours up."""
     days = _days(series)
-    axes = [hv.Dimension("day", label="day of the year"), hv.Dimension("hour", label="hour of the day")]
+    axes = [
+        hv.Dimension("day", label="day of the year"),
+        hv.Dimension("hour", label="hour of the day"),
+    ]
     image = hv.Image((np.arange(len(days)) + 1, np.arange(24) + 0.5, days.T), axes, "level")
     return image.opts(
         **style.frame(f"A year of {series.name}", frame_height=180, show_grid=False),
@@ -29,7 +32,10 @@ def year_map(series: pd.Series) -> Any:
 def scenario_day(day: ScenarioSet, name: str, year: pd.Series | None = None) -> Any:
     """One series' scenarios, thicker where likelier, over the spread of the `year`."""
     require_known("series", [name], day.levels)
-    hour, level = hv.Dimension("hour", label="hour of the day"), hv.Dimension("level", label=name, unit="pu")
+    hour, level = (
+        hv.Dimension("hour", label="hour of the day"),
+        hv.Dimension("level", label=name, unit="pu"),
+    )
     layers = []
     if year is not None:
         edges = np.repeat(np.arange(25), 2)[1:-1]
@@ -41,7 +47,9 @@ def scenario_day(day: ScenarioSet, name: str, year: pd.Series | None = None) -> 
     start_h, end_h = points["start_h"] + 0.1, points["start_h"] + points["hours"] - 0.1
     columns = start_h, points[name], end_h, points[name], points["probability"]
     layers.append(
-        hv.Segments(columns, [hour, level, "end", "end_level"], "probability", label="scenarios").opts(
+        hv.Segments(
+            columns, [hour, level, "end", "end_level"], "probability", label="scenarios"
+        ).opts(
             color=style.BLUE,
             line_width=1 + 7 * hv.dim("probability"),
             show_legend=True,
@@ -60,5 +68,7 @@ def scenario_day(day: ScenarioSet, name: str, year: pd.Series | None = None) -> 
 
 def _days(series: pd.Series) -> Any:
     if len(series) % 24:
-        raise InputError(f"{series.name} has {len(series)} hours, which is not a number of whole days")
+        raise InputError(
+            f"{series.name} has {len(series)} hours, which is not a number of whole days"
+        )
     return series.to_numpy(float).reshape(-1, 24)

@@ -43,7 +43,9 @@ def replay(case: Case) -> pd.DataFrame:
         figures: list[tuple[str, str, Any]] = []
         if "outage" in tables:
             spared_kw = load_kw(case._unaffected(fault))
-            figures.append(("outage", "disconnected_pct", round(100 - 100 * spared_kw / total_kw, 2)))
+            figures.append(
+                ("outage", "disconnected_pct", round(100 - 100 * spared_kw / total_kw, 2))
+            )
             figures.append(("outage", "in_service_kw", round(spared_kw)))
         if fault.name in tables.get("restoration", {}).get("opened", {}):
             live = _restored(case, fault, tables["restoration"])

@@ -26,7 +26,7 @@ class Result:
 
     @property
     def status(self) -> str:
-        """`optimal` (gap proven), `feasible` (gap open), `no_plan` (stopped first), `infeasible`."""
+        """`optimal` (gap proven), `feasible` (gap open), `no_plan` or `infeasible`."""
         return str(self.cube.attrs["status"])
 
     @property

@@ -93,7 +93,9 @@ def _pv_facts(cube: xr.Dataset, metrics: dict[str, float]) -> list[tuple[str, st
     if case_entry(cube, "pv_sizing") == "normal_only":
         proof = "sized for normal operation alone"
     elif math.isfinite(metrics["pv_bound_kw"]):
-        proof = f"at most {metrics['pv_bound_kw']:,.0f} kW at this shedding{_gap(metrics['pv_gap'])}"
+        proof = (
+            f"at most {metrics['pv_bound_kw']:,.0f} kW at this shedding{_gap(metrics['pv_gap'])}"
+        )
     else:
         proof = "no bound proven"
     curtailed = f"{metrics['curtailment_pct']:.1f} %, {metrics['curtailed_kwh']:,.0f} kWh a day"

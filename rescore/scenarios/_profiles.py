@@ -1,6 +1,6 @@
 """Hourly years of load and of PV output, bundled or from a CSV file."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -45,7 +45,7 @@ def pv_profile(source: PathLike = "miami") -> pd.Series:
         file, site = WEATHER_YEARS[str(source)]
         output = pv_output(pd.read_csv(bundled("data", "profiles", file)), site)
     else:
-        table = _read_series(source, "weather year", tuple(WEATHER_YEARS))
+        table = _read_series(source, "weather year", WEATHER_YEARS)
         output = pv_output(table, None) if "ghi_w_m2" in table else _one_series(source, table)
         if output.max() > 1.5:
             raise InputError(f"{source} reaches {output.max():g}; give PV output per kW installed")
@@ -98,10 +98,16 @@ def split_column(source: PathLike) -> tuple[Path, str]:
     return Path(source).expanduser(), ""
 
 
-def _read_series(source: PathLike, kind: str, bundled_names: Sequence[str]) -> pd.DataFrame:
-    path, column = split_column(source)
-    if not path.exists() and not path.suffix:
+def require_profile(kind: str, source: PathLike, bundled_names: Collection[str]) -> None:
+    """Raise for what is neither bundled nor like a file. Whether a file reads shows later."""
+    path, _ = split_column(source)
+    if source not in bundled_names and not path.suffix and not path.is_file():
         raise unknown(kind, source, bundled_names)
+
+
+def _read_series(source: PathLike, kind: str, bundled_names: Collection[str]) -> pd.DataFrame:
+    require_profile(kind, source, bundled_names)
+    path, column = split_column(source)
     text = read_table(path)
     if len(text) > 8784 and len(text) % 8760 in (0, 48, 96):
         raise InputError(f"{path} has {len(text)} rows; give one year with one row an hour")

@@ -27,7 +27,9 @@ def reduce_year(
     """
     require_known("reduction method", [method], METHODS)
     if periods < 1 or 24 % periods:
-        raise InputError(f"periods = {periods} does not divide the day; use 1, 2, 3, 4, 6, 8, 12 or 24")
+        raise InputError(
+            f"periods = {periods} does not divide the day; use 1, 2, 3, 4, 6, 8, 12 or 24"
+        )
     if not 0 <= seed < 2**32:
         raise InputError(f"seed = {seed}: it must be from 0 to {2**32 - 1}")
     hourly = _by_day(year, periods)  # (day, period, hour, series)

@@ -36,7 +36,9 @@ class ScenarioSet(Record):
             if len(table) != len(self.hours):
                 raise InputError(f"{name} has {len(table)} periods, hours has {len(self.hours)}")
             if any(len(row) != len(self.probability[0]) for row in table):
-                raise InputError(f"{name} needs {len(self.probability[0])} scenarios in each period")
+                raise InputError(
+                    f"{name} needs {len(self.probability[0])} scenarios in each period"
+                )
         for t, row in enumerate(self.probability):
             if not math.isclose(sum(row), 1, abs_tol=1e-6):
                 raise InputError(f"the probabilities of period {t} sum to {sum(row):g}, not to 1")

@@ -97,8 +97,7 @@ def _search(lp: Any, job: Job) -> None:
         elif reason == glp.GLP_ISELECT:
             open_bound = library.glp_ios_node_bound(tree, library.glp_ios_best_node(tree))
             job.tighten(float(np.fmax(open_bound, job.objective)))
-        allowed = max(job.absolute_gap, job.gap * abs(job.objective))
-        if job.must_stop or job.bound - job.objective <= allowed:
+        if job.must_stop:
             library.glp_ios_terminate(tree)
 
     options, callback = glp.glp_iocp(), _Callback(poll)

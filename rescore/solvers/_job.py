@@ -26,21 +26,20 @@ class Job:
     one_of_many: bool
     """A small problem among many, which should neither take every core nor start slowly."""
     x: Floats | None = None
+    objective: float = math.nan
     bound: float = math.inf
     """Minus infinity once the problem is proven infeasible."""
     abandoned: bool = False
 
     @property
-    def objective(self) -> float:
-        return math.nan if self.x is None else self.problem.value(self.x)
-
-    @property
     def must_stop(self) -> bool:
-        return self.abandoned or self.clock.expired
+        """Also once the gap is closed: each solver has its own idea of a relative gap."""
+        allowed = max(self.absolute_gap, self.gap * abs(self.objective))
+        return self.abandoned or self.clock.expired or self.bound - self.objective <= allowed
 
     def offer(self, x: Floats) -> None:
-        if not self.problem.value(x) < self.objective:
-            self.x = x
+        if not (value := self.problem.value(x)) < self.objective:
+            self.x, self.objective = x, value
 
     def tighten(self, bound: float) -> None:
         if abs(bound) < 1e19:  # Solvers write "none yet" as a large number, of either sign.

@@ -1,6 +1,7 @@
 """Solve with most groups of rows left out, and bring back only those that matter."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -21,18 +22,29 @@ def solve_lazily(
     absolute_gap: float = TOLERANCE,
     start: Floats | None = None,
     round_s: float = math.inf,
+    watch: Callable[[Solution], None] = lambda _: None,
 ) -> Solution:
     """A point that suits all of `problem`, and a bound that holds for all of it.
 
     Each round solves a relaxation, without the `dormant` groups, for at most `round_s`. A linear
     program then tries its integers on every row. Groups that spoil them leave `dormant` for good.
+    `watch` is given what holds for all of `problem` so far.
     """
     best, at_once = Solution(), _FIRST_AT_ONCE
     if start is not None and problem.admits(start):
         best = Solution(start, problem.value(start))
+
+    def pass_on_bound(relaxed: Solution) -> None:
+        watch(replace(best, bound=min(best.bound, relaxed.bound)))
+
     while not solver.clock.expired:
+        watch(best)
         relaxed = solver.within(round_s).solve(
-            problem.without(dormant), gap=gap, absolute_gap=absolute_gap, start=best.x
+            problem.without(dormant),
+            gap=gap,
+            absolute_gap=absolute_gap,
+            start=best.x,
+            watch=pass_on_bound,
         )
         best = replace(best, bound=min(best.bound, relaxed.bound))
         if relaxed.x is None or best.within(gap, absolute_gap):

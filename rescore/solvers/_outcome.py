@@ -41,7 +41,7 @@ class Progress:
     def __str__(self) -> str:
         plan = "no plan yet" if math.isnan(self.objective) else f"plan {self.objective:,.1f}"
         bound = f"bound {self.bound:,.1f}" if math.isfinite(self.bound) else "no bound yet"
-        gap = f"gap {100 * self.gap:.3g} %" if math.isfinite(self.gap) else ""
+        gap = f"gap {100 * self.gap:.2f} %" if self.gap < 10 else ""
         return "  ".join(filter(None, [f"{self.seconds:5.1f} s", plan, bound, gap, self.stage]))
 
 

@@ -15,7 +15,8 @@ def forced_binaries(solver: Solver, problem: Problem, candidates: Flags, x: Floa
     x, forced = x.round(), candidates.copy()
     while forced.any():
         flips, ones = np.where(forced, 1 - 2 * x, 0.0), float(x[forced].sum())
-        found = solver.solve(problem.requiring(flips, 1 - ones).maximizing(flips, ones), gap=1.0)
+        differing = problem.requiring(flips, 1 - ones).maximizing(flips, ones)
+        found = solver.solve(differing, absolute_gap=len(x))  # Any solution will do.
         if found.infeasible:
             break
         if found.x is None:  # Out of time, so nothing is proven.

@@ -110,7 +110,9 @@ class Problem:
         """
         if (self.lower > self.upper + TOLERANCE).any():
             return None
-        unused = (np.bincount(self.matrix.indices, minlength=len(self.gain)) == 0) & (self.gain == 0)
+        unused = (np.bincount(self.matrix.indices, minlength=len(self.gain)) == 0) & (
+            self.gain == 0
+        )
         kept = (self.lower < self.upper) & ~unused
         settled = np.where(kept, 0.0, np.clip(0.0, self.lower, self.upper))
         activity = self.matrix @ settled

@@ -9,7 +9,7 @@ from pyscipopt import SCIP_EVENTTYPE, SCIP_PARAMSETTING
 
 from rescore.solvers._job import UNBOUNDED, Job, SolverError
 
-_STOPS = ("optimal", "gaplimit", "timelimit", "userinterrupt")
+_STOPS = ("optimal", "timelimit", "userinterrupt")
 _HEARTBEATS = (SCIP_EVENTTYPE.PRESOLVEROUND, SCIP_EVENTTYPE.LPSOLVED, SCIP_EVENTTYPE.NODESOLVED)
 
 
@@ -25,8 +25,6 @@ def run(job: Job) -> None:
     scip.setParams(
         {
             "limits/time": min(job.clock.left_s, 1e20),
-            "limits/gap": job.gap,
-            "limits/absgap": job.absolute_gap,
             "misc/catchctrlc": False,
         }
     )

@@ -8,6 +8,7 @@ from rescore._arrays import Floats
 from rescore.solvers._clock import Clock
 from rescore.solvers._outcome import Progress, status_of
 from rescore.solvers._problem import Problem
+from rescore.solvers._solver import Solution
 
 
 @dataclass
@@ -60,6 +61,12 @@ class Search:
         if bound < self.bound:
             self.bound = bound if self.x is None else max(bound, self.objective)
             self._report()
+
+    def follow(self, found: Solution) -> None:
+        """Take the plan and the bound of a solve of the whole problem."""
+        if self.x is None or found.objective > self.objective:
+            self.offer(found.x)
+        self.tighten(found.bound)
 
     def _report(self) -> None:
         if self.proven and math.isnan(self.proven_s):

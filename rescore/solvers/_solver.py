@@ -97,7 +97,7 @@ class Solver:
             return Solution(settled, small.offset, small.offset)
         job = Job(small, self.clock, gap, absolute_gap, self.one_of_many)
         if start is not None and small.admits(start[kept]):
-            job.x = start[kept]
+            job.offer(start[kept])
 
         def snapshot() -> Solution:
             if (found := job.x) is None:

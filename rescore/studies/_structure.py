@@ -49,7 +49,10 @@ class Structure:
         """The columns of the variables with these names, in these states."""
         blocks = [self.model.state[state] for state in states]
         return self.compiled.columns(
-            variable for block in blocks for name in names for variable in block.component(name).values()
+            variable
+            for block in blocks
+            for name in names
+            for variable in block.component(name).values()
         )
 
     def all_points_but(self, awake: Collection[Point]) -> set[int]:

@@ -29,7 +29,10 @@ def run_ac(rules: Rules, case: Case) -> tuple[xr.Dataset, tuple[Deviation, ...]]
     )
     exists = (cube["probability"] > 0).transpose(*_POINT).values
     voltage, reference_kva = np.full((2, *net_kw.shape), np.nan)
-    current, loss = np.full((*exists.shape, len(feeder.lines)), np.nan), np.full(exists.shape, np.nan)
+    current, loss = (
+        np.full((*exists.shape, len(feeder.lines)), np.nan),
+        np.full(exists.shape, np.nan),
+    )
 
     for snapshot in snapshots(cube, feeder):
         if not snapshot.references:
@@ -64,7 +67,12 @@ def _deviations(rules: Rules, case: Case, ac: xr.Dataset) -> tuple[Deviation, ..
     voltage, supplied = ac["voltage_pu"], ac["reference_kva"]
     generator, substation = generator_kva(rules, case), substation_kva(rules, case)
     candidates = [
-        ("voltage_error", abs(voltage - rules.cube["voltage_pu"]), "pu", "voltage is off the model's"),
+        (
+            "voltage_error",
+            abs(voltage - rules.cube["voltage_pu"]),
+            "pu",
+            "voltage is off the model's",
+        ),
         ("undervoltage", case.min_voltage_pu - voltage, "pu", "voltage falls below its limit"),
         ("overvoltage", voltage - case.max_voltage_pu, "pu", "voltage rises above its limit"),
         (
@@ -79,7 +87,12 @@ def _deviations(rules: Rules, case: Case, ac: xr.Dataset) -> tuple[Deviation, ..
             "kVA",
             "with losses, a substation passes its rating",
         ),
-        ("overcurrent", ac["current_a"] - ampacity_a(rules, case), "A", "a line passes its ampacity"),
+        (
+            "overcurrent",
+            ac["current_a"] - ampacity_a(rules, case),
+            "A",
+            "a line passes its ampacity",
+        ),
     ]
     return tuple(
         Deviation(kind, found[0], unit, found[1])

@@ -66,7 +66,8 @@ def check_islands(rules: Rules, case: Case, given: xr.Dataset) -> None:
             if snapshot.live.intersection(island.buses) and len(roots) != 1:
                 count = f"references {', '.join(roots)}" if roots else "no reference"
                 rules.fail(
-                    "one_reference", f"the live island of bus {island.buses[0]} has {count} ({place})"
+                    "one_reference",
+                    f"the live island of bus {island.buses[0]} has {count} ({place})",
                 )
 
 

@@ -27,7 +27,7 @@ def check_inputs(rules: Rules, given: xr.Dataset) -> None:
             if name == "voltage_pu":
                 needed = needed & cube["energized"]
             rules.forbid("missing_value", needed & ~np.isfinite(values), f"{name} has no value")
-    rules.forbid("missing_value", ~np.isfinite(cube["pv_kw"]), "pv_kw has no value")
+    rules.forbid("missing_value", ~(abs(cube["pv_kw"]) < np.inf), "pv_kw has no value")
 
 
 def check_loads(rules: Rules) -> None:
@@ -69,7 +69,9 @@ def check_flows(rules: Rules, case: Case) -> None:
     )
     ratio = rules.along("line", {line.name: line.tap_ratio for line in feeder.lines})
     drop = 2 * (cube["r_ohm"] * p + cube["x_ohm"] * q) / (1e3 * feeder.base_kv**2)
-    mismatch = (ratio * rules.at("from_bus", voltage)) ** 2 - rules.at("to_bus", voltage) ** 2 - drop
+    mismatch = (
+        (ratio * rules.at("from_bus", voltage)) ** 2 - rules.at("to_bus", voltage) ** 2 - drop
+    )
     rules.limit(
         "voltage_drop", abs(mismatch).where(closed) / 2, "a voltage drop is out of step", "pu"
     )

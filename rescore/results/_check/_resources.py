@@ -70,7 +70,9 @@ def check_mobile(rules: Rules, case: MobileGenerators) -> None:
     for depot in case.depots:
         for bus, travel_h in depot.travel_h.items():
             congestion = depot.congestion.get(bus, case.congestion_factor)
-            arrival_h.loc[{"depot": depot.name, "bus": bus}] = congestion * travel_h + case.connection_h
+            arrival_h.loc[{"depot": depot.name, "bus": bus}] = (
+                congestion * travel_h + case.connection_h
+            )
     rules.forbid("mobile_route", (sent > 0) & np.isinf(arrival_h), "a unit takes no known route")
     start_h = cube["hours"].cumsum() - cube["hours"]
     running = (sent * (arrival_h <= start_h + 1e-9)).sum("depot")

@@ -38,6 +38,7 @@ def solve_auto(run: Run, reserve_s: float) -> None:
     if run.search.x is not None:
         run.solver = whole_time.within(whole_time.clock.left_s - reserve_s)
     if method.solve_each_fault():
+        method.make_room_for_pv()
         method.solve_together()
     run.solver = whole_time
 
@@ -57,7 +58,7 @@ class _Decomposition:
         run, search = self.run, self.run.search
         search.begin("a first plan")
         normal = run.structure.alone(run.problem, [NORMAL])
-        least_pv = normal.maximizing(-1.0 * self._pv_columns())
+        least_pv = normal.maximizing(-self._pv_columns().astype(float))
         found = run.solver.solve(least_pv.fixing(*self._spread_fleet()))
         if found.x is None:
             if found.infeasible:
@@ -81,16 +82,39 @@ class _Decomposition:
         """Plans and bounds, in ever longer rounds. True once every fault's bound is settled."""
         run, round_s = self.run, _FIRST_ROUND_S
         unplanned, unbounded = list(run.faults), list(run.faults)
-
-        def fair_s(jobs: list[str], share: float) -> float:
-            waves = max(1, ceil(len(jobs) / run.solver.workers))
-            return min(round_s, max(1.0, share * run.solver.clock.left_s / waves))
-
         while unbounded and not run.solver.clock.expired and not run.search.infeasible:
-            unplanned = self._restore(unplanned, fair_s(unplanned, 0.55))
-            unbounded = self._bound(unbounded, fair_s(unbounded, 0.7))
+            unplanned = self._restore(unplanned, self._fair_s(unplanned, 0.55, round_s))
+            unbounded = self._bound(unbounded, self._fair_s(unbounded, 0.7, round_s))
             self.round, round_s = self.round + 1, 6 * round_s
         return not unbounded and not run.search.infeasible
+
+    def make_room_for_pv(self) -> None:
+        """Where faults are mild, PV is most of the objective, and switching must serve it too."""
+        run, search, start = self.run, self.run.search, self.run.search.x
+        if start is None or not run.faults or run.case.pv_sizing == "normal_only":
+            return
+        if search.bound - search.objective <= run.case.pv_gap * (run.pv_row @ start) + _MARGIN:
+            return
+        search.begin("most PV in each fault")
+        round_s = self._fair_s(run.faults, 0.1, _FIRST_ROUND_S)
+
+        def most_pv(fault: str, dormant: set[int]) -> Solution:
+            row, constant = run.shedding[fault]
+            pair = run.structure.alone(run.problem, [NORMAL, fault])
+            pair = pair.requiring(row, self.least_shed[fault] - constant - _MARGIN)
+            return solve_lazily(
+                run.solver.within(3 * round_s),
+                pair.maximizing(run.pv_row - row, -constant),
+                dormant,
+                absolute_gap=self.gap * min(run.pv_ceiling_kw, abs(search.bound)),
+                start=start,
+                round_s=round_s,
+            )
+
+        found = self._each(run.faults, most_pv, run.dormant)
+        for fault, each in found.items():
+            search.tighten(each.bound - sum(self.least_shed.values()) + self.least_shed[fault])
+        self._try_switching({fault: each.x for fault, each in found.items() if each.x is not None})
 
     def solve_together(self) -> None:
         run, search = self.run, self.run.search
@@ -103,9 +127,7 @@ class _Decomposition:
         if search.proven:
             return
         search.begin("all faults together")
-        found = run.solve(run.contenders, gap=search.gap)
-        search.offer(found.x)
-        search.tighten(found.bound)
+        search.follow(run.solve(run.contenders, gap=search.gap, watch=search.follow))
 
     def _restore(self, faults: list[str], round_s: float) -> list[str]:
         """Improve the cautious plan. Gives the faults that more time might improve further."""
@@ -162,11 +184,17 @@ class _Decomposition:
         dormant.intersection_update(*copies.values())
         return dict(zip(faults, found, strict=True))
 
+    def _fair_s(self, faults: list[str], share: float, most_s: float) -> float:
+        """The time for each of these faults, if together they take a share of what is left."""
+        solver = self.run.solver
+        waves = max(1, ceil(len(faults) / solver.workers))
+        return min(most_s, max(1.0, share * solver.clock.left_s / waves))
+
     def _unsettled(self, found: dict[str, Solution]) -> list[str]:
         return [f for f, each in found.items() if not (each.infeasible or each.within(self.gap))]
 
     def _adopt(self, found: dict[str, Solution]) -> None:
-        """Try the switching that sheds less than the plan in hand: all at once, else one by one."""
+        """Try the switching that sheds less than the plan in hand."""
         run, held = self.run, self.run.search.x
         better = {
             fault: each.x
@@ -174,6 +202,11 @@ class _Decomposition:
             if each.x is not None
             and (held is None or run.shed(fault, each.x) < run.shed(fault, held) - _MARGIN)
         }
+        self._try_switching(better)
+
+    def _try_switching(self, better: dict[str, Floats]) -> None:
+        """Put these faults' switching into the plan in hand: all at once, else one by one."""
+        run, held = self.run, self.run.search.x
 
         def attempt(faults: list[str]) -> bool:
             x = self.cautious if run.search.x is None else run.search.x
@@ -195,7 +228,7 @@ class _Decomposition:
         if not np.isfinite(room):
             return
         spent_s = run.search.clock.elapsed_s
-        solver = run.solver.within(min(run.solver.clock.left_s / 3, max(10.0, 3 * spent_s)))
+        solver = run.solver.within(min(run.solver.clock.left_s / 3, max(8.0, spent_s)))
         most = {f: self.least_shed[f] + room - run.shedding[f][1] for f in run.faults}
 
         def forced(fault: str) -> Flags:

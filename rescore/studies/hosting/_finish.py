@@ -78,15 +78,19 @@ class _Finisher:
         efforts = {}
         for fault in run.faults:
             state = self.model.state[fault]
-            efforts[fault] = self._row(per_trip * sum(state.sent.values()) + state.switch_operations)
+            efforts[fault] = self._row(
+                per_trip * sum(state.sent.values()) + state.switch_operations
+            )
 
         def simplest(fault: str) -> Floats | None:
             alone = run.structure.alone(problem, [fault]).maximizing(-efforts[fault])
             if self.pv_is_fixed:
                 own = self.goal * run.structure.columns([fault])
-                alone = alone.requiring(own, own @ x - _SLACK) if own.any() else alone
+                alone = alone.requiring(own, float(own @ x) - _SLACK) if own.any() else alone
             dormant = set(run.dormant)
-            return solve_lazily(solver, alone, dormant, absolute_gap=0.5, start=x, round_s=round_s).x
+            return solve_lazily(
+                solver, alone, dormant, absolute_gap=0.5, start=x, round_s=round_s
+            ).x
 
         simple = x
         for fault, found in zip(run.faults, solver.map(simplest, run.faults), strict=True):
@@ -112,10 +116,11 @@ class _Finisher:
 
     def _shedding_no_more(self, problem: Problem) -> Problem:
         row = sum((row for row, _ in self.run.shedding.values()), np.zeros_like(self.x))
-        return problem.requiring(row, at_most=row @ self.x.round() + _SLACK)
+        return problem.requiring(row, at_most=float(row @ self.x.round()) + _SLACK)
 
     def _as_good(self, problem: Problem) -> Problem:
-        return self._shedding_no_more(problem).requiring(self.goal, self.goal @ self.x - _SLACK)
+        reached = float(self.goal @ self.x)
+        return self._shedding_no_more(problem).requiring(self.goal, reached - _SLACK)
 
     def _take(self, x: Floats | None) -> None:
         self.run.search.offer(x, give_up=10 * _SLACK)

@@ -2,13 +2,14 @@
 
 import math
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from rescore._arrays import Flags, Floats
 from rescore.scenarios._set import Point
 from rescore.solvers._lazy import solve_lazily
-from rescore.solvers._problem import TOLERANCE, Problem
+from rescore.solvers._problem import Problem
 from rescore.solvers._search import Search
 from rescore.solvers._solver import Solution, Solver
 from rescore.studies._structure import Structure
@@ -54,19 +55,10 @@ class Run:
         """`x`, with one fault's decisions taken from `other`."""
         return np.where(self.structure.columns([fault]), other, x)
 
-    def solve(
-        self,
-        problem: Problem,
-        seconds: float = math.inf,
-        *,
-        gap: float = 0.0,
-        absolute_gap: float = TOLERANCE,
-    ) -> Solution:
+    def solve(self, problem: Problem, seconds: float = math.inf, **options: Any) -> Solution:
         """Solve from the plan in hand, and with few operating points where any are dormant."""
         solver, start = self.solver.within(seconds), self.search.x
-        return solve_lazily(
-            solver, problem, self.dormant, gap=gap, absolute_gap=absolute_gap, start=start
-        )
+        return solve_lazily(solver, problem, self.dormant, start=start, **options)
 
     def size_pv(self, x: Floats) -> None:
         """Offer the plan with the switching and mobile units of `x`, and all the PV they allow."""

@@ -47,11 +47,9 @@ def solve_extensive(run: Run, reserve_s: float) -> None:
     pending = [reserve_s]
 
     def watch(now: Solution) -> None:
-        if now.objective > search.objective or search.x is None:
-            search.offer(now.x)
+        search.follow(now)
         if search.x is not None and pending:
             solver.clock.shorten(pending.pop())
-        search.tighten(now.bound)
 
     watch(solver.solve(run.problem, gap=search.gap, start=search.x, watch=watch))
     if search.x is not None:

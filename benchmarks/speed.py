@@ -1,0 +1,91 @@
+"""Time `auto` against `extensive`. Each run is a fresh process, and one runs at a time.
+
+`extensive` is stopped at ten times the whole of `auto`'s run, unless `--extensive-s` gives it
+longer. Prints the table of docs/performance.md. Needs a POSIX system, for the peak memory.
+"""
+
+import argparse
+import json
+import math
+import os
+import platform
+import subprocess
+import sys
+import time
+from typing import Any
+
+COMPARED = ["hosting/ieee33-I"]
+AUTO_ONLY = [f"hosting/ieee33-{n}" for n in ("II", "III", "IV", "V")] + [
+    "hosting/zhang118-I",
+    "hosting/zhang118-II",
+]
+HEADER = [
+    "Case",
+    "Method",
+    "Solver",
+    "First plan, s",
+    "Gap proven, s",
+    "Solve, s",
+    "Command, s",
+    "Gap, %",
+    "PV gap, %",
+    "Memory, MB",
+]
+
+
+def run(case: str, method: str = "auto", solver: str = "highs", limit_s: float = 0) -> Any:
+    command = [sys.executable, "-m", "rescore", "run", case, "--json", "--quiet"]
+    command += ["--method", method, "--solver", solver]
+    command += ["--time-limit", str(limit_s)] if limit_s else []
+    started = time.monotonic()
+    with subprocess.Popen(command, stdout=subprocess.PIPE) as job:
+        assert job.stdout
+        summary = json.loads(job.stdout.read())
+        _, _, usage = os.wait4(job.pid, 0)
+    wall_s = time.monotonic() - started
+    if summary["check"] and not summary["check"]["ok"]:
+        raise SystemExit(f"{case}: the plan fails its check: {summary['check']}")
+
+    def shown(value: float | None, factor: float = 1, digits: int = 1) -> str:
+        return "none" if value is None else f"{factor * value:.{digits}f}"
+
+    cells = [case, method, solver]
+    cells += [shown(summary[key]) for key in ("first_plan_seconds", "proven_seconds", "seconds")]
+    cells += [
+        shown(wall_s),
+        shown(summary["gap"], 100, 3),
+        shown(summary["metrics"].get("pv_gap"), 100),
+    ]
+    cells.append(shown(usage.ru_maxrss, 2**-20 if sys.platform == "darwin" else 2**-10, 0))
+    print(f"| {' | '.join(cells)} |", flush=True)
+    return summary
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--extensive-s", type=float, default=0, help="its least time limit")
+    least_s = parser.parse_args().extensive_s
+    print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")
+    print(f"| {' | '.join(HEADER)} |\n{'|---' * len(HEADER)}|")
+    verdicts = []
+    for case in COMPARED:
+        auto = run(case)
+        # A share of any limit is kept for the finish, so the search needs a longer one.
+        limit_s = max(least_s, math.ceil(10 * auto["seconds"] / 0.85))
+        whole = run(case, "extensive", limit_s=limit_s)
+        searched_s = whole["proven_seconds"] or max(0.85 * limit_s, limit_s - 30)
+        ratio = (
+            f"{'' if whole['proven_seconds'] else 'more than '}{searched_s // auto['seconds']:.0f}"
+        )
+        verdicts.append(
+            f"{case}: `auto` ends {ratio} times sooner than `extensive` proves the gap."
+        )
+        for solver in ("scip", "glpk"):
+            run(case, solver=solver)
+    for case in AUTO_ONLY:
+        run(case)
+    print("", *verdicts, sep="\n")
+
+
+if __name__ == "__main__":
+    main()

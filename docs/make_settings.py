@@ -1,0 +1,52 @@
+"""Write docs/settings.md from the settings' declarations: `python docs/make_settings.py`."""
+
+import json
+from pathlib import Path
+from typing import Literal, get_args, get_origin
+
+from pydantic import BaseModel
+from pydantic.fields import FieldInfo
+
+from rescore.case._base import Fault, Generator
+from rescore.case._parts import Depot
+from rescore.studies.hosting._case import HostingCase
+
+_SIGNS = {"ge": "≥", "gt": ">", "le": "≤", "lt": "<"}
+_HEAD = """# Settings
+
+Each key can stand in a [case file](cases.md), in `--set KEY=VALUE` and in `case.replace(...)`.
+`python docs/make_settings.py` writes this page from the declarations.
+"""
+
+
+def page() -> str:
+    tables: dict[str, type[BaseModel]] = {
+        "Hosting": HostingCase,
+        "Each of `faults`": Fault,
+        "Each of `generators`": Generator,
+        "Each of `depots`": Depot,
+    }
+    lines = [_HEAD]
+    for title, record in tables.items():
+        lines += [f"## {title}\n", "| Key | Default | Unit | Range | Meaning |", "|---" * 5 + "|"]
+        lines += [*(_row(key, field) for key, field in record.model_fields.items()), ""]
+    return "\n".join(lines)
+
+
+def _row(key: str, field: FieldInfo) -> str:
+    default = "required" if field.is_required() else f"`{json.dumps(field.default)}`"
+    unit = field.json_schema_extra["unit"] if isinstance(field.json_schema_extra, dict) else ""
+    limits = [
+        f"{sign} {getattr(bound, name):,}"
+        for name, sign in _SIGNS.items()
+        for bound in field.metadata
+        if hasattr(bound, name)
+    ]
+    if get_origin(field.annotation) is Literal:
+        limits = [f"`{choice}`" for choice in get_args(field.annotation)]
+    cells = [f"`{key}`", default.replace("`null`", "none"), str(unit), ", ".join(limits)]
+    return f"| {' | '.join(cells)} | {field.description} |"
+
+
+if __name__ == "__main__":
+    Path(__file__).with_name("settings.md").write_text(page(), encoding="utf-8")

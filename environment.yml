@@ -1,0 +1,40 @@
+# For conda users: `conda env create`, `conda activate rescore`, `rescore lab`.
+# tests/test_packaging.py keeps this in step with pyproject.toml.
+name: rescore
+channels:
+  - conda-forge
+dependencies:
+  # scikit-learn-extra 0.3.0 imports only on Python 3.11, with the upper limits below.
+  - python=3.11
+  - numpy>=1.26,<2
+  - scikit-learn>=1.5,<1.10
+  - scikit-learn-extra=0.3.0
+  - bokeh>=3.6
+  - dask>=2024.10
+  - distributed>=2024.10
+  - glpk
+  - h5netcdf>=1.4
+  - h5py>=3.10
+  - hatchling>=1.26
+  - holoviews>=1.23
+  - ipywidgets>=8.1
+  - jupyterlab>=4.2,<5
+  - nbclient>=0.10
+  - networkx>=3.2
+  - pandapower>=3.1
+  - pandas>=2.2
+  - pvlib>=0.11
+  - pydantic>=2.9
+  - pyomo>=6.11
+  - pyscipopt>=6.0
+  - pytest>=8
+  - pyyaml>=6
+  - scipy>=1.13
+  - swiglpk>=5.0.12
+  - threadpoolctl>=3.5
+  - xarray>=2024.10
+  - pip
+  - pip:
+      - highspy>=1.16
+      - power-grid-model>=1.12
+      - -e .[kmedoids]

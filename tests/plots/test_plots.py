@@ -1,0 +1,103 @@
+import itertools
+
+import holoviews as hv
+import numpy as np
+import pytest
+
+import rescore
+from rescore import plots
+from rescore.network import list_feeders, power_flow
+from rescore.plots._network import _Drawing
+from rescore.scenarios import load_profile
+
+
+def layer(figure, label):
+    (found,) = (each for each in figure if each.label == label)
+    return found
+
+
+def names(figure, label, column="bus"):
+    return {name for name in layer(figure, label)[column] if isinstance(name, str) and name}
+
+
+@pytest.mark.parametrize("name", list_feeders())
+def test_every_bus_is_named_and_no_names_collide(name):
+    feeder = rescore.load_feeder(name)
+    hv.render(plots.feeder_map(feeder, power_flow(feeder)))
+    drawing = _Drawing(feeder, {})
+    assert [text for _, _, text in drawing.names] == [bus.name for bus in feeder.buses]
+    for (x, y, text), (u, v, other) in itertools.combinations(drawing.names, 2):
+        width = 0.28 * drawing.font_px * (len(text) + len(other))
+        assert abs(x - u) >= width or abs(y - v) >= 0.8 * drawing.font_px, (text, other)
+
+
+def test_the_network_shows_the_plan(case_one):
+    figure, plan = plots.network(case_one, "1", 9), case_one.restoration().loc["1"]
+    assert names(figure, "dark bus") == set(plan["dark"].split(", "))
+    assert names(figure, "switch opened", "line") == set(plan["opened"].split(", "))
+    assert names(figure, "fault", "line") == set(case_one.case.faults[0].lines)
+    assert names(figure, "master") == {"16", "22", "29"}
+    assert names(figure, "mobile generator")
+    assert not names(plots.network(case_one.cube, "1", 0), "mobile generator")  # Still on the road.
+
+
+@pytest.mark.parametrize("plot", [plots.network, plots.voltage_profile, plots.dispatch])
+def test_browsing_keeps_the_same_layers(small, plot):
+    figure = plot(small)
+    assert figure.kdims[0].values == ["normal", "head", "mid"]
+    frames = [figure[key] for key in itertools.product(*(d.values for d in figure.kdims))]
+    assert len({tuple(frame.keys()) for frame in frames}) == 1
+    for frame in frames[:: len(frames) // 3]:
+        hv.render(frame)
+    with pytest.raises(rescore.InputError, match="did you mean 'head'"):
+        plot(small, "haed")
+
+
+def test_the_dispatch_stack_reaches_the_load_served(case_one):
+    top = layer(plots.dispatch(case_one, "1"), "mobile generators")["upper"][::2]
+    cube = case_one.cube.sel(fault="1")
+    np.testing.assert_allclose(
+        top, (cube["p_served_kw"] * cube["probability"]).sum(["bus", "scenario"])
+    )
+
+
+def test_voltages_show_model_and_ac(case_one):
+    figure = plots.voltage_profile(case_one, "normal")
+    lowest = case_one.check().ac["voltage_pu"].sel(fault="normal").min()
+    assert layer(figure, "AC extremes")["voltage_pu"].min() == lowest
+
+
+def test_bars_carry_our_figures_and_the_papers(case_one):
+    pv = plots.pv_by_bus({"ours": case_one}, with_paper=True)
+    assert layer(pv, "ours")["value"].sum() == pytest.approx(case_one.metrics["pv_kw"])
+    assert layer(pv, "paper")["value"].sum() == pytest.approx(1720)
+    served = plots.served_by_fault(case_one, with_paper=True)
+    assert layer(served, "paper")["value"].tolist() == [77.66, 83.31, 80.89]
+    hv.render(pv + served)
+
+
+def test_scenario_figures(case_one):
+    year = load_profile()
+    assert plots.year_map(year)["level"].mean() == pytest.approx(year.mean())
+    figure = plots.scenario_day(case_one.case.day, "load", year)
+    assert layer(figure, "scenarios")["probability"].sum() == pytest.approx(12)
+    hv.render(figure)
+
+
+def test_a_plan_without_pv_or_faults_draws(small):
+    bare = rescore.solve(
+        small.case.replace(pv_buses=[], faults=[], depots=[], generators=[], load_scale=0.5)
+    )
+    for plot in (
+        plots.network,
+        plots.voltage_profile,
+        plots.dispatch,
+        plots.pv_by_bus,
+        plots.served_by_fault,
+    ):
+        assert hv.render(plot(bare)).title.text
+
+
+def test_a_result_without_a_plan_says_so(small):
+    with pytest.raises(rescore.InputError, match="no plan"):
+        plots.network(rescore.solve(small.case, time_limit=1e-6))

@@ -1,0 +1,64 @@
+import re
+import runpy
+from pathlib import Path
+
+import pytest
+
+import rescore
+from rescore.results._cube import VARIABLES
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def read(page):
+    return (ROOT / page).read_text(encoding="utf-8")
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", read(page), flags=re.S | re.M)
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
+def test_the_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    exec("\n".join(blocks(page, "python")), names)
+    assert "rescore" in names
+
+
+def test_the_example_case_files_solve(tmp_path):
+    examples = blocks("docs/cases.md", "toml")
+    assert len(examples) == 2
+    for text in examples:
+        (tmp_path / "case.toml").write_text(text, encoding="utf-8")
+        assert rescore.solve(tmp_path / "case.toml", time_limit=60).check().ok
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\(([^)#]+)", read(page))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_settings_page_is_current():
+    assert read("docs/settings.md") == runpy.run_path(str(ROOT / "docs/make_settings.py"))["page"]()
+
+
+def test_every_variable_of_the_cube_is_described():
+    assert [name for name in VARIABLES if f"`{name}`" not in read("docs/results.md")] == []
+
+
+def test_every_constraint_is_in_the_table_of_equations(small):
+    import pyomo.environ as pyo
+
+    model = rescore.build_model(small.case)
+    names = {each.local_name for each in model.component_objects(pyo.Constraint)}
+    assert len(names) > 20
+    assert [name for name in names if f"`{name}`" not in read("docs/hosting.md")] == []
+
+
+def test_ci_calls_the_readmes_test_command():
+    command = read(".ci/run").splitlines()[-1]
+    assert "pytest" in command
+    assert command in read("README.md").splitlines()

@@ -1,0 +1,105 @@
+import ast
+import json
+import os
+import subprocess
+import sys
+import tomllib
+import zipfile
+from pathlib import Path
+
+import pytest
+import yaml
+from packaging.requirements import Requirement
+
+import rescore
+
+ROOT = Path(__file__).parent.parent
+
+
+def python(*words, **options):
+    done = subprocess.run(
+        [sys.executable, *map(str, words)], capture_output=True, text=True, timeout=300, **options
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def test_environment_yml_is_in_step_with_pyproject():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    extras = [
+        r
+        for name, group in project["optional-dependencies"].items()
+        if name != "lint"
+        for r in group
+    ]
+    wanted = {}
+    for requirement in map(Requirement, project["dependencies"] + extras):
+        for name in {requirement.name, *requirement.extras}:
+            wanted.setdefault(name, set()).update(requirement.specifier)
+
+    *conda, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    lines = [line if ">" in line else line.replace("=", "==") for line in conda + pip["pip"][:-1]]
+    listed = {r.name: set(r.specifier) for r in map(Requirement, lines)}
+    assert listed.keys() - wanted.keys() == {"python", "pip", "glpk"}
+    assert {name: listed.get(name) for name in wanted} == wanted
+
+
+def test_the_wheel_works_outside_the_checkout(tmp_path):
+    python("-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path, cwd=ROOT)
+    site = tmp_path / "site"
+    zipfile.ZipFile(next(tmp_path.glob("*.whl"))).extractall(site)
+    script = """
+import json, pathlib, rescore, rescore_widgets
+from rescore._files import bundled
+from rescore._lab import copy_notebooks
+copy_notebooks(pathlib.Path("mine"))
+result = rescore.solve("hosting/ieee33-IV")
+rows = len(rescore.results.compare(result))
+print(json.dumps([str(bundled("data")), rescore_widgets.__file__, rows]))
+"""
+    out = python("-c", script, cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(site)})
+    data, widgets, rows = json.loads(out)
+    assert Path(data).is_relative_to(site)
+    assert Path(widgets).is_relative_to(site)
+    assert rows == 3
+    assert (tmp_path / "mine" / "04_hosting.ipynb").is_file()
+
+
+def test_help_imports_nothing_heavy():
+    loaded = python("-c", "import sys, rescore.cli; print(*sys.modules)").split()
+    assert not {"numpy", "pandas", "pyomo", "pydantic"} & set(loaded)
+
+
+def test_every_public_name_resolves():
+    for package in (
+        rescore,
+        rescore.network,
+        rescore.plots,
+        rescore.results,
+        rescore.scenarios,
+        rescore.solvers,
+    ):
+        assert all(callable(getattr(package, name)) for name in package.__all__)
+
+
+@pytest.mark.parametrize(
+    ("package", "allowed"),
+    [
+        ("network", ""),
+        ("scenarios", ""),
+        ("solvers", ""),
+        ("case", "network scenarios"),
+        ("blocks", "case network scenarios"),
+        ("results", "case network scenarios solvers"),
+        ("plots", "case network results scenarios"),
+        ("studies", "blocks case network results scenarios solvers"),
+    ],
+)
+def test_imports_run_one_way(package, allowed):
+    imported = {
+        node.module.split(".")[1]
+        for path in (ROOT / "rescore" / package).rglob("*.py")
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        if isinstance(node, ast.ImportFrom) and node.module.startswith("rescore.")
+    }
+    assert {name for name in imported if name[0] != "_"} <= {package, *allowed.split()}
