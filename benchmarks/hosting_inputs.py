@@ -1,11 +1,12 @@
 """The hosting cases beside the paper, and how Case I moves with its unpublished inputs.
 
-Prints the tables of docs/hosting.md in about two minutes.
+Prints the tables of docs/hosting.md in about three minutes.
 """
 
 from typing import Any
 
 import rescore
+from rescore.results._published import published
 
 VARIANTS: list[dict[str, Any]] = [
     {"peak_load_level": 0.8},
@@ -24,7 +25,7 @@ VARIANTS: list[dict[str, Any]] = [
 
 
 def row(label: str, case: rescore.Case) -> str:
-    result = rescore.solve(case, time_limit=120)
+    result = rescore.solve(case)
     served = ", ".join(f"{result.served_pct[fault.name]:.2f}" for fault in case.faults)
     metrics = result.metrics
     return (
@@ -41,3 +42,8 @@ if __name__ == "__main__":
     for changes in VARIANTS:
         label = ", ".join(f"`{key}={value}`" for key, value in changes.items())
         print(row(label, base.replace(**changes)), flush=True)
+    large = rescore.load_case("hosting/zhang118-I")
+    opened = published(large.name)["restoration"]["opened"].values()
+    print(row("118 buses, every switch", large), flush=True)
+    few = large.replace(switches=sorted({line for lines in opened for line in lines}))
+    print(row("118 buses, Table 7's switches", few))

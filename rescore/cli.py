@@ -12,7 +12,7 @@ import sys
 import tomllib
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NoReturn, get_origin
+from typing import TYPE_CHECKING, Any, NoReturn, get_args, get_origin
 
 import rescore
 from rescore._errors import InputError, require_known, unknown
@@ -227,14 +227,17 @@ def _case(arguments: argparse.Namespace) -> "Case":
         require_known("key", [key], fields)
         if not equals:
             raise InputError(f"--set {assignment} has no value; write --set {key}=VALUE")
-        changes[key] = _value(text, is_list=get_origin(fields[key].annotation) is tuple)
+        changes[key] = _value(text, fields[key].annotation)
     return case.replace(**changes)
 
 
-def _value(text: str, is_list: bool) -> Any:
-    """TOML, but a word needs no quotes, a list needs no brackets, and `none` is an empty one."""
-    if is_list and not text.startswith("["):
-        return [] if text == "none" else [w.strip() for w in text.split(",") if w.strip()]
+def _value(text: str, annotation: Any) -> Any:
+    """TOML, but a word needs no quotes, a list needs no brackets, and `none` is nothing."""
+    kinds = [get_origin(kind) or kind for kind in (annotation, *get_args(annotation))]
+    if text == "none" and kinds[0] is tuple:
+        return []
+    if text != "none" and tuple in kinds and not text.startswith("["):
+        return [word.strip() for word in text.split(",") if word.strip()]
     try:
         return tomllib.loads(f"value = {text}")["value"]
     except tomllib.TOMLDecodeError:

@@ -53,10 +53,12 @@ def test_set_takes_numbers_words_lists_and_tables(run):
         "tier1=true",
         "depots=none",
         "name=7",
+        "switches=a-b",
     ]
     run("run", SMALL, "--out", "plan.nc", *(word for each in sets for word in ("--set", each)))
     case = rescore.load_result("plan.nc").case
     found = case.max_curtailment, case.pv_buses, case.priorities, case.tier1, case.depots, case.name
+    assert case.switches == ("a-b",)
     assert found == (0.2, ("a", "b"), {"a": 9}, True, (), "7")
 
 

@@ -67,10 +67,11 @@ def normal_topology(case: Case) -> Topology:
 def add_reconfiguration(state: Any, case: Switching, fault: Fault) -> Topology:
     """Switching, radiality and master-slave islands after one fault: (36)-(39), (41)-(43)."""
     feeder, faulted, unaffected = case.feeder, case._faulted(fault), case._unaffected(fault)
+    switchable = case._switchable()
     held = {
         line.name
         for line in feeder.lines
-        if not line.has_switch or (case.tier1 and unaffected.issuperset(line.ends))
+        if line.name not in switchable or (case.tier1 and unaffected.issuperset(line.ends))
     }
     lines = {
         line.name: line

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, NonNegativeFloat, model_validator
 
-from rescore._errors import require_known, require_unique
+from rescore._errors import InputError, require_known, require_unique
 from rescore._records import Record, Table, setting
 from rescore.case._base import Case
 
@@ -17,10 +17,28 @@ def kvar_per_kw(power_factor: float) -> float:
 class Switching(Case):
     """How the feeder may be reconfigured after a fault."""
 
+    switches: tuple[str, ...] | None = setting(
+        None, "The normally closed lines that can be opened. Left out: as the feeder has them."
+    )
     tier1: bool = setting(False, "Operate only switches that touch the area a fault cut off.")
     radiality: Literal["connected", "printed"] = setting(
         "connected", "`printed` keeps only the one-parent rule, which admits a rootless loop."
     )
+
+    @model_validator(mode="after")
+    def _switches_are_lines(self) -> Self:
+        try:
+            self._switchable()
+        except InputError as error:
+            raise InputError(f"switches: {error}") from None
+        return self
+
+    def _switchable(self) -> set[str]:
+        own = [line for line in self.feeder.lines if line.has_switch]
+        if self.switches is None:
+            return {line.name for line in own}
+        ties = {line.name for line in own if line.normally_open}
+        return ties | {self.feeder.line(name).name for name in self.switches}
 
 
 class Depot(Record):

@@ -53,6 +53,7 @@ class Canvas:
 
         self._ink = KDTree(np.vstack(list(self.line.values())))
         self._boxes = [(spot, np.array([5.0, 5.0])) for spot in pixels]
+        self._boxes += [(self.bus[bus], np.array([9.0, 9.0])) for bus in feeder.substations]
 
     def middle(self, line: str) -> Floats:
         middle: Floats = self.line[line][len(self.line[line]) // 2]

@@ -64,16 +64,16 @@ def feeder_map(subject: Feeder | Case, flow: PowerFlow | None = None) -> Any:
         layers.append(drawing.on_lines("regulator", regulators, "hex", style.ORANGE, 12))
     layers.append(drawing.substations())
 
-    facts = feeder.bus_table()[["load_kw", "load_kvar"]]
+    scale = subject.load_scale if isinstance(subject, Case) else 1
+    facts = scale * feeder.bus_table()[["load_kw", "load_kvar"]]
     if flow is None:
         layers.append(drawing.buses("", facts, fill_color=style.INK))
     else:
         colouring = {"color": "voltage_pu", "cmap": "viridis", "colorbar": True, "size": 9}
         layers.append(drawing.buses("", facts.join(flow.buses), clabel="voltage (pu)", **colouring))
     layers += [drawing.symbols(kind, buses) for kind, buses in sites.items() if buses]
-    return drawing.finish(
-        layers, f"{feeder.name}: {feeder.load_kw:,.0f} kW at {feeder.base_kv:g} kV"
-    )
+    load_kw = facts["load_kw"].sum()
+    return drawing.finish(layers, f"{subject.name}: {load_kw:,.0f} kW at {feeder.base_kv:g} kV")
 
 
 def network(plan: style.Plan, fault: str | None = None, t: int | None = None) -> Any:

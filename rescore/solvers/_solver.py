@@ -2,8 +2,9 @@
 
 import math
 import os
+import threading
 from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass, replace
 from importlib import import_module
 from types import ModuleType
@@ -20,6 +21,7 @@ from rescore.solvers._problem import TOLERANCE, Problem
 SOLVERS = ("highs", "scip", "glpk")
 _POLL_S = 0.1
 _GRACE_S = 1.0
+_PATIENCE_S = 1.5
 _In = TypeVar("_In")
 _Out = TypeVar("_Out")
 
@@ -108,17 +110,15 @@ class Solver:
             # "Infeasible" with a start in hand: the start is feasible only within tolerances.
             return Solution(x, objective, max(job.bound, objective))
 
-        # In a thread of its own, so that this one stays free for Ctrl-C and for `watch`.
-        with ThreadPoolExecutor(1) as pool:
-            running, seen = pool.submit(self._run, job), None
-            try:
-                while wait([running], _POLL_S).not_done:
-                    if watch and seen != (now := (id(job.x), job.bound)):
-                        seen = now
-                        watch(snapshot())
-            finally:
-                job.abandoned = True
-        running.result()
+        seen = None
+
+        def report() -> None:
+            nonlocal seen
+            if watch and seen != (now := (id(job.x), job.bound)):
+                seen = now
+                watch(snapshot())
+
+        self._attend(job, report)
         return snapshot()
 
     def map(self, work: Callable[[_In], _Out], items: Iterable[_In]) -> list[_Out]:
@@ -140,6 +140,25 @@ class Solver:
         affinity = getattr(os, "sched_getaffinity", None)
         return len(affinity(0)) if affinity else os.cpu_count() or 1
 
-    def _run(self, job: Job) -> None:
-        if not job.must_stop:
-            self._backend.run(job)
+    def _attend(self, job: Job, report: Callable[[], None]) -> None:
+        """Run the job in a thread of its own, so that this one stays free for Ctrl-C."""
+        outcome: Future[None] = Future()
+
+        def work() -> None:
+            try:
+                outcome.set_result(None if job.must_stop else self._backend.run(job))
+            except BaseException as error:
+                outcome.set_exception(error)
+
+        # HiGHS cannot be stopped within its first LP. If it is slow to answer we take what it has
+        # found and leave; it ends by itself at its next check or its time limit.
+        thread = threading.Thread(target=work, daemon=True)
+        thread.start()
+        try:
+            while wait([outcome], _POLL_S).not_done and not job.must_stop:
+                report()
+        finally:
+            job.abandoned = True
+            thread.join(_PATIENCE_S)
+        if outcome.done():
+            outcome.result()

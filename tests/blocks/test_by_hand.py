@@ -165,6 +165,8 @@ def test_a_mobile_unit_cannot_hold_an_island(solve):
 def test_a_line_without_a_switch_ties_its_buses_together(solve):
     network = feeder({"a": 200, "b": 500}, ["s-a", "a-b"], has_switch={"a-b": False})
     assert dark(solve(island({}, [], 300, network=network))) == "a, b"
+    assert dark(solve(island({}, [], 300, network=network, switches=["b-a"]))) == "b"
+    assert dark(solve(island({"a": 200, "b": 500}, ["a-b"], 300, switches=[]))) == "a, b"
 
 
 def test_tier_one_forbids_a_transfer_between_healthy_feeders(solve):

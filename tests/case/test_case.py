@@ -53,6 +53,7 @@ def test_replace_never_keeps_stale_scenarios():
         ({"feeder": "ieee34"}, "did you mean 'ieee3"),
         ({"load_profile": "simbench-urbn"}, "did you mean 'simbench-urban'?"),
         ({"pv_buses": [4, 81]}, "pv_buses: unknown bus '81'"),
+        ({"switches": ["1-3"]}, "switches: unknown line '1-3'"),
         ({"pv_buses": [4, 4]}, "bus '4' is listed twice"),
         ({"pv_buses": [1]}, "bus 1 is a substation"),
         ({"priorities": {"99": 2}}, "priorities: unknown bus '99'"),

@@ -115,11 +115,27 @@ def test_ctrl_c_keeps_the_plan(solver):
     assert signal.getsignal(signal.SIGINT) is handler
 
 
+def test_a_solver_that_does_not_answer_is_left_behind_with_its_plan_taken(monkeypatch):
+    problem, points = next(pair for pair in map(random_problem, range(9)) if len(pair[1]))
+    clock, released = Clock(120), threading.Event()
+
+    def deaf(job):
+        job.offer(points[0])
+        clock.interrupt()
+        released.wait(120)
+        job.tighten(job.objective)
+
+    monkeypatch.setattr("rescore.solvers._highs.run", deaf)
+    found = Solver("highs", clock).solve(problem)
+    released.set()
+    assert (found.objective, found.bound) == (pytest.approx(problem.value(points[0])), math.inf)
+
+
 def test_an_error_in_progress_ends_the_solver_too():
-    threads = threading.active_count()
+    threads = set(threading.enumerate())
     with pytest.raises(ZeroDivisionError):
         solve_model(market_split(), time_limit=120, progress=lambda _: 1 / 0)
-    assert threading.active_count() == threads
+    assert set(threading.enumerate()) <= threads
 
 
 @each_solver

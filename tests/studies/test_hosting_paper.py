@@ -70,11 +70,13 @@ def test_pv_sized_without_faults_is_several_times_larger_and_mostly_curtailed(ca
     assert solved("V").metrics["curtailment_pct"] > 60
 
 
-def test_118_buses_give_a_checked_plan():
-    """Two of the seven faults; benchmarks/ has the whole case."""
+def test_118_buses_with_the_switches_of_table_7_serve_what_it_prints():
+    """benchmarks/ has the bundled case, whose every line has a switch."""
     case = rescore.load_case("hosting/zhang118-I")
-    result = rescore.solve(
-        case.replace(faults=[case.faults[0], case.faults[2]], pv_gap=0.2), time_limit=60
-    )
+    table = published(case.name)["restoration"]
+    switches = sorted({line for lines in table["opened"].values() for line in lines})
+    result = rescore.solve(case.replace(switches=switches), time_limit=200)
     assert result.check().ok
-    assert result.restoration().loc["1", ["served_pct", "dark"]].tolist() == [95.96, "111"]
+    served = result.restoration()["served_pct"].to_dict()
+    assert served.pop("2") > table["served_pct"].pop("2")
+    assert served == table["served_pct"]

@@ -1,6 +1,5 @@
-from rescore_widgets import ProgressLine
-
 import rescore
+from rescore_widgets import ProgressLine
 
 
 def test_the_line_ends_on_the_final_plan(small):

@@ -74,7 +74,7 @@ def check_islands(rules: Rules, case: Case, given: xr.Dataset) -> None:
 def check_switching(rules: Rules, case: Switching) -> None:
     cube, feeder = rules.cube, case.feeder
     tie = rules.along("line", {line.name: line.normally_open for line in feeder.lines})
-    switch = rules.along("line", {line.name: line.has_switch for line in feeder.lines})
+    switch = rules.along("line", dict.fromkeys(case._switchable(), True), False)
     moved = (cube["closed"] == tie) & ~cube["faulted"]
     rules.forbid("no_switch", moved & ~switch, "a line without a switch is operated")
     rules.forbid("normal_topology", moved.sel(fault=[NORMAL]), "a switch is operated with no fault")

@@ -68,11 +68,12 @@ class _Finisher:
         self._take(run.solve(problem, self._tie_break_s(), absolute_gap=0.5).x)
 
     def operate_fewest_switches(self) -> None:
-        """With the first stage and the dark buses fixed, each fault stands alone."""
+        """With the first stage fixed, each fault stands alone."""
         run, x = self.run, self.x
         run.search.begin("fewest trips and switch operations")
-        free = run.structure.columns(run.faults) & ~run.structure.decisions(run.faults, "live")
-        problem = run.problem.fixing(~free, x)
+        problem = run.contenders.fixing(~run.structure.columns(run.faults), x)
+        if not run.search.proven:
+            problem = problem.fixing(run.structure.decisions(run.faults, "live"), x)
         solver, per_trip = run.solver.within(self._tie_break_s()), len(run.case.feeder.lines)
         round_s = solver.clock.left_s * solver.workers / (len(run.faults) + solver.workers)
         efforts = {}
@@ -84,6 +85,8 @@ class _Finisher:
 
         def simplest(fault: str) -> Floats | None:
             alone = run.structure.alone(problem, [fault]).maximizing(-efforts[fault])
+            shed = run.shedding[fault][0]
+            alone = alone.requiring(shed, at_most=float(shed @ x.round()) + _SLACK)
             if self.pv_is_fixed:
                 own = self.goal * run.structure.columns([fault])
                 alone = alone.requiring(own, float(own @ x) - _SLACK) if own.any() else alone
