@@ -10,6 +10,7 @@ from typing import Any
 from rescore._errors import InputError, require_known
 from rescore._files import PathLike
 from rescore.case._base import Case
+from rescore.network import Feeder
 from rescore.results._cube import stamp
 from rescore.results._result import Result
 from rescore.results._storage import read_cube
@@ -96,9 +97,9 @@ def _study(case: Case) -> ModuleType:
 
 def _require_same_network(start: Result, case: Case) -> None:
     require_plan(start.cube)
-    theirs, ours = start.case.feeder, case.feeder
-    if (
-        theirs._bus.keys() != ours._bus.keys()
-        or theirs._line_by_alias.keys() != ours._line_by_alias.keys()
-    ):
-        raise InputError(f"start is a plan for other buses or lines than those of {ours.name}")
+
+    def labels(feeder: Feeder) -> tuple[set[str], set[str]]:
+        return set(feeder._bus), {line.name for line in feeder.lines}
+
+    if labels(start.case.feeder) != labels(case.feeder):
+        raise InputError(f"start is a plan for other buses or lines than {case.feeder.name} has")

@@ -1,7 +1,15 @@
+import signal
+
 import makers
 import pytest
 
 import rescore
+
+
+@pytest.fixture(autouse=True, scope="session")
+def ctrl_c_works():
+    """A shell's background job inherits "ignore SIGINT", which rescore respects."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(scope="session")

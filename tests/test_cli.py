@@ -132,10 +132,7 @@ def test_bad_input_gets_one_line_and_code_two(run, words, message):
 def test_ctrl_c_saves_the_best_plan(tmp_path):
     command = [sys.executable, "-m", "rescore", "run", ONE, "--json", "--out", tmp_path / "plan.nc"]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    # A shell's background job inherits "ignore SIGINT".
-    with subprocess.Popen(
-        command, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL), **pipes
-    ) as job:
+    with subprocess.Popen(command, **pipes) as job:
         next(line for line in job.stderr if "restoring each fault" in line)
         job.send_signal(signal.SIGINT)
         out, _ = job.communicate(timeout=120)

@@ -31,7 +31,6 @@ from rescore.studies.hosting._run import Run, telling_points
 _FINISH_SHARE, _FINISH_S = 0.15, 30.0
 _EXPLAIN_S = 30.0
 
-
 METHODS = {"auto": solve_auto, "extensive": solve_extensive}
 
 
