@@ -11,10 +11,9 @@ from rescore._errors import InputError, require_known
 from rescore._files import PathLike
 from rescore.case._base import Case
 from rescore.network import Feeder
-from rescore.results._cube import stamp
+from rescore.results._cube import require_plan, stamp
 from rescore.results._result import Result
 from rescore.results._storage import read_cube
-from rescore.results._summary import require_plan
 from rescore.solvers._clock import Clock
 from rescore.solvers._outcome import Progress
 from rescore.solvers._solver import Solver

@@ -1,11 +1,21 @@
 """The error for bad input, and the wording that goes with it."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 
 class InputError(ValueError):
     """A name, value or file is wrong. The message is one line and names the cause."""
+
+
+@contextmanager
+def about(place: str) -> Iterator[None]:
+    """Start the message of any InputError within with `place`."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
 
 
 def unknown(kind: str, name: object, valid: Iterable[str]) -> InputError:

@@ -10,7 +10,7 @@ from typing import Any, Literal, Self
 import pandas as pd
 from pydantic import Field, field_validator, model_validator
 
-from rescore._errors import InputError, require_known, require_unique
+from rescore._errors import InputError, about, require_known, require_unique
 from rescore._records import Record, Table, setting
 from rescore.network import Feeder, load_feeder
 from rescore.network._topology import reached_buses
@@ -133,11 +133,9 @@ class Case(Record):
         for fault in self.faults:
             if fault.name == NORMAL:
                 raise InputError(f"faults: {NORMAL!r} is the label of normal operation")
-            try:
+            with about(f"fault {fault.name}"):
                 self._faulted(fault)
                 require_known("generator bus", fault.masters or (), generator_buses)
-            except InputError as error:
-                raise InputError(f"fault {fault.name}: {error}") from None
         return self
 
     @model_validator(mode="after")
@@ -221,13 +219,11 @@ class Case(Record):
 
     def _require_sites(self, key: str, buses: list[str] | tuple[str, ...]) -> None:
         """Each is a bus of the feeder, other than a substation, and is listed once."""
-        try:
+        with about(key):
             require_unique("bus", buses)
             for bus in buses:
                 if self.feeder.bus(bus).is_substation:
                     raise InputError(f"bus {bus} is a substation")
-        except InputError as error:
-            raise InputError(f"{key}: {error}") from None
 
     def _to_json(self) -> str:
         """The whole case, with its reduced year, so that it needs no other file."""

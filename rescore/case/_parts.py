@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, NonNegativeFloat, model_validator
 
-from rescore._errors import InputError, require_known, require_unique
+from rescore._errors import about, require_known, require_unique
 from rescore._records import Record, Table, setting
 from rescore.case._base import Case
 
@@ -27,10 +27,8 @@ class Switching(Case):
 
     @model_validator(mode="after")
     def _switches_are_lines(self) -> Self:
-        try:
+        with about("switches"):
             self._switchable()
-        except InputError as error:
-            raise InputError(f"switches: {error}") from None
         return self
 
     def _switchable(self) -> set[str]:

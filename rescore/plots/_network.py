@@ -15,7 +15,7 @@ from rescore.network import Feeder, PowerFlow
 from rescore.network._topology import find_islands
 from rescore.plots import _style as style
 from rescore.plots._canvas import Canvas
-from rescore.results._cube import case_entry, feeder_of, served_pct
+from rescore.results._cube import case_entry, feeder_of, labels_where, served_pct
 
 # Label -> marker, fill, size.
 _SYMBOLS = {
@@ -85,13 +85,15 @@ def network(plan: style.Plan, fault: str | None = None, t: int | None = None) ->
     feeder = feeder_of(cube)
     sites = {
         "generator": [unit["bus"] for unit in case_entry(cube, "generators")],
-        "PV": _where(cube["pv_kw"] >= 0.5),
-        "mobile generator": _where(cube["mobile_sent"].any(["depot", "fault"])),
+        "PV": labels_where(cube["pv_kw"] >= 0.5),
+        "mobile generator": labels_where(cube["mobile_sent"].any(["depot", "fault"])),
     }
     drawing = _Drawing(feeder, sites)
     # Every frame has the same layers, some of them empty, so that the legend stands still.
     masters = [
-        bus for bus in _where(cube["reference"].any(["t", "fault"])) if bus in sites["generator"]
+        bus
+        for bus in labels_where(cube["reference"].any(["t", "fault"]))
+        if bus in sites["generator"]
     ]
     served, start_h = served_pct(cube), cube["hours"].cumsum() - cube["hours"]
 
@@ -99,7 +101,7 @@ def network(plan: style.Plan, fault: str | None = None, t: int | None = None) ->
         now = cube.sel(fault=fault, t=t)
         closed, tie, faulted = now["closed"], now["normally_open"], now["faulted"]
         live = now["energized"].sel(bus=now["from_bus"]).drop_vars("bus")
-        opened, references = ~closed & ~tie & ~faulted, _where(now["reference"])
+        opened, references = ~closed & ~tie & ~faulted, labels_where(now["reference"])
         states = {
             "closed": closed & live & ~tie,
             "dead": closed & ~live,
@@ -109,12 +111,12 @@ def network(plan: style.Plan, fault: str | None = None, t: int | None = None) ->
         arrived = (now["mobile_sent"] > 0) & (now["mobile_arrival_h"] <= start_h[t] + 1e-9)
         facts, energized = _bus_facts(now), now["energized"].values
         layers = [
-            *_island_halos(drawing, _where(closed), references, masters),
-            *(drawing.lines(kind, _where(chosen)) for kind, chosen in states.items()),
-            drawing.lines("switch opened", _where(opened), in_legend=False),
-            drawing.lines("faulted", _where(faulted), in_legend=False),
-            drawing.on_lines("switch opened", _where(opened), "square", "white", 7),
-            drawing.on_lines("fault", _where(faulted), "x", style.RED, 11),
+            *_island_halos(drawing, labels_where(closed), references, masters),
+            *(drawing.lines(kind, labels_where(chosen)) for kind, chosen in states.items()),
+            drawing.lines("switch opened", labels_where(opened), in_legend=False),
+            drawing.lines("faulted", labels_where(faulted), in_legend=False),
+            drawing.on_lines("switch opened", labels_where(opened), "square", "white", 7),
+            drawing.on_lines("fault", labels_where(faulted), "x", style.RED, 11),
             drawing.substations(),
             drawing.buses("live bus", facts[energized], fill_color=style.INK),
             drawing.buses("dark bus", facts[~energized], fill_color="white", line_color=style.GREY),
@@ -122,7 +124,7 @@ def network(plan: style.Plan, fault: str | None = None, t: int | None = None) ->
         present = {
             "generator": [bus for bus in sites["generator"] if bus not in references],
             "PV": sites["PV"],
-            "mobile generator": _where(arrived.any("depot")),
+            "mobile generator": labels_where(arrived.any("depot")),
         }
         layers += [drawing.symbols(kind, present[kind]) for kind in present if sites[kind]]
         if masters:
@@ -135,10 +137,6 @@ def network(plan: style.Plan, fault: str | None = None, t: int | None = None) ->
         )
 
     return style.browse(draw, fault=(fault, list(served)), t=(t, cube["t"].values.tolist()))
-
-
-def _where(chosen: xr.DataArray) -> list[str]:
-    return list(chosen[chosen.dims[0]].values[chosen.values].tolist())
 
 
 def _bus_facts(now: xr.Dataset) -> pd.DataFrame:

@@ -15,7 +15,6 @@ from rescore.results._result import Result
 _VOLTAGE = hv.Dimension("voltage_pu", label="voltage", unit="pu")
 _HOUR = hv.Dimension("hour", label="hour of the day")
 _POWER = hv.Dimension("power_kw", label="expected power", unit="kW")
-_LEGEND = {"legend_position": "right", "legend_opts": {"border_line_alpha": 0}}
 
 
 def feeder_voltages(flows: PowerFlow | Mapping[str, PowerFlow]) -> Any:
@@ -28,7 +27,9 @@ def feeder_voltages(flows: PowerFlow | Mapping[str, PowerFlow]) -> Any:
         for k, (name, flow) in enumerate(named.items())
     ]
     buses = next(iter(named.values())).buses.index
-    return hv.Overlay(layers).opts(**style.frame("Voltage by bus", **_bus_axis(buses), **_LEGEND))
+    return hv.Overlay(layers).opts(
+        **style.frame("Voltage by bus", **_bus_axis(buses), **style.LEGEND)
+    )
 
 
 def voltage_profile(plan: style.Plan, fault: str | None = None) -> Any:
@@ -64,7 +65,7 @@ def voltage_profile(plan: style.Plan, fault: str | None = None) -> Any:
         floor = _by_bus(pd.Series(low - 0.008, buses[dark]), "dark", place[dark])
         layers.append(floor.opts(marker="x", color=style.GREY, size=6, hover_tooltips=["bus"]))
         title = f"{style.fault_name(fault)}: voltage over the day"
-        view = {"ylim": (low - 0.014, high + 0.008)} | _bus_axis(buses) | _LEGEND
+        view = {"ylim": (low - 0.014, high + 0.008)} | _bus_axis(buses) | style.LEGEND
         return hv.Overlay(layers).opts(**style.frame(title, **view))
 
     return style.browse(draw, fault=(fault, cube["fault"].values.tolist()))
@@ -113,7 +114,7 @@ def dispatch(plan: style.Plan, fault: str | None = None) -> Any:
         )
         title = f"{style.fault_name(fault)}: supply and demand"
         hours = list(range(0, int(edges[-1]) + 1, 4))
-        return hv.Overlay(layers).opts(**style.frame(title, xticks=hours, **view, **_LEGEND))
+        return hv.Overlay(layers).opts(**style.frame(title, xticks=hours, **view, **style.LEGEND))
 
     return style.browse(draw, fault=(fault, cube["fault"].values.tolist()))
 

@@ -92,6 +92,5 @@ def _bars(
         ylabel=value.pprint_label,
         xlim=(-0.6, max(1, len(labels)) - 0.4),
         ylim=(-0.03 * top, 1.06 * top),
-        legend_position="right",
-        legend_opts={"border_line_alpha": 0},
+        **style.LEGEND,
     )

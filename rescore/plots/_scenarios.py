@@ -61,8 +61,7 @@ def scenario_day(day: ScenarioSet, name: str, year: pd.Series | None = None) -> 
         **style.frame(f"{len(points)} operating points of {name}{error}", frame_height=220),
         xlim=(0, sum(day.hours)),
         xticks=list(range(0, 25, 4)),
-        legend_position="right",
-        legend_opts={"border_line_alpha": 0},
+        **style.LEGEND,
     )
 
 

@@ -9,8 +9,8 @@ import xarray as xr
 
 from rescore._errors import require_known
 from rescore.case._base import NORMAL
+from rescore.results._cube import require_plan
 from rescore.results._result import Result
-from rescore.results._summary import require_plan
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, PINK = "#0072B2", "#E69F00", "#009E73", "#CC79A7"
@@ -20,6 +20,7 @@ SERIES = (BLUE, ORANGE, GREEN, PINK, SKY, RED, YELLOW)
 SOURCES = {"grid": BLUE, "dg": GREEN, "pv": YELLOW, "mobile": PINK}
 SOURCE_NAMES = {"grid": "grid", "dg": "generators", "pv": "PV", "mobile": "mobile generators"}
 WIDTH_PX = 780
+LEGEND = {"legend_position": "right", "legend_opts": {"border_line_alpha": 0}}
 
 Plan = Result | xr.Dataset
 

@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 import rescore
+from rescore._errors import InputError
 from rescore.case._base import NORMAL, Case
 from rescore.network import Feeder
 from rescore.solvers._outcome import Status, relative_gap
@@ -125,6 +126,16 @@ def stamp(cube: xr.Dataset, case: Case, verdict: Verdict, **run: Any) -> None:
 
 def has_plan(cube: xr.Dataset) -> bool:
     return "closed" in cube
+
+
+def require_plan(cube: xr.Dataset) -> None:
+    if not has_plan(cube):
+        raise InputError(f"this result has no plan: {cube.attrs['reason']}")
+
+
+def labels_where(chosen: xr.DataArray) -> list[str]:
+    """The labels at which a one-dimensional array is true."""
+    return list(chosen[chosen.dims[0]].values[chosen.values].tolist())
 
 
 def case_entry(cube: xr.Dataset, key: str) -> Any:

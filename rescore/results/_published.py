@@ -8,6 +8,7 @@ from rescore._errors import InputError, unknown
 from rescore._files import bundled, read_toml
 from rescore.case._base import Case, Fault
 from rescore.network._topology import reached_buses
+from rescore.results._cube import require_plan
 
 if TYPE_CHECKING:
     from rescore.results._result import Result
@@ -64,8 +65,7 @@ def replay(case: Case) -> pd.DataFrame:
 def compare(result: "Result") -> pd.DataFrame:
     """A result beside the paper's for the case of that name. They share only some inputs."""
     tables, served, rows = published(result.case.name), result.served_pct, []
-    if not result.has_plan:
-        raise InputError(f"this result has no plan to compare: {result.reason}")
+    require_plan(result.cube)
     if table := tables.get("restoration"):
         for fault, share in table["served_pct"].items():
             rows.append((table["source"], f"fault {fault}: served_pct", share, served.get(fault)))

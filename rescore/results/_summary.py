@@ -9,16 +9,18 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from rescore._errors import InputError
 from rescore.case._base import NORMAL
-from rescore.results._cube import case_entry, feeder_of, has_plan, served_pct, switch_operations
+from rescore.results._cube import (
+    case_entry,
+    feeder_of,
+    has_plan,
+    labels_where,
+    require_plan,
+    served_pct,
+    switch_operations,
+)
 
 _WIDTH = 100
-
-
-def require_plan(cube: xr.Dataset) -> None:
-    if not has_plan(cube):
-        raise InputError(f"this result has no plan: {cube.attrs['reason']}")
 
 
 def restoration(cube: xr.Dataset) -> pd.DataFrame:
@@ -111,7 +113,7 @@ def _gap(gap: float) -> str:
 
 
 def _labels(chosen: xr.DataArray) -> str:
-    return ", ".join(chosen[chosen.dims[0]].values[chosen.values])
+    return ", ".join(labels_where(chosen))
 
 
 def _trips(plan: xr.Dataset) -> str:

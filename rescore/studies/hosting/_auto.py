@@ -101,7 +101,7 @@ class _Decomposition:
         def most_pv(fault: str, dormant: set[int]) -> Solution:
             row, constant = run.shedding[fault]
             pair = run.structure.alone(run.problem, [NORMAL, fault])
-            pair = pair.requiring(row, self.least_shed[fault] - constant - _MARGIN)
+            pair = self._with_least_shedding(pair, fault)
             return solve_lazily(
                 run.solver.within(3 * round_s),
                 pair.maximizing(run.pv_row - row, -constant),
@@ -118,9 +118,8 @@ class _Decomposition:
 
     def solve_together(self) -> None:
         run, search = self.run, self.run.search
-        for fault, (row, constant) in run.shedding.items():
-            at_least = self.least_shed[fault] - constant - _MARGIN
-            run.contenders = run.contenders.requiring(row, at_least)
+        for fault in run.faults:
+            run.contenders = self._with_least_shedding(run.contenders, fault)
         run.contenders = run.contenders.requiring(run.pv_row, at_most=run.pv_ceiling_kw + _MARGIN)
         if search.x is not None:
             self._fix_what_cannot_differ(search.x)
@@ -128,6 +127,11 @@ class _Decomposition:
             return
         search.begin("all faults together")
         search.follow(run.solve(run.contenders, gap=search.gap, watch=search.follow))
+
+    def _with_least_shedding(self, problem: Problem, fault: str) -> Problem:
+        """`problem`, told what is proven: no plan sheds less in this fault."""
+        row, constant = self.run.shedding[fault]
+        return problem.requiring(row, self.least_shed[fault] - constant - _MARGIN)
 
     def _restore(self, faults: list[str], round_s: float) -> list[str]:
         """Improve the cautious plan. Gives the faults that more time might improve further."""

@@ -40,11 +40,13 @@ class _Finisher:
 
     def make_the_most_of_pv(self) -> float:
         run, search, pv_gap = self.run, self.run.search, self.run.case.pv_gap
+        if not run.case.pv_buses:
+            return 0.0
         pv_kw = float(run.pv_row @ self.x)
         # No plan beats the bound, so none with this shedding has more PV than the gap leaves.
         bound_kw = min(run.pv_ceiling_kw, pv_kw + search.bound - search.objective)
-        if not run.case.pv_buses or (not self.pv_is_fixed and bound_kw <= pv_kw * (1 + pv_gap)):
-            return max(pv_kw, bound_kw) if run.case.pv_buses else 0.0
+        if not self.pv_is_fixed and bound_kw <= pv_kw * (1 + pv_gap):
+            return max(pv_kw, bound_kw)
         search.begin("least curtailment" if self.pv_is_fixed else "most PV at this shedding")
         problem = self._shedding_no_more(run.contenders).maximizing(self.goal)
         if search.proven:

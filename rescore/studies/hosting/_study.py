@@ -13,6 +13,7 @@ from rescore._errors import InputError
 from rescore.results._check import check
 from rescore.results._cube import Verdict, input_cube
 from rescore.solvers._clock import Clock
+from rescore.solvers._lazy import solve_lazily
 from rescore.solvers._outcome import Progress, status_of
 from rescore.solvers._search import Search
 from rescore.solvers._solver import Solver
@@ -105,10 +106,10 @@ def _start_from(run: Run, cube: xr.Dataset) -> None:
             values.append((state.carries[name], carries))
     x = run.structure.compiled.vector(values)
     run.search.begin("the given start")
-    dormant, run.dormant = run.dormant, run.structure.all_points_but(telling_points(run.case))
+    dormant = run.structure.all_points_but(telling_points(run.case))
+    solver = run.solver.within(run.solver.clock.left_s / 4)
     switched = run.problem.fixing(~np.isnan(x), x)
-    run.search.offer(run.solve(switched, run.solver.clock.left_s / 4, gap=run.search.gap).x)
-    run.dormant = dormant
+    run.search.offer(solve_lazily(solver, switched, dormant, gap=run.search.gap).x)
 
 
 def _explain(case: HostingCase, solver: Solver) -> str:
