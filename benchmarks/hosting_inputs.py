@@ -6,7 +6,7 @@ Prints the tables of docs/hosting.md in about three minutes.
 from typing import Any
 
 import rescore
-from rescore.results._published import published
+from rescore.results._papers._tables import published
 
 VARIANTS: list[dict[str, Any]] = [
     {"peak_load_level": 0.8},

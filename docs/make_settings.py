@@ -8,7 +8,7 @@ from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
 from rescore.case._base import Fault, Generator
-from rescore.case._parts import Depot
+from rescore.case._mobile import Depot
 from rescore.studies.hosting._case import HostingCase
 
 _SIGNS = {"ge": "≥", "gt": ">", "le": "≤", "lt": "<"}

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
-    from rescore._api import build_model, load_result, solve
+    from rescore._api import build_model, load_result, load_stored, published_plan, solve
     from rescore._errors import InputError
     from rescore.case._base import Case
     from rescore.network import load_feeder
@@ -26,6 +26,8 @@ __all__ = [
     "load_case",
     "load_feeder",
     "load_result",
+    "load_stored",
+    "published_plan",
     "solve",
 ]
 
@@ -39,6 +41,8 @@ _HOMES = {
     "load_case": "studies._catalogue",
     "load_feeder": "network",
     "load_result": "_api",
+    "load_stored": "_api",
+    "published_plan": "_api",
     "solve": "_api",
 }
 _SUBPACKAGES = ("network", "plots", "results", "scenarios", "solvers")

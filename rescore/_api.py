@@ -7,17 +7,20 @@ from importlib import import_module
 from types import ModuleType
 from typing import Any
 
+import xarray as xr
+
 from rescore._errors import InputError, require_known
-from rescore._files import PathLike
+from rescore._files import PathLike, bundled
 from rescore.case._base import Case
 from rescore.network import Feeder
-from rescore.results._cube import require_plan, stamp
+from rescore.results._cube import Verdict, require_plan, stamp
 from rescore.results._result import Result
 from rescore.results._storage import read_cube
 from rescore.solvers._clock import Clock
 from rescore.solvers._outcome import Progress
 from rescore.solvers._solver import Solver
 from rescore.studies._catalogue import load_case, restore_case
+from rescore.studies.recovery._case import RecoveryCase
 
 
 def solve(
@@ -54,20 +57,47 @@ def solve(
         cause = "Ctrl-C" if clock.interrupted else cause
         goal = "the gap was proven" if verdict.status == "feasible" else "a plan was found"
         verdict = replace(verdict, reason=f"stopped by {cause} before {goal}")
-    stamp(
-        cube,
-        case,
-        verdict,
-        method=method,
-        solver=solver,
-        solver_version=engine.version,
-        target_gap=gap,
-        time_limit_s=time_limit,
+    return _result(
+        cube, case, verdict, engine, method=method, target_gap=gap, time_limit_s=time_limit
     )
-    result = Result(cube, case)
-    cube.attrs["check_passed"] = int(result.check().ok)
-    cube.attrs["seconds"] = clock.elapsed_s
-    return result
+
+
+def published_plan(case: Case | PathLike, fault: str, *, solver: str = "highs") -> Result:
+    """The recovery paper's own plan for one fault, with a dispatch from our model.
+
+    The result is `infeasible` if the case's constraints admit none.
+    """
+    from rescore.studies.recovery._replay import dispatch_printed
+
+    case = _as_case(case)
+    if not isinstance(case, RecoveryCase):
+        raise InputError(f"{case.name} is not a recovery case; rescore.results.replay takes it")
+    faults = {each.name: each for each in case.faults}
+    require_known("fault", [str(fault)], faults)
+    case, engine = (
+        case.replace(faults=[faults[str(fault)]]),
+        Solver(solver, Clock(case.time_limit_s)),
+    )
+    cube, verdict = dispatch_printed(case, engine)
+    limits = {"target_gap": case.gap, "time_limit_s": case.time_limit_s}
+    return _result(cube, case, verdict, engine, method="replay", **limits)
+
+
+def load_stored(case: Case | PathLike) -> Result:
+    """The result that ships for a slow bundled case. A case that differs at all is refused."""
+    case, folder = _as_case(case), bundled("data", "results")
+    files = {f"{path.parent.name}/{path.stem}": path for path in sorted(folder.glob("*/*.nc"))}
+    if case.name not in files:
+        raise InputError(
+            f"no result is stored for {case.name}; solve it. Stored: {', '.join(files)}"
+        )
+    stored = load_result(files[case.name])
+    if changed := case._differences(stored.case):
+        raise InputError(
+            f"the stored result for {case.name} is for another {', '.join(changed)}; solve the case"
+        )
+    stored.cube.attrs["stored"] = 1
+    return stored
 
 
 def build_model(case: Case | PathLike) -> Any:
@@ -84,6 +114,14 @@ def load_result(path: PathLike) -> Result:
     except (TypeError, ValueError):
         raise InputError(f"{path} is damaged: its case is not a JSON object") from None
     return Result(cube, restore_case(stored, f"the case in {path}"))
+
+
+def _result(cube: xr.Dataset, case: Case, verdict: Verdict, engine: Solver, **run: Any) -> Result:
+    stamp(cube, case, verdict, solver=engine.name, solver_version=engine.version, **run)
+    result = Result(cube, case)
+    cube.attrs["check_passed"] = int(result.check().ok)
+    cube.attrs["seconds"] = engine.clock.elapsed_s
+    return result
 
 
 def _as_case(case: Case | PathLike) -> Case:

@@ -1,37 +1,68 @@
-"""Lossless branch flow (Baran and Wu 1989) at one operating point."""
+"""Branch flow (Baran and Wu 1989) at one operating point, with losses where the case has them.
+
+A flow is measured at its line's `to_bus`, and the loss is drawn at its `from_bus`.
+"""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
-import numpy as np
 import pyomo.core as pyo
 
+from rescore.blocks._flow_limits import Demand, FlowLimits, flow_limits, ways_to_carry
+from rescore.blocks._losses import add_losses, loss_share
 from rescore.blocks._supply import BASE_KVA, Supply, chords
 from rescore.blocks._topology import Topology
 from rescore.case._base import Case
+from rescore.case._physics import Losses
+from rescore.network import Line
 
 
 def add_branch_flow(
     point: Any, case: Case, topology: Topology, load_level: float, supplies: Sequence[Supply]
 ) -> None:
     """Power balance, voltage drop and their limits. A live bus takes all of its load."""
-    feeder, lines = case.feeder, topology.lines
-    buses = list(feeder._bus)
-    scale = case.load_scale * load_level / BASE_KVA
+    outage, scale = topology.outage, case.load_scale * load_level / BASE_KVA
     demand = {
-        "p": {bus.name: scale * bus.load_kw for bus in feeder.buses},
-        "q": {bus.name: scale * bus.load_kvar for bus in feeder.buses},
+        "p": {bus.name: scale * bus.load_kw for bus in case.feeder.buses},
+        "q": {bus.name: scale * bus.load_kvar for bus in case.feeder.buses},
     }
-    point.p = pyo.Var(list(lines))
-    point.q = pyo.Var(list(lines))
+    point.p = pyo.Var(list(outage.lines))
+    point.q = pyo.Var(list(outage.lines))
+    if isinstance(case, Losses) and case.loss_segments:
+        limits = flow_limits(outage, demand, supplies, loss_share(case))
+        add_losses(point, case, outage, limits)
+        # The limit on current implies these two tangents, but only they shrink as a switch opens.
+        angle = math.atan2(case.feeder.load_kvar, case.feeder.load_kw)
+        tangents = [(way * math.cos(angle), way * math.sin(angle)) for way in (1, -1)]
+        _add_line_ratings(point, topology, outage.switches, tangents)
+    else:
+        limits = flow_limits(outage, demand, supplies, 0) if topology.switched else {}
+        _add_line_ratings(point, topology, outage.lines, chords(case.polygon_sides))
+    _add_balances(point, case, topology, demand, supplies)
+    _add_voltages(point, case, topology)
+    if topology.switched:
+        _add_flow_gates(point, topology, limits)
+
+
+def impedance_pu(case: Case, line: Line) -> complex:
+    return complex(line.r_ohm, line.x_ohm) * BASE_KVA / (1e3 * case.feeder.base_kv**2)
+
+
+def _add_balances(
+    point: Any, case: Case, topology: Topology, demand: Demand, supplies: Sequence[Supply]
+) -> None:
+    buses, current = list(case.feeder._bus), point.component("current")
 
     def balance(power: str) -> Any:
         flow = point.component(power)
         inflows: dict[str, list[Any]] = {bus: [] for bus in buses}
-        for name, line in lines.items():
+        for name, line in topology.outage.lines.items():
             inflows[line.to_bus].append(flow[name])
             inflows[line.from_bus].append(-flow[name])
+            if current is not None:
+                z = impedance_pu(case, line)
+                inflows[line.from_bus].append(-(z.real if power == "p" else z.imag) * current[name])
         for supply in supplies:
             for bus, output in getattr(supply, power).items():
                 inflows[bus].append(output)
@@ -44,24 +75,22 @@ def add_branch_flow(
 
         return rule
 
-    point.active_balance = pyo.Constraint(buses, rule=balance("p"), doc="(2), (17)")
-    point.reactive_balance = pyo.Constraint(buses, rule=balance("q"), doc="(3), (18)")
-    _add_voltages(point, case, topology)
-    _add_line_ratings(point, case, topology)
-    if topology.switched:
-        _add_flow_gates(point, case, topology, demand, supplies)
+    point.active_balance = pyo.Constraint(buses, rule=balance("p"), doc="(2), (17); recovery (2)")
+    point.reactive_balance = pyo.Constraint(buses, rule=balance("q"), doc="(3), (18); recovery (3)")
 
 
 def _add_voltages(point: Any, case: Case, topology: Topology) -> None:
-    lines, lowest, highest = topology.lines, case.min_voltage_pu**2, case.max_voltage_pu**2
-    base_ohm = 1e3 * case.feeder.base_kv**2 / BASE_KVA
-    point.v = pyo.Var(list(case.feeder._bus), bounds=(lowest, highest), doc="(9), (25)")
+    lines, current = topology.outage.lines, point.component("current")
+    lowest, highest = case.min_voltage_pu**2, case.max_voltage_pu**2
+    point.v = pyo.Var(
+        list(case.feeder._bus), bounds=(lowest, highest), doc="(9), (25); recovery (15)"
+    )
 
     def mismatch(name: str) -> Any:
-        line = lines[name]
-        r, x = 2 * line.r_ohm / base_ohm, 2 * line.x_ohm / base_ohm
+        line, z = lines[name], impedance_pu(case, lines[name])
         sent = line.tap_ratio**2 * point.v[line.from_bus]
-        return sent - point.v[line.to_bus] - r * point.p[name] - x * point.q[name]
+        left = sent - point.v[line.to_bus] - 2 * z.real * point.p[name] - 2 * z.imag * point.q[name]
+        return left if current is None else left - abs(z) ** 2 * current[name]
 
     @point.Constraint(case.feeder.substations, doc="not in the paper")
     def substation_voltage(_: Any, bus: str) -> Any:
@@ -73,59 +102,38 @@ def _add_voltages(point: Any, case: Case, topology: Topology) -> None:
         )
         return
 
-    @point.Constraint(list(lines), [1, -1], doc="(19), (20)")
+    @point.Constraint(list(lines), [1, -1], doc="(19), (20); recovery (4), (5)")
     def voltage_drop(_: Any, name: str, sign: int) -> Any:
         ratio = lines[name].tap_ratio ** 2
+        if ratio == 1 and name not in topology.outage.switches:  # Dark, its ends are level.
+            return mismatch(name) == 0 if sign > 0 else pyo.Constraint.Skip
         span = ratio * highest - lowest if sign > 0 else highest - ratio * lowest
         return sign * mismatch(name) + span * topology.carries[name] <= span
 
-    @point.Constraint(list(topology.master), [1, -1], doc="(40)")
+    @point.Constraint(list(topology.master), [1, -1], doc="(40); recovery (36), (37)")
     def master_voltage(_: Any, bus: str, sign: int) -> Any:
         held, limit = case.master_pu**2, highest if sign > 0 else lowest
         return sign * (point.v[bus] + (limit - held) * topology.master[bus]) <= sign * limit
 
 
-def _add_line_ratings(point: Any, case: Case, topology: Topology) -> None:
-    sides = chords(case.polygon_sides)
-    rating = {
-        name: math.sqrt(3) * case.feeder.base_kv * line.ampacity_a / BASE_KVA
-        for name, line in topology.lines.items()
-        if line.ampacity_a
-    }
+def _add_line_ratings(
+    point: Any, topology: Topology, lines: Collection[str], sides: list[tuple[float, float]]
+) -> None:
+    rating = topology.outage.rating
 
-    @point.Constraint(list(rating), range(len(sides)), doc="(10), (26)")
+    @point.Constraint(
+        [n for n in lines if n in rating], range(len(sides)), doc="(10), (26); recovery (16)"
+    )
     def line_rating(_: Any, name: str, side: int) -> Any:
         a, b = sides[side]
         return a * point.p[name] + b * point.q[name] <= rating[name] * topology.carries[name]
 
 
-def _add_flow_gates(
-    point: Any,
-    case: Case,
-    topology: Topology,
-    demand: dict[str, dict[str, float]],
-    supplies: Sequence[Supply],
-) -> None:
-    """An open line carries nothing. A closed one carries, away from its root, at most the load
-    that could lie beyond it, and toward its root at most the generation there."""
-    buses, beyond = list(case.feeder._bus), topology.beyond
+def _add_flow_gates(point: Any, topology: Topology, limits: FlowLimits) -> None:
+    """An open switch carries nothing."""
 
-    def most(by_bus: Any, total: float = math.inf) -> Any:
-        return np.minimum(beyond @ [by_bus.get(bus, 0.0) for bus in buses], total)
-
-    made_p = sum(most(supply.p_max, supply.p_total) for supply in supplies)
-    made_q = sum(most(supply.q_max, supply.q_total) for supply in supplies)
-    used_q = most({bus: abs(load) for bus, load in demand["q"].items()})
-    leading_q = most({bus: max(0.0, -load) for bus, load in demand["q"].items()})
-    limits = {"p": (most(demand["p"]), made_p), "q": (used_q + made_q, leading_q + made_q)}
-    row = {arc: index for index, arc in enumerate(topology.feeds)}
-
-    @point.Constraint(["p", "q"], list(topology.lines), [1, -1], doc="(26)")
+    @point.Constraint(["p", "q"], topology.outage.switches, [1, -1], doc="(26); recovery (16)")
     def flow_gate(_: Any, power: str, name: str, way: int) -> Any:
-        outward, inward = limits[power]
-        allowed = sum(
-            float(limit[row[arc]]) * topology.feeds[arc]
-            for arc, limit in (((name, way), outward), ((name, -way), inward))
-            if arc in row
-        )
+        ways = ways_to_carry(limits, power, name, way).items()
+        allowed = sum(most * topology.feeds[arc] for arc, most in ways if arc in topology.feeds)
         return way * point.component(power)[name] <= allowed

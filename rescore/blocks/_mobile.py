@@ -1,19 +1,20 @@
-"""Mobile generators: stationed before any fault, and sent out after each.
+"""Mobile units: stationed before any fault, and sent out after each.
 
-The paper numbers the units and orders them by (16) and (28). Counting them in integers is the
-same model without that symmetry.
+The papers number the units and order them: (16), (28); recovery (21). Counting them in integers is
+the same model without that symmetry.
 """
 
+from collections.abc import Mapping
 from typing import Any
 
 import pyomo.core as pyo
 
 from rescore.blocks._supply import BASE_KVA, Supply, add_power_factor_range
-from rescore.blocks._topology import Topology
-from rescore.case._parts import MobileGenerators, kvar_per_kw
+from rescore.case._mobile import MobileGenerators, MobileUnits
+from rescore.case._resources import kvar_per_kw
 
 
-def add_fleet(model: Any, case: MobileGenerators) -> None:
+def add_fleet(model: Any, case: MobileUnits) -> None:
     room = {depot.name: min(depot.max_units, case._fleet_size) for depot in case.depots}
     model.stationed = pyo.Var(
         list(room),
@@ -27,27 +28,36 @@ def add_fleet(model: Any, case: MobileGenerators) -> None:
         )
 
 
-def add_dispatch(state: Any, case: MobileGenerators, topology: Topology, stationed: Any) -> None:
+def add_dispatch(state: Any, case: MobileUnits, live: Mapping[str, Any], stationed: Any) -> None:
+    """`live` is at least 1 at each bus that is live at some time."""
     depots = {depot.name: depot for depot in case.depots if depot.travel_h}
     routes = [(name, bus) for name, depot in depots.items() for bus in depot.travel_h]
     state.sent = pyo.Var(routes, within=pyo.NonNegativeIntegers, bounds=(0, case._fleet_size))
 
-    @state.Constraint(list(depots), doc="(27), (28)")
+    @state.Constraint(list(depots), doc="(27), (28); recovery (20), (21)")
     def sent_from_stock(_: Any, depot: str) -> Any:
         return sum(state.sent[depot, bus] for bus in depots[depot].travel_h) <= stationed[depot]
 
     @state.Constraint(routes, doc="not in the paper")
     def sent_to_live_bus(_: Any, depot: str, bus: str) -> Any:
-        return state.sent[depot, bus] <= case._fleet_size * topology.live[bus]
+        return state.sent[depot, bus] <= case._fleet_size * live[bus]
 
 
-def add_mobile_output(point: Any, case: MobileGenerators, sent: Any, start_h: float) -> Supply:
-    """A unit runs from the first period that starts after it is connected: (29)-(33)."""
+def connected_units(case: MobileUnits, sent: Any, start_h: float) -> dict[str, Any]:
+    """By bus, the units that run in the period that starts then: (29)-(33); recovery (22)-(26).
+
+    A unit runs from the first period that starts after it is connected.
+    """
     connected: dict[str, Any] = {}
     for depot in case.depots:
         for bus in depot.travel_h:
             if case._fleet_size and case._arrival_h(depot, bus) <= start_h + 1e-9:
                 connected[bus] = connected.get(bus, 0) + sent[depot.name, bus]
+    return connected
+
+
+def add_mobile_output(point: Any, case: MobileGenerators, sent: Any, start_h: float) -> Supply:
+    connected = connected_units(case, sent, start_h)
     unit, ratio = case._mobile_kw / BASE_KVA, kvar_per_kw(case.mobile_power_factor)
     mobile = point.mobile = pyo.Block()
     mobile.p = pyo.Var(list(connected), within=pyo.NonNegativeReals)

@@ -1,4 +1,4 @@
-"""PV whose capacity is a decision, and its schedule over the day."""
+"""PV: plants that are there, and plants whose capacity is a decision."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -6,8 +6,24 @@ from typing import Any
 import pyomo.core as pyo
 
 from rescore.blocks._supply import BASE_KVA, Supply, add_power_factor_range
-from rescore.case._parts import PvSizing, kvar_per_kw
+from rescore.blocks._topology import Topology
+from rescore.case._resources import PvPlants, PvSizing, kvar_per_kw
 from rescore.scenarios._set import Point
+
+
+def add_pv_plants(point: Any, case: PvPlants, topology: Topology, sun: float) -> Supply:
+    most = {bus: sun * size_kw / BASE_KVA for bus, size_kw in case.pv_kw.items() if sun}
+    ratio = kvar_per_kw(case.pv_power_factor)
+    pv = point.pv = pyo.Block()
+    pv.p = pyo.Var(list(most), within=pyo.NonNegativeReals)
+    pv.q = pyo.Var(list(most))
+    add_power_factor_range(pv, dict.fromkeys(most, ratio))
+
+    @pv.Constraint(list(most), doc="recovery (13)")
+    def pv_available(_: Any, bus: str) -> Any:
+        return pv.p[bus] <= most[bus] * topology.live[bus]
+
+    return Supply(pv.p, pv.q, most, {bus: ratio * most[bus] for bus in most})
 
 
 def add_pv_capacity(model: Any, case: PvSizing, fixed_kw: Mapping[str, float] | None) -> None:

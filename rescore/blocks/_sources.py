@@ -1,23 +1,28 @@
 """Substations, dispatchable generators and capacitors at one operating point."""
 
 import math
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pyomo.core as pyo
 
-from rescore.blocks._supply import BASE_KVA, Supply, add_power_factor_range, chords
+from rescore.blocks._supply import BASE_KVA, OCTAGON, Supply, add_power_factor_range, chords
 from rescore.blocks._topology import Topology
-from rescore.case._base import Case
-from rescore.case._parts import kvar_per_kw
+from rescore.case._base import Case, Generator
+from rescore.case._resources import GeneratorSiting, kvar_per_kw
+
+Running = Sequence[tuple[Generator, Any]]
+"""Generators, each with what is 1 while it can run."""
 
 
 def add_substations(point: Any, case: Case) -> Supply:
     grid = point.grid = pyo.Block()
-    buses, sides = case.feeder.substations, chords(case.polygon_sides)
-    grid.p = pyo.Var(buses)
+    buses = case.feeder.substations
+    sides = OCTAGON if case._capability == "octagon" else chords(case.polygon_sides)
+    grid.p = pyo.Var(buses, bounds=(None if case._exports else 0, None), doc="recovery (7)")
     grid.q = pyo.Var(buses)
 
-    @grid.Constraint(buses, range(len(sides)), doc="(5), (21)")
+    @grid.Constraint(buses, range(len(sides)), doc="(5), (21); recovery (7)-(9)")
     def substation_rating(_: Any, bus: str, side: int) -> Any:
         a, b = sides[side]
         return a * grid.p[bus] + b * grid.q[bus] <= case._substation_rating_kva / BASE_KVA
@@ -25,21 +30,57 @@ def add_substations(point: Any, case: Case) -> Supply:
     return Supply(grid.p, grid.q)
 
 
-def add_generators(point: Any, case: Case, topology: Topology) -> Supply:
+def add_generators(point: Any, case: Case, topology: Topology, new: Running = ()) -> Supply:
+    units = {unit.bus: unit for unit in (*case.generators, *(unit for unit, _ in new))}
+    running = {**topology.live, **{unit.bus: runs for unit, runs in new}}
+    angle = {bus: math.acos(unit.power_factor) for bus, unit in units.items()}
+    rating = {bus: unit.kva / BASE_KVA for bus, unit in units.items()}
+    q_max = {bus: rating[bus] * math.sin(angle[bus]) for bus in units}
     dg = point.dg = pyo.Block()
-    rating = {unit.bus: unit.kva / BASE_KVA for unit in case.generators}
-    angle = {unit.bus: math.acos(unit.power_factor) for unit in case.generators}
-    arcs = {bus: chords(case.generator_chords, angle[bus]) for bus in rating}
-    dg.p = pyo.Var(list(rating), within=pyo.NonNegativeReals, doc="(7), (23)")
-    dg.q = pyo.Var(list(rating))
-    add_power_factor_range(dg, {u.bus: kvar_per_kw(u.power_factor) for u in case.generators})
+    dg.p = pyo.Var(list(units), within=pyo.NonNegativeReals, doc="(7), (23); recovery (10), (42)")
+    dg.q = pyo.Var(list(units))
 
-    @dg.Constraint(list(rating), range(case.generator_chords), doc="(6), (22)")
-    def generator_rating(_: Any, bus: str, chord: int) -> Any:
-        a, b = arcs[bus][chord]
-        return a * dg.p[bus] + b * dg.q[bus] <= rating[bus] * topology.live[bus]
+    sides: dict[str, list[tuple[float, float, float]]]
+    if case._capability == "octagon":
+        sides, q_max = {bus: [(a, b, 1) for a, b in OCTAGON if a >= 0] for bus in units}, rating
+    else:
+        sides = {
+            bus: [(a, b, 1) for a, b in chords(case.generator_chords, angle[bus])] for bus in units
+        }
+    if case._capability == "circle":
+        for bus in units:
+            sides[bus] += [(0, sign, math.sin(angle[bus])) for sign in (1, -1)]
+    if case._capability == "cone":
+        add_power_factor_range(dg, {bus: kvar_per_kw(units[bus].power_factor) for bus in units})
 
-    return Supply(dg.p, dg.q, rating, {bus: rating[bus] * math.sin(angle[bus]) for bus in rating})
+    @dg.Constraint(
+        [(bus, side) for bus in units for side in range(len(sides[bus]))],
+        doc="(6), (22); recovery (10)-(12), (42)-(44)",
+    )
+    def generator_rating(_: Any, bus: str, side: int) -> Any:
+        a, b, reach = sides[bus][side]
+        return a * dg.p[bus] + b * dg.q[bus] <= reach * rating[bus] * running[bus]
+
+    return Supply(dg.p, dg.q, rating, q_max)
+
+
+def add_siting(model: Any, case: GeneratorSiting) -> None:
+    model.bought = pyo.Var([unit.bus for unit in case.candidates], within=pyo.Binary, doc="g")
+    model.investment = pyo.Expression(
+        expr=sum(unit.cost * model.bought[unit.bus] for unit in case.candidates)
+    )
+
+
+def add_new_generators(
+    period: Any, case: GeneratorSiting, topology: Topology, bought: Mapping[str, Any]
+) -> Running:
+    period.runs = pyo.Var(list(bought), bounds=(0, 1))
+
+    @period.Constraint(list(bought), ["bought", "live"], doc="recovery (42)-(44)")
+    def runs_only_if(_: Any, bus: str, condition: str) -> Any:
+        return period.runs[bus] <= (bought if condition == "bought" else topology.live)[bus]
+
+    return [(unit, period.runs[unit.bus]) for unit in case.candidates]
 
 
 def capacitor_supply(case: Case, topology: Topology) -> Supply:

@@ -8,6 +8,10 @@ from typing import Any
 import numpy as np
 
 BASE_KVA = 1000.0
+OCTAGON = [
+    (a / math.hypot(a, b), b / math.hypot(a, b)) for a in (1, 0, -1) for b in (1, 0, -1) if a or b
+]
+"""Each (a, b) with a p + b q ≤ 1 is a side of the octagon round the unit circle."""
 
 
 @dataclass(frozen=True)
@@ -24,6 +28,8 @@ class Supply:
     q_max: Mapping[str, float] = field(default_factory=dict)
     p_total: float = math.inf
     q_total: float = math.inf
+    p_drawn: Mapping[str, float] = field(default_factory=dict)
+    """The most that it can take from the feeder."""
 
 
 def chords(count: int, half_angle: float = math.pi) -> list[tuple[float, float]]:
@@ -40,6 +46,6 @@ def chords(count: int, half_angle: float = math.pi) -> list[tuple[float, float]]
 def add_power_factor_range(block: Any, kvar_per_kw: Mapping[str, float]) -> None:
     """Hold `block.q` within ± `kvar_per_kw` × `block.p` at each bus."""
 
-    @block.Constraint(list(kvar_per_kw), [1, -1], doc="(8), (14), (24), (35)")
+    @block.Constraint(list(kvar_per_kw), [1, -1], doc="(8), (14), (24), (35); recovery (14)")
     def power_factor_range(_: Any, bus: str, sign: int) -> Any:
         return sign * block.q[bus] <= kvar_per_kw[bus] * block.p[bus]

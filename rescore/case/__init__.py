@@ -1,3 +1,6 @@
-"""The inputs that studies share. A study's case is `Case` plus the parts it needs. Private."""
+"""The inputs that studies share. Private.
+
+A study's case is `Case` plus the parts that it needs. The check has rules for each part.
+"""
 
 __all__: list[str] = []

@@ -7,6 +7,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal, Self
 
+import numpy as np
 import pandas as pd
 from pydantic import Field, field_validator, model_validator
 
@@ -21,7 +22,11 @@ FORMAT_VERSION = 1
 NORMAL = "normal"
 """The label of normal operation among the faults."""
 
+Capability = Literal["cone", "circle", "octagon"]
+"""A generator's kvar is held by its kW, by its rating, or only by an octagon round its rating."""
+
 _ORIGINS = ("published", "inferred", "calibrated", "assumed")
+_MOST_LISTED = 15
 _REDUCTION_KEYS = (
     "load_profile",
     "pv_profile",
@@ -75,6 +80,13 @@ class Case(Record):
     )
     peak_load_level: float | None = setting(
         None, "Scales the scenarios so that the highest load level is this.", "pu", gt=0, le=10
+    )
+    mean_load_level: float | None = setting(
+        None,
+        "Scales them so that the mean load level is this. With both, they are also shifted.",
+        "pu",
+        gt=0,
+        le=10,
     )
 
     faults: tuple[Fault, ...] = setting((), "The faults to ride through.")
@@ -142,6 +154,11 @@ class Case(Record):
     def _has_one_source_of_scenarios(self) -> Self:
         if 24 % self.periods:
             raise InputError(f"periods = {self.periods}: use 1, 2, 3, 4, 6, 8, 12 or 24")
+        if (self.mean_load_level or 0) > (self.peak_load_level or math.inf):
+            raise InputError(
+                f"mean_load_level = {self.mean_load_level} is above "
+                f"peak_load_level = {self.peak_load_level}; change both, or set one to none"
+            )
         if self.scenarios is None:
             require_profile("load profile", self.load_profile, LOAD_PROFILES)
             require_profile("weather year", self.pv_profile, WEATHER_YEARS)
@@ -175,9 +192,10 @@ class Case(Record):
     @cached_property
     def day(self) -> ScenarioSet:
         """The operating points that the study uses."""
-        if self.peak_load_level is None:
+        if self.peak_load_level is None and self.mean_load_level is None:
             return self._reduced
-        return self._reduced._with_peak("load", self.peak_load_level)
+        with about("peak_load_level and mean_load_level"):
+            return self._reduced._rescaled("load", self.peak_load_level, self.mean_load_level)
 
     def inputs(self) -> pd.DataFrame:
         """The inputs whose provenance is recorded, with value, origin and reason."""
@@ -200,6 +218,19 @@ class Case(Record):
             keep_extremes=self.keep_extremes,
             seed=self.seed,
         )
+
+    @property
+    def _states(self) -> list[str]:
+        """The labels of the cube's `fault` dimension."""
+        return [NORMAL, *(fault.name for fault in self.faults)]
+
+    @property
+    def _capability(self) -> Capability:
+        return "cone"
+
+    @property
+    def _exports(self) -> bool:
+        return True
 
     @property
     def _substation_rating_kva(self) -> float:
@@ -225,6 +256,16 @@ class Case(Record):
                 if self.feeder.bus(bus).is_substation:
                     raise InputError(f"bus {bus} is a substation")
 
+    def _differences(self, other: "Case") -> list[str]:
+        """The keys that differ, but for those that only describe. The profiles count by content."""
+        ours, theirs = (c.model_dump(exclude={"title", "provenance"}) for c in (self, other))
+        changed = [key for key in ours | theirs if ours.get(key) != theirs.get(key)]
+        days = [case.day.to_frame() for case in (self, other)]
+        # Clustering may differ between machines in the last digits.
+        return changed or (
+            [] if days[0].shape == days[1].shape and np.allclose(*days, 0, 1e-9) else ["day"]
+        )
+
     def _to_json(self) -> str:
         """The whole case, with its reduced year, so that it needs no other file."""
         stored = {"format_version": FORMAT_VERSION} | self.model_dump(mode="json")
@@ -244,5 +285,7 @@ class Case(Record):
 
 def _brief(value: Any) -> str:
     if isinstance(value, tuple | Mapping):
+        if len(value) > _MOST_LISTED:
+            return f"{len(value)} in all"
         return ", ".join(map(_brief, value)) or "none"
     return str(getattr(value, "name", getattr(value, "bus", value)))

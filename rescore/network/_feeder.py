@@ -141,6 +141,11 @@ class Feeder(Record):
                 raise InputError(f"line {name} is given as both open and closed")
         return [line for line in self.lines if state.get(line.name, not line.normally_open)]
 
+    @property
+    def _warning(self) -> str:
+        """The caveat as a sentence, for wherever results appear."""
+        return self.caveat and f"{self.name} is {self.caveat}"
+
     @cached_property
     def _bus(self) -> dict[str, Bus]:
         return {bus.name: bus for bus in self.buses}

@@ -5,12 +5,14 @@ A function that takes a result also takes its cube. Given no `fault`, it gives a
 
 from rescore.plots._network import feeder_map, network
 from rescore.plots._operation import dispatch, feeder_voltages, voltage_profile
-from rescore.plots._plans import pv_by_bus, served_by_fault
+from rescore.plots._plans import energy_by_fault, pv_by_bus, served_by_fault
 from rescore.plots._scenarios import scenario_day, year_map
 from rescore.plots._style import setup
+from rescore.plots._timeline import timeline
 
 __all__ = [
     "dispatch",
+    "energy_by_fault",
     "feeder_map",
     "feeder_voltages",
     "network",
@@ -18,6 +20,7 @@ __all__ = [
     "scenario_day",
     "served_by_fault",
     "setup",
+    "timeline",
     "voltage_profile",
     "year_map",
 ]

@@ -10,7 +10,9 @@ import xarray as xr
 
 from rescore._arrays import Floats
 from rescore.case._base import Case
-from rescore.case._parts import MobileGenerators, PvSizing
+from rescore.case._mobile import MobileUnits
+from rescore.case._resources import GeneratorSiting, PvPlants, PvSizing
+from rescore.case._switching import Switching
 from rescore.network import Feeder, PowerFlow
 from rescore.network._topology import find_islands
 from rescore.plots import _style as style
@@ -25,6 +27,9 @@ _SYMBOLS = {
     "PV candidate": ("triangle", style.YELLOW, 13),
     "mobile generator": ("diamond", style.PINK, 16),
     "mobile connection": ("diamond", style.PINK, 16),
+    "mobile storage": ("diamond", style.PINK, 16),
+    "new generator": ("hex", style.ORANGE, 14),
+    "generator candidate": ("hex", style.ORANGE, 14),
     "capacitor": ("square_pin", style.SKY, 12),
 }
 # Label -> colour, width, dash.
@@ -48,7 +53,11 @@ def feeder_map(subject: Feeder | Case, flow: PowerFlow | None = None) -> Any:
         sites["generator"] = [unit.bus for unit in subject.generators]
     if isinstance(subject, PvSizing):
         sites["PV candidate"] = list(subject.pv_buses)
-    if isinstance(subject, MobileGenerators):
+    if isinstance(subject, PvPlants):
+        sites["PV"] = list(subject.pv_kw)
+    if isinstance(subject, GeneratorSiting):
+        sites["generator candidate"] = [unit.bus for unit in subject.candidates]
+    if isinstance(subject, MobileUnits):
         sites["mobile connection"] = list({b: 0 for d in subject.depots for b in d.travel_h})
     drawing = _Drawing(feeder, sites)
 
@@ -62,6 +71,9 @@ def feeder_map(subject: Feeder | Case, flow: PowerFlow | None = None) -> Any:
     regulators = [line.name for line in feeder.lines if line.kind == "regulator"]
     if regulators:
         layers.append(drawing.on_lines("regulator", regulators, "hex", style.ORANGE, 12))
+    if isinstance(subject, Switching) and len(switches := subject._switchable()) < len(tie):
+        sectionalizers = [name for name in tie.index if name in switches and not tie[name]]
+        layers.append(drawing.on_lines("closed switch", sectionalizers, "square", style.GREY, 8))
     layers.append(drawing.substations())
 
     scale = subject.load_scale if isinstance(subject, Case) else 1
@@ -73,7 +85,8 @@ def feeder_map(subject: Feeder | Case, flow: PowerFlow | None = None) -> Any:
         layers.append(drawing.buses("", facts.join(flow.buses), clabel="voltage (pu)", **colouring))
     layers += [drawing.symbols(kind, buses) for kind, buses in sites.items() if buses]
     load_kw = facts["load_kw"].sum()
-    return drawing.finish(layers, f"{subject.name}: {load_kw:,.0f} kW at {feeder.base_kv:g} kV")
+    caveat = f" ({feeder.caveat})" if feeder.caveat else ""
+    return drawing.finish(layers, f"{subject.name}: {load_kw:,.0f} kW at {feeder.base_kv:g} kV{caveat}")
 
 
 def network(plan: style.Plan, fault: str | None = None, t: int | None = None) -> Any:
@@ -83,10 +96,12 @@ def network(plan: style.Plan, fault: str | None = None, t: int | None = None) ->
     """
     cube = style.cube_of(plan)
     feeder = feeder_of(cube)
+    mobile = "mobile storage" if "stored_kwh" in cube else "mobile generator"
     sites = {
+        "new generator": labels_where(cube["dg_kw"] > 0) if "dg_kw" in cube else [],
         "generator": [unit["bus"] for unit in case_entry(cube, "generators")],
         "PV": labels_where(cube["pv_kw"] >= 0.5),
-        "mobile generator": labels_where(cube["mobile_sent"].any(["depot", "fault"])),
+        mobile: labels_where(cube["mobile_sent"].any(["depot", "fault"])),
     }
     drawing = _Drawing(feeder, sites)
     # Every frame has the same layers, some of them empty, so that the legend stands still.
@@ -123,8 +138,9 @@ def network(plan: style.Plan, fault: str | None = None, t: int | None = None) ->
         ]
         present = {
             "generator": [bus for bus in sites["generator"] if bus not in references],
+            "new generator": sites["new generator"],
             "PV": sites["PV"],
-            "mobile generator": labels_where(arrived.any("depot")),
+            mobile: labels_where(arrived.any("depot")),
         }
         layers += [drawing.symbols(kind, present[kind]) for kind in present if sites[kind]]
         if masters:
@@ -132,9 +148,8 @@ def network(plan: style.Plan, fault: str | None = None, t: int | None = None) ->
                 drawing.symbols("master", [b for b in masters if b in references], "generator")
             )
         hours = f"{float(start_h[t]):g}–{float(start_h[t] + now['hours']):g} h"
-        return drawing.finish(
-            layers, f"{style.fault_name(fault)}, {hours}: {served[fault]:.2f} % served"
-        )
+        title = f"{style.fault_name(fault)}, {hours}: {served[fault]:.2f} % served"
+        return drawing.finish(layers, style.titled(title, cube))
 
     return style.browse(draw, fault=(fault, list(served)), t=(t, cube["t"].values.tolist()))
 
@@ -241,10 +256,9 @@ class _Drawing:
         names = hv.Labels(self.names, vdims="name").opts(
             text_font_size=f"{self.font_px}px", text_color=style.INK
         )
-        caveat = f" ({self.feeder.caveat})" if self.feeder.caveat else ""
         width, height = self.canvas.width, self.canvas.height
         return hv.Overlay([*layers, names]).opts(
-            **style.frame(title + caveat, frame_width=width, frame_height=height, show_grid=False),
+            **style.frame(title, frame_width=width, frame_height=height, show_grid=False),
             xlim=(0, width),
             ylim=(0, height),
             xaxis=None,

@@ -13,6 +13,7 @@ from rescore.results._cube import case_entry
 from rescore.results._result import Result
 
 _VOLTAGE = hv.Dimension("voltage_pu", label="voltage", unit="pu")
+_SINKS = {"grid": ("export", style.SKY), "storage": ("charging", style.GREY)}
 _HOUR = hv.Dimension("hour", label="hour of the day")
 _POWER = hv.Dimension("power_kw", label="expected power", unit="kW")
 
@@ -64,7 +65,7 @@ def voltage_profile(plan: style.Plan, fault: str | None = None) -> Any:
         dark = least.isna().to_numpy()
         floor = _by_bus(pd.Series(low - 0.008, buses[dark]), "dark", place[dark])
         layers.append(floor.opts(marker="x", color=style.GREY, size=6, hover_tooltips=["bus"]))
-        title = f"{style.fault_name(fault)}: voltage over the day"
+        title = style.titled(f"{style.fault_name(fault)}: voltage over the day", cube)
         view = {"ylim": (low - 0.014, high + 0.008)} | _bus_axis(buses) | style.LEGEND
         return hv.Overlay(layers).opts(**style.frame(title, **view))
 
@@ -72,7 +73,7 @@ def voltage_profile(plan: style.Plan, fault: str | None = None) -> Any:
 
 
 def dispatch(plan: style.Plan, fault: str | None = None) -> Any:
-    """Expected supply by source over the day, against demand. Export lies below zero."""
+    """Expected supply by source over the day, against demand. Export and charging lie below zero."""
     cube = style.cube_of(plan)
     edges = np.repeat(np.append(0, cube["hours"].cumsum()), 2)[1:-1]
 
@@ -80,13 +81,12 @@ def dispatch(plan: style.Plan, fault: str | None = None) -> Any:
         return (power * cube["probability"]).sum(["bus", "scenario"])
 
     supply, demand = expected(cube["p_supply_kw"].clip(min=0)), expected(cube["p_demand_kw"])
-    extras = {
-        "export": expected(cube["p_supply_kw"].sel(source="grid").clip(max=0)),
-        "PV curtailed": expected(cube["p_curtailed_kw"]),
-    }
-    used = [s for s in style.SOURCES if supply.sel(source=s).max() > 0.5]
-    top = float(np.maximum(supply.sum("source") + extras["PV curtailed"], demand).max())
-    view = {"ylim": (1.1 * float(extras["export"].min()), 1.06 * top), "xlim": (0, edges[-1])}
+    curtailed, taken = expected(cube["p_curtailed_kw"]), expected(cube["p_supply_kw"].clip(max=0))
+    sources = [source for source in style.SOURCES if source in cube["source"]]
+    used = [source for source in sources if supply.sel(source=source).max() > 0.5]
+    sinks = [source for source in sources if taken.sel(source=source).min() < -0.5]
+    top = float(np.maximum(supply.sum("source") + curtailed, demand).max())
+    view = {"ylim": (1.1 * float(taken.sum("source").min()), 1.06 * top), "xlim": (0, edges[-1])}
 
     def draw(fault: str) -> Any:
         def steps(power: Any) -> Any:
@@ -100,19 +100,25 @@ def dispatch(plan: style.Plan, fault: str | None = None) -> Any:
         for source in used:
             lower, level = level, level + steps(supply.sel(source=source))
             layers.append(
-                band(style.SOURCE_NAMES[source], lower, level, color=style.SOURCES[source])
+                band(style.SOURCE_NAMES.get(source, source), lower, level, color=style.SOURCES[source])
             )
-        if extras["PV curtailed"].max() > 0.5:
-            upper = level + steps(extras["PV curtailed"])
+        if curtailed.max() > 0.5:
+            upper = level + steps(curtailed)
             layers.append(band("PV curtailed", level, upper, color=style.ORANGE, alpha=0.45))
-        if extras["export"].min() < -0.5:
-            layers.append(band("export", 0 * level, steps(extras["export"]), color=style.SKY))
+        level = 0 * level
+        for source in sinks:
+            lower, level = level, level + steps(taken.sel(source=source))
+            layers.append(band(_SINKS[source][0], lower, level, color=_SINKS[source][1]))
+        if "p_shifted_kw" in cube:
+            served = steps(expected(cube["p_served_kw"]))
+            curve = hv.Curve((edges, served), _HOUR, _POWER, label="load served")
+            layers.append(curve.opts(color=style.INK, line_width=1.5))
         layers.append(
             hv.Curve((edges, steps(demand)), _HOUR, _POWER, label="demand").opts(
                 color=style.INK, line_dash="dashed", line_width=1.5
             )
         )
-        title = f"{style.fault_name(fault)}: supply and demand"
+        title = style.titled(f"{style.fault_name(fault)}: supply and demand", cube)
         hours = list(range(0, int(edges[-1]) + 1, 4))
         return hv.Overlay(layers).opts(**style.frame(title, xticks=hours, **view, **style.LEGEND))
 

@@ -9,7 +9,7 @@ import xarray as xr
 
 from rescore._errors import require_known
 from rescore.case._base import NORMAL
-from rescore.results._cube import require_plan
+from rescore.results._cube import feeder_of, require_plan
 from rescore.results._result import Result
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
@@ -17,8 +17,8 @@ BLUE, ORANGE, GREEN, PINK = "#0072B2", "#E69F00", "#009E73", "#CC79A7"
 SKY, RED, YELLOW = "#56B4E9", "#D55E00", "#F0E442"
 INK, GREY, PALE = "#222222", "#888888", "#C8C8C8"
 SERIES = (BLUE, ORANGE, GREEN, PINK, SKY, RED, YELLOW)
-SOURCES = {"grid": BLUE, "dg": GREEN, "pv": YELLOW, "mobile": PINK}
-SOURCE_NAMES = {"grid": "grid", "dg": "generators", "pv": "PV", "mobile": "mobile generators"}
+SOURCES = {"grid": BLUE, "dg": GREEN, "pv": YELLOW, "mobile": PINK, "storage": PINK}
+SOURCE_NAMES = {"dg": "generators", "pv": "PV", "mobile": "mobile generators"}
 WIDTH_PX = 780
 LEGEND = {"legend_position": "right", "legend_opts": {"border_line_alpha": 0}}
 
@@ -54,6 +54,13 @@ def cube_of(plan: Plan) -> xr.Dataset:
     cube = plan.cube if isinstance(plan, Result) else plan
     require_plan(cube)
     return cube
+
+
+def titled(title: str, *cubes: xr.Dataset) -> str:
+    """With what a reader must know of these results: a feeder's caveat, and that one is stored."""
+    notes = [note for cube in cubes if (note := feeder_of(cube)._warning)]
+    notes += ["stored result" for cube in cubes if cube.attrs.get("stored")]
+    return f"{title}\n({'; '.join(dict.fromkeys(notes))})" if notes else title
 
 
 def fault_name(fault: str) -> str:

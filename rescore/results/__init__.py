@@ -1,6 +1,7 @@
 """A result's cube, its file, its independent check, and its comparison with the paper."""
 
-from rescore.results._published import compare, replay
+from rescore.results._outages import outages
+from rescore.results._papers import compare, replay
 from rescore.results._report import CheckReport, Deviation, Violation
 
-__all__ = ["CheckReport", "Deviation", "Violation", "compare", "replay"]
+__all__ = ["CheckReport", "Deviation", "Violation", "compare", "outages", "replay"]

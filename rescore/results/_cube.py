@@ -12,8 +12,9 @@ import xarray as xr
 
 import rescore
 from rescore._errors import InputError
-from rescore.case._base import NORMAL, Case
+from rescore.case._base import Case
 from rescore.network import Feeder
+from rescore.network._topology import reached_buses
 from rescore.solvers._outcome import Status, relative_gap
 
 FORMAT_VERSION = 1
@@ -38,6 +39,11 @@ VARIABLES: dict[str, tuple[tuple[str, ...], str, str]] = {
     "voltage_pu": (("bus", *_POINT), "pu", "voltage in the model"),
     "p_flow_kw": (("line", *_POINT), "kW", "active flow from from_bus to to_bus"),
     "q_flow_kvar": (("line", *_POINT), "kvar", "reactive flow from from_bus to to_bus"),
+    "current_a": (("line", *_POINT), "A", "current in the model, at a voltage of 1 pu"),
+    "p_loss_kw": (("line", *_POINT), "kW", "active loss in the model"),
+    "p_shifted_kw": (("bus", *_POINT), "kW", "load added by demand response"),
+    "stored_kwh": (("bus", *_POINT), "kWh", "energy in storage at the end of the period"),
+    "dg_kw": (("bus",), "kW", "rating of the generator bought"),
     "pv_kw": (("bus",), "kW", "PV installed"),
     "p_curtailed_kw": (("bus", *_POINT), "kW", "PV curtailed"),
     "mobile_units": (("depot",), "1", "mobile units stationed"),
@@ -82,7 +88,7 @@ def input_cube(case: Case) -> xr.Dataset:
             "line": [line.name for line in feeder.lines],
             "t": np.arange(chance.shape[0]),
             "scenario": np.arange(chance.shape[1]),
-            "fault": [NORMAL, *(fault.name for fault in case.faults)],
+            "fault": case._states,
         }
     )
     for name, (units, long_name) in _LINE_COORDINATES.items():
@@ -92,12 +98,13 @@ def input_cube(case: Case) -> xr.Dataset:
     level = {name: np.where(chance > 0, day.levels[name], np.nan) for name in ("load", "pv")}
     every_fault = np.ones(cube.sizes["fault"])
     load = case.load_scale * np.multiply.outer(level["load"], every_fault)
-    outages = [set(), *(case._faulted(fault) for fault in case.faults)]
+    faults = [{f.name: f for f in case.faults}.get(state) for state in case._states]
+    outages = [case._faulted(fault) if fault else set() for fault in faults]
     add_variables(
         cube,
         hours=np.array(day.hours),
         probability=np.multiply.outer(chance, every_fault),
-        fault_probability=[0.0, *map(case._fault_probability, case.faults)],
+        fault_probability=[case._fault_probability(fault) if fault else 0.0 for fault in faults],
         load_level=level["load"],
         pv_level=level["pv"],
         faulted=[[line.name in outage for outage in outages] for line in feeder.lines],
@@ -114,6 +121,7 @@ def stamp(cube: xr.Dataset, case: Case, verdict: Verdict, **run: Any) -> None:
         "study": case.study,
         "base_kv": case.feeder.base_kv,
         "meshed": 0,
+        "caveat": case.feeder._warning,
         **vars(verdict),
         "gap": relative_gap(verdict.objective, verdict.bound),
         "metrics": json.dumps(verdict.metrics),
@@ -139,8 +147,8 @@ def labels_where(chosen: xr.DataArray) -> list[str]:
 
 
 def case_entry(cube: xr.Dataset, key: str) -> Any:
-    """One input of the case that the cube carries, as plain data."""
-    return _stored_case(cube.attrs["case"])[key]
+    """One input of the case that the cube carries, as plain data. None if it has none such."""
+    return _stored_case(cube.attrs["case"]).get(key)
 
 
 def feeder_of(cube: xr.Dataset) -> Feeder:
@@ -157,12 +165,28 @@ def expected_kwh(cube: xr.Dataset, power_kw: xr.DataArray) -> xr.DataArray:
     return (power_kw * cube["probability"] * cube["hours"]).sum(["t", "scenario"])
 
 
+def served_kwh(cube: xr.Dataset) -> xr.DataArray:
+    """By fault, the day's energy that is served. A load counts in the period it was due in."""
+    served_kw = cube["p_served_kw"] - cube.get("p_shifted_kw", 0)
+    return expected_kwh(cube, served_kw).sum("bus")
+
+
+def unaided_kwh(cube: xr.Dataset, feeder: Feeder) -> xr.DataArray:
+    """By fault, the day's energy that is served if nothing is done."""
+    demand_kwh = expected_kwh(cube, cube["p_demand_kw"])
+    spared = []
+    for fault in cube["fault"].values:
+        closed = feeder._closed_lines(labels_where(cube["faulted"].sel(fault=fault)))
+        spared.append(
+            cube["bus"].isin(list(reached_buses(feeder._bus, closed, feeder.substations)))
+        )
+    return (demand_kwh * xr.concat(spared, cube["fault"])).sum("bus")
+
+
 def served_pct(cube: xr.Dataset) -> dict[str, float]:
     """By fault, the share of the day's active energy that is served."""
-    demand, served = (
-        expected_kwh(cube, cube[name]).sum("bus") for name in ("p_demand_kw", "p_served_kw")
-    )
-    shares = (100 * served / demand.where(demand > 0)).fillna(100)
+    demand = expected_kwh(cube, cube["p_demand_kw"]).sum("bus")
+    shares = (100 * served_kwh(cube) / demand.where(demand > 0)).fillna(100)
     return dict(zip(cube["fault"].values.tolist(), shares.values.tolist(), strict=True))
 
 

@@ -14,6 +14,7 @@ from rescore.results import _summary
 from rescore.results._check import check
 from rescore.results._cube import has_plan, served_pct
 from rescore.results._report import CheckReport
+from rescore.results._restoration import restoration
 from rescore.results._storage import write_cube
 
 
@@ -74,7 +75,7 @@ class Result:
 
     def restoration(self) -> pd.DataFrame:
         """By fault: load served, dark buses, switching, masters and mobile units."""
-        return _summary.restoration(self.cube)
+        return restoration(self.cube)
 
     def save(self, path: PathLike) -> None:
         """Write netCDF. A file already there is replaced only once the new one is whole."""
@@ -87,6 +88,7 @@ class Result:
         keys += ["seconds", "first_plan_seconds", "proven_seconds"]
         summary = {"case": self.case.name} | {key: _plain(attrs[key]) for key in keys}
         metrics = {key: _plain(value) for key, value in self.metrics.items()}
+        summary["caveat"] = self.case.feeder._warning
         return summary | {"served_pct": self.served_pct, "metrics": metrics}
 
     def __repr__(self) -> str:

@@ -10,7 +10,11 @@ from rescore.results._cube import FORMAT_VERSION
 
 
 def write_cube(cube: xr.Dataset, path: PathLike) -> None:
-    packed = {name: {"zlib": True} for name, array in cube.data_vars.items() if array.size > 1000}
+    packed = {
+        name: {"zlib": True, "shuffle": True}
+        for name, array in cube.data_vars.items()
+        if array.size > 1000
+    }
     with replacing(path) as scratch:
         cube.drop_encoding().to_netcdf(scratch, engine="h5netcdf", encoding=packed)
 

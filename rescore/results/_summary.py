@@ -5,49 +5,31 @@ import math
 import textwrap
 from html import escape
 
-import numpy as np
-import pandas as pd
 import xarray as xr
 
-from rescore.case._base import NORMAL
 from rescore.results._cube import (
     case_entry,
     feeder_of,
     has_plan,
-    labels_where,
-    require_plan,
-    served_pct,
-    switch_operations,
 )
+from rescore.results._restoration import restoration
 
 _WIDTH = 100
-
-
-def restoration(cube: xr.Dataset) -> pd.DataFrame:
-    require_plan(cube)
-    served, substations = served_pct(cube), feeder_of(cube).substations
-    operated, rows = switch_operations(cube), {}
-    for fault in served.keys() - {NORMAL}:
-        plan, moved = cube.sel(fault=fault), operated.sel(fault=fault)
-        rows[fault] = {
-            "served_pct": round(served[fault], 2),
-            "dark": _labels(~plan["energized"].all("t")),
-            "opened": _labels((moved & ~plan["closed"]).any("t")),
-            "closed": _labels((moved & plan["closed"]).any("t")),
-            "masters": _labels(plan["reference"].any("t") & ~plan["bus"].isin(substations)),
-            "mobile": _trips(plan),
-        }
-    columns = ["served_pct", "dark", "opened", "closed", "masters", "mobile"]
-    faults = pd.Index([fault for fault in served if fault != NORMAL], name="fault")
-    return pd.DataFrame([rows[fault] for fault in faults], faults, columns)
+_SERVED = (
+    "{mean_served_mwh:,.2f} of {demand_mwh:,.2f} MWh in the mean fault; "
+    "{mean_unaided_mwh:,.2f} if nothing is done"
+)
 
 
 def as_text(cube: xr.Dataset) -> str:
     lines = [_title(cube)]
     lines += [_wrapped(f"{label:<10}", text) for label, text in _facts(cube)]
     for fault, row in restoration(cube).iterrows() if has_plan(cube) else ():
-        steps = "; ".join(f"{key} {text}" for key, text in row.iloc[1:].items() if text)
+        words = row.drop(["served_mwh", "served_pct"], errors="ignore")
+        steps = "; ".join(f"{key.replace('_', ' ')} {text}" for key, text in words.items() if text)
         served = f"{row['served_pct']:.2f} % served"
+        if "served_mwh" in row:
+            served = f"{row['served_mwh']:.2f} MWh, {served}"
         lines.append(_wrapped(f"{'Fault ' + fault:<10}", f"{served}; {steps}" if steps else served))
     return "\n".join(lines)
 
@@ -63,14 +45,15 @@ def as_html(cube: xr.Dataset) -> str:
 
 
 def _title(cube: xr.Dataset) -> str:
-    return f"{case_entry(cube, 'name')}: {cube.attrs['status']}"
+    stored = " (a stored result, not solved now)" if cube.attrs.get("stored") else ""
+    return f"{case_entry(cube, 'name')}: {cube.attrs['status']}{stored}"
 
 
 def _facts(cube: xr.Dataset) -> list[tuple[str, str]]:
     attrs, feeder = cube.attrs, feeder_of(cube)
     facts = [("Why", attrs["reason"])] if attrs["reason"] else []
     if feeder.caveat:
-        facts.append(("Feeder", f"{feeder.name} is {feeder.caveat}"))
+        facts.append(("Feeder", feeder._warning))
     timing = f"{attrs['seconds']:.1f} s by {attrs['method']} on {attrs['solver']}"
     if not has_plan(cube):
         return [*facts, ("Time", timing)]
@@ -80,6 +63,13 @@ def _facts(cube: xr.Dataset) -> list[tuple[str, str]]:
     facts.append(("Objective", f"{attrs['objective']:,.1f} ({proof}{_gap(attrs['gap'])})"))
     facts.append(("Time", timing))
     metrics = json.loads(attrs["metrics"])
+    if "mean_served_mwh" in metrics:
+        facts.append(("Served", _SERVED.format(**metrics)))
+    if case_entry(cube, "candidates"):
+        sites = ", ".join(metrics["dg_buses"])
+        facts.append(
+            ("New DGs", f"at {sites}, for {metrics['investment']:,.0f}" if sites else "none")
+        )
     if case_entry(cube, "pv_buses"):
         facts += _pv_facts(cube, metrics)
     if case_entry(cube, "depots"):
@@ -110,19 +100,6 @@ def _pv_facts(cube: xr.Dataset, metrics: dict[str, float]) -> list[tuple[str, st
 
 def _gap(gap: float) -> str:
     return f", gap {100 * gap:.3f} %" if math.isfinite(gap) else ""
-
-
-def _labels(chosen: xr.DataArray) -> str:
-    return ", ".join(labels_where(chosen))
-
-
-def _trips(plan: xr.Dataset) -> str:
-    sent, arrival_h = plan["mobile_sent"].values, plan["mobile_arrival_h"].values
-    depots, buses = plan["depot"].values, plan["bus"].values
-    return ", ".join(
-        f"{sent[d, b]} from {depots[d]} to {buses[b]} ({arrival_h[d, b]:g} h)"
-        for d, b in np.argwhere(sent)
-    )
 
 
 def _wrapped(label: str, text: str) -> str:

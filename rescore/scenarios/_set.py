@@ -75,10 +75,34 @@ class ScenarioSet(Record):
     def _level(self, name: str, point: Point) -> float:
         return self.levels[name][point[0]][point[1]]
 
-    def _with_peak(self, name: str, peak: float) -> "ScenarioSet":
-        """A copy with one series scaled so that its highest level is `peak`."""
-        table = np.array(self.levels[name])
-        levels = {**self.levels, name: (table * peak / table.max()).tolist()}
+    @property
+    def _paths(self) -> list[list[Point]]:
+        """Each scenario through the day, as storage and demand response follow it.
+
+        In a period that lacks the scenario, it passes through the nearest that exists.
+        """
+        existing = [[c for c, p in enumerate(row) if p] for row in self.probability]
+        return [
+            [(t, min((abs(c - own), c) for c in found)[1]) for t, found in enumerate(existing)]
+            for own in range(len(self.probability[0]))
+        ]
+
+    def _rescaled(self, name: str, peak: float | None, mean: float | None) -> "ScenarioSet":
+        """A copy with one series scaled to this peak or mean, or scaled and shifted to both."""
+        table, weight = np.array(self.levels[name]), np.array(self.probability)
+        old_peak = table[weight > 0].max()
+        old_mean = np.average((table * weight).sum(axis=1), weights=self.hours)
+        if not old_peak:
+            raise InputError(f"the {name} is zero all day, so it cannot be scaled")
+        if peak is None or mean is None:
+            table = table * (peak or mean) / (old_peak if peak else old_mean)
+        elif math.isclose(old_peak, old_mean):
+            raise InputError(f"the {name} is level all day; set only one")
+        else:
+            table = mean + (table - old_mean) * (peak - mean) / (old_peak - old_mean)
+            if table[weight > 0].min() < 0:
+                raise InputError(f"they are so far apart that the {name} falls below zero")
+        levels = {**self.levels, name: np.where(weight > 0, table, 0).tolist()}
         return ScenarioSet._parse(self.model_dump() | {"levels": levels})
 
     def __repr_args__(self) -> Any:

@@ -7,6 +7,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 
+class OutOfTime(Exception):
+    """The clock ended within a step that has nothing to show until it is done."""
+
+
 class Clock:
     """Time since the start, and time left."""
 
@@ -14,6 +18,7 @@ class Clock:
         self._started = time.monotonic()
         self._deadline = self._started + limit_s
         self._interrupt = threading.Event()
+        self._outer: Clock | None = None
 
     @property
     def elapsed_s(self) -> float:
@@ -21,7 +26,8 @@ class Clock:
 
     @property
     def left_s(self) -> float:
-        return 0.0 if self.interrupted else max(0.0, self._deadline - time.monotonic())
+        own_s = 0.0 if self.interrupted else max(0.0, self._deadline - time.monotonic())
+        return min(own_s, self._outer.left_s) if self._outer else own_s
 
     @property
     def interrupted(self) -> bool:
@@ -31,12 +37,18 @@ class Clock:
     def expired(self) -> bool:
         return self.left_s == 0
 
+    def require_time(self) -> None:
+        if self.expired:
+            raise OutOfTime
+
     def interrupt(self) -> None:
         self._interrupt.set()
 
     def within(self, seconds: float) -> "Clock":
         """A clock for one step: it ends after `seconds`, or with this one."""
-        return self.extended(min(seconds, self.left_s))
+        step = self.extended(min(seconds, self.left_s))
+        step._outer = self
+        return step
 
     def extended(self, seconds: float) -> "Clock":
         """A clock that ends after `seconds` whatever this one has left, or on Ctrl-C."""

@@ -76,6 +76,9 @@ def _solve_relaxation(lp: Any, job: Job) -> bool:
     if job.problem.integer.any():
         job.tighten(glp.glp_get_obj_val(lp))
     else:
+        if job.wants_duals:
+            rows = range(1, len(job.problem.row_lower) + 1)
+            job.duals = np.array([glp.glp_get_row_dual(lp, row) for row in rows])
         job.settle(_values(glp.glp_get_col_prim, lp))
     return True
 

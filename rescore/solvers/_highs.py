@@ -10,6 +10,7 @@ from rescore.solvers._job import UNBOUNDED, Job, SolverError
 
 _Status = highspy.HighsModelStatus
 _STOPS = (_Status.kOptimal, _Status.kTimeLimit, _Status.kInterrupt)
+_FAILURES = (_Status.kUnknown, _Status.kSolveError, _Status.kNotset)
 # On small problems these searches cost more than the branching that they save.
 _LEAN: dict[str, Any] = {
     "threads": 1,
@@ -17,6 +18,7 @@ _LEAN: dict[str, Any] = {
     "mip_heuristic_run_rens": False,
     "mip_heuristic_run_root_reduced_cost": False,
     "mip_heuristic_run_feasibility_jump": False,
+    "mip_find_analytic_centre": False,
     "mip_allow_restart": False,
     "mip_allow_cut_separation_at_nodes": False,
     "mip_pscost_minreliable": 0,
@@ -45,11 +47,11 @@ def run(job: Job) -> None:
         highs.cbMipImprovingSolution += lambda e: job.offer(np.array(e.data_out.mip_solution))
         if job.x is not None:
             highs.setSolution(len(job.x), np.arange(len(job.x), dtype=np.int32), job.x)
-    else:
+    elif not job.one_of_many:  # It takes the GIL at every pivot, and a small LP ends soon anyway.
         highs.cbSimplexInterrupt += poll
 
     status = _run(highs, job)
-    if status in (_Status.kUnboundedOrInfeasible, _Status.kUnknown, _Status.kSolveError):
+    if status in (_Status.kUnboundedOrInfeasible, *_FAILURES):
         _set(highs, presolve="off")  # Presolve cannot tell the first two apart.
         highs.clearSolver()
         status = _run(highs, job)
@@ -65,6 +67,8 @@ def run(job: Job) -> None:
             job.offer(np.array(highs.getSolution().col_value))
         job.tighten(highs.getInfo().mip_dual_bound)
     elif status == _Status.kOptimal:
+        if job.wants_duals:
+            job.duals = np.array(highs.getSolution().row_dual)
         job.settle(np.array(highs.getSolution().col_value))
 
 

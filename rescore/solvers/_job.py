@@ -30,6 +30,9 @@ class Job:
     bound: float = math.inf
     """Minus infinity once the problem is proven infeasible."""
     abandoned: bool = False
+    wants_duals: bool = False
+    duals: Floats | None = None
+    """Of a linear program, by row: the objective's gain as the row's limit rises."""
 
     @property
     def must_stop(self) -> bool:

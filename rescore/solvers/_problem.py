@@ -58,8 +58,58 @@ class Problem:
     def without(self, groups: Collection[int]) -> Self:
         return self.keeping(~np.isin(self.group, list(groups)))
 
-    def continuous(self) -> Self:
-        return replace(self, integer=np.zeros_like(self.integer))
+    def summing(self, labels: Indices) -> Self:
+        """Rows of one label added up, and those labelled -1 left out: a relaxation."""
+        rows = np.flatnonzero(labels >= 0)
+        _, sums = np.unique(labels[rows], return_inverse=True)
+        shape = sums.max(initial=-1) + 1, len(labels)
+        adding = sparse.csr_array((np.ones(len(rows)), (sums, rows)), shape=shape)
+        return replace(
+            self,
+            matrix=adding @ self.matrix,
+            row_lower=adding @ self.row_lower,
+            row_upper=adding @ self.row_upper,
+            group=np.full(shape[0], -1),
+        )
+
+    def pooled(self) -> tuple[Self, Indices]:
+        """The same problem, with the first of identical continuous columns standing for their sum.
+
+        Also gives the column that stands for each.
+        """
+        # Identical columns have identical products with any vector; others all but never do.
+        probe = np.random.default_rng(0).random((2, self.matrix.shape[0]))
+        apart = np.where(self.integer, np.arange(len(self.gain)), -1)
+        marks = np.vstack([probe @ self.matrix, self.gain, apart])
+        order = np.lexsort(marks)
+        first = np.append(True, np.diff(marks[:, order]).any(axis=0))
+        pool = np.empty_like(order)
+        pool[order] = order[first][first.cumsum() - 1]
+        lower, upper = (np.bincount(pool, ends, len(pool)) for ends in (self.lower, self.upper))
+        return replace(self, lower=lower, upper=upper), pool
+
+    def tying(self, leader: Indices) -> Self:
+        """Each column equal to its leader, which takes its place: a restriction.
+
+        A point `x` of it is `x[leader]` here.
+        """
+        count = len(leader)
+        moving = sparse.csr_array((np.ones(count), (np.arange(count), leader)), (count, count))
+        lower, upper = self.lower.copy(), self.upper.copy()
+        np.maximum.at(lower, leader, self.lower)
+        np.minimum.at(upper, leader, self.upper)
+        return replace(
+            self, matrix=self.matrix @ moving, gain=self.gain @ moving, lower=lower, upper=upper
+        )
+
+    def continuous(self, columns: Flags | bool = True) -> Self:
+        return replace(self, integer=self.integer & ~np.asarray(columns))
+
+    def capping(self, columns: Flags | Indices, most: Floats | float) -> Self:
+        """These columns at `most` or below."""
+        upper = self.upper.copy()
+        upper[columns] = np.minimum(upper[columns], most)
+        return replace(self, upper=upper)
 
     def fixing(self, columns: Flags | Indices, x: Floats) -> Self:
         """These columns held at their values in `x`: a restriction, which bounds nothing."""
@@ -79,6 +129,16 @@ class Problem:
             row_lower=np.append(self.row_lower, at_least / scale),
             row_upper=np.append(self.row_upper, at_most / scale),
             group=np.append(self.group, -1),
+        )
+
+    def limiting(self, rows: sparse.csr_array, most: Floats) -> Self:
+        """More rows, at the end: `rows @ x <= most`."""
+        return replace(
+            self,
+            matrix=sparse.vstack([self.matrix, rows], format="csr"),
+            row_lower=np.append(self.row_lower, np.full(len(most), -np.inf)),
+            row_upper=np.append(self.row_upper, most),
+            group=np.append(self.group, np.full(len(most), -1)),
         )
 
     def softened(self, rows: Flags) -> tuple[Self, Indices]:

@@ -45,6 +45,10 @@ class Compiled:
         marks[[self._column[id(v)] for v in variables if id(v) in self._column]] = True
         return marks
 
+    def position(self, variable: Any) -> int:
+        """A variable's column; -1 if it has none."""
+        return self._column.get(id(variable), -1)
+
     def linear(self, expression: Any) -> tuple[Floats, float]:
         """A linear expression as its coefficients by column, and its constant."""
         terms = generate_standard_repn(expression)

@@ -19,7 +19,7 @@ def version() -> str:
 
 
 def run(job: Job) -> None:
-    scip, variables = _load(job)
+    scip, variables, rows = _load(job)
     if job.must_stop:
         return
     scip.setParams(
@@ -30,6 +30,10 @@ def run(job: Job) -> None:
     )
     if job.one_of_many:
         scip.setSeparating(SCIP_PARAMSETTING.FAST)
+    if job.wants_duals:  # They are the rows' own only if the LP is solved as it was given.
+        scip.setPresolve(SCIP_PARAMSETTING.OFF)
+        scip.setHeuristics(SCIP_PARAMSETTING.OFF)
+        scip.disablePropagation()
     if job.x is not None:
         start = scip.createSol()
         for variable, value in zip(variables, job.x, strict=True):
@@ -46,7 +50,8 @@ def run(job: Job) -> None:
         if job.must_stop:
             scip.interruptSolve()
 
-    scip.attachEventHandlerCallback(take_plan, [SCIP_EVENTTYPE.BESTSOLFOUND])
+    if not job.wants_duals:  # With a plan in hand, the job would end before they are read.
+        scip.attachEventHandlerCallback(take_plan, [SCIP_EVENTTYPE.BESTSOLFOUND])
     scip.attachEventHandlerCallback(poll, _HEARTBEATS)
     scip.optimizeNogil()
 
@@ -57,6 +62,8 @@ def run(job: Job) -> None:
         scip.optimizeNogil()
         status = "unbounded" if scip.getStatus() == "optimal" else scip.getStatus()
     elif status in _STOPS:
+        if job.wants_duals and status == "optimal":
+            job.duals = -np.array([scip.getDualsolLinear(row) for row in rows])  # It minimizes.
         if scip.getNSols():
             take_plan()
         job.tighten(scip.getDualbound())
@@ -67,7 +74,7 @@ def run(job: Job) -> None:
         raise SolverError(UNBOUNDED if status == "unbounded" else f"SCIP stopped with: {status}")
 
 
-def _load(job: Job) -> tuple[Any, list[Any]]:
+def _load(job: Job) -> tuple[Any, list[Any], list[Any]]:
     problem, matrix = job.problem, job.problem.matrix
     scip = pyscipopt.Model()
     scip.hideOutput()
@@ -80,14 +87,15 @@ def _load(job: Job) -> tuple[Any, list[Any]]:
     scip.setMaximize()
     scip.addObjoffset(problem.offset)
     terms = [pyscipopt.scip.Term(variable) for variable in variables]
+    rows = []
     for row, (low, high) in enumerate(zip(problem.row_lower, problem.row_upper, strict=True)):
         if job.must_stop:
             break
         span = slice(matrix.indptr[row], matrix.indptr[row + 1])
         entries = zip(matrix.indices[span].tolist(), matrix.data[span].tolist(), strict=True)
         body = pyscipopt.Expr({terms[column]: value for column, value in entries})
-        scip.addCons(pyscipopt.ExprCons(body, lhs=_finite(low), rhs=_finite(high)))
-    return scip, variables
+        rows.append(scip.addCons(pyscipopt.ExprCons(body, lhs=_finite(low), rhs=_finite(high))))
+    return scip, variables, rows
 
 
 def _finite(bound: float) -> float | None:

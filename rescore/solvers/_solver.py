@@ -121,6 +121,16 @@ class Solver:
         self._attend(job, report)
         return snapshot()
 
+    def duals(self, problem: Problem) -> Floats | None:
+        """By row of a linear program, the objective's gain as its limit rises, at an optimum."""
+        count = len(problem.group)
+        shrunk = replace(problem, group=np.arange(count)).shrunk()
+        if shrunk is None or not len(shrunk[0].group):
+            return None
+        job = Job(shrunk[0], self.clock, 0.0, TOLERANCE, self.one_of_many, wants_duals=True)
+        self._attend(job, lambda: None)
+        return None if job.duals is None else np.bincount(shrunk[0].group, job.duals, count)
+
     def map(self, work: Callable[[_In], _Out], items: Iterable[_In]) -> list[_Out]:
         """Run independent solves side by side. The solvers release the GIL."""
         with ThreadPoolExecutor(self.workers) as pool:

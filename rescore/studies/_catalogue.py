@@ -10,8 +10,9 @@ from rescore.case._base import FORMAT_VERSION, Case
 from rescore.network import list_feeders
 from rescore.scenarios._profiles import LOAD_PROFILES, WEATHER_YEARS, split_column
 from rescore.studies.hosting._case import HostingCase
+from rescore.studies.recovery._case import RecoveryCase
 
-CASE_TYPES: dict[str, type[Case]] = {"hosting": HostingCase}
+CASE_TYPES: dict[str, type[Case]] = {"hosting": HostingCase, "recovery": RecoveryCase}
 """By study. Each has a module `rescore.studies.<study>._study` with `build_model` and `solve`."""
 
 

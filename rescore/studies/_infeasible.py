@@ -19,6 +19,7 @@ _RATINGS = {
     "generator_rating": "the generator at bus {} exceeds its rating (kva)",
     "line_rating": "line {} exceeds its rating (ampacity_a)",
 }
+_EXPLAIN_S = 30.0
 _LIMITS = ("voltage_limit", *_RATINGS)
 
 
@@ -26,6 +27,8 @@ def explain_infeasible(
     case: _Case, build: Callable[[_Case], Any], solver: Solver, awake: Collection[Point]
 ) -> str:
     """One line with the limit, the place and the amount. `awake` are the points to try first."""
+    # With its own time: the verdict is in, and is of little use without its cause.
+    solver = Solver(solver.name, solver.clock.extended(_EXPLAIN_S), one_of_many=True)
     # Wide limits give wide big-M terms. The true ones return as rows, which can be softened.
     model = build(case.replace(min_voltage_pu=0.5, max_voltage_pu=1.5))
     for state in model.state.values():
@@ -35,7 +38,8 @@ def explain_infeasible(
     kinds = np.array([row.parent_component().local_name for row in structure.compiled.constraints])
 
     faults = [fault.name for fault in case.faults]
-    for states in [[NORMAL], *([NORMAL, fault] for fault in faults), [NORMAL, *faults]]:
+    normal = [NORMAL] if NORMAL in case._states else []
+    for states in filter(None, [normal, *([*normal, fault] for fault in faults), case._states]):
         # Only if no limit is to blame may a bus go dark.
         for soft_kinds in (_LIMITS, (*_LIMITS, "unaffected_stay_live")):
             soft, rows = structure.problem.softened(np.isin(kinds, soft_kinds))

@@ -1,43 +1,61 @@
 """A second opinion on a plan. It reads the cube and the case, and imports nothing of the models."""
 
+from collections.abc import Callable
+from typing import Any
+
 import xarray as xr
 
 from rescore._errors import InputError
 from rescore.case._base import Case
-from rescore.case._parts import MobileGenerators, PvSizing, Switching
+from rescore.case._mobile import MobileGenerators, MobileStorage, MobileUnits
+from rescore.case._physics import Losses
+from rescore.case._resources import DemandResponse, GeneratorSiting, Inverters, PvSizing
+from rescore.case._switching import DynamicSwitching, Switching
+from rescore.results._check import _islands, _losses, _mobile, _network, _resources
 from rescore.results._check._ac import run_ac
-from rescore.results._check._islands import check_islands, check_switching
-from rescore.results._check._network import check_flows, check_inputs, check_loads
-from rescore.results._check._resources import check_mobile, check_pv, check_sources
 from rescore.results._check._rules import Rules
 from rescore.results._cube import VARIABLES, has_plan, input_cube
 from rescore.results._report import CheckReport, Violation
+
+# A part of a case -> its rules, and the variables that a cube has only with that part.
+_PARTS: dict[type[Case], tuple[Callable[[Rules, Any], None], tuple[str, ...]]] = {
+    Switching: (_islands.check_switching, ()),
+    DynamicSwitching: (_islands.check_dynamic_switching, ()),
+    Losses: (_losses.check_losses, ("current_a", "p_loss_kw")),
+    GeneratorSiting: (_resources.check_siting, ("dg_kw",)),
+    Inverters: (_resources.check_pv, ("pv_kw", "p_curtailed_kw")),
+    PvSizing: (_resources.check_pv_sizing, ()),
+    DemandResponse: (_resources.check_demand_response, ("p_shifted_kw",)),
+    MobileUnits: (_mobile.check_fleet, ("mobile_units", "mobile_sent", "mobile_arrival_h")),
+    MobileGenerators: (_mobile.check_mobile_generators, ()),
+    MobileStorage: (_mobile.check_storage, ("stored_kwh",)),
+}
 
 
 def check(cube: xr.Dataset, case: Case) -> CheckReport:
     if not has_plan(cube):
         return CheckReport((Violation("plan", "there is no plan to check"),))
     given = input_cube(case)
-    _require_whole(cube, given)
+    _require_whole(cube, case, given)
     rules = Rules(cube)
-    check_inputs(rules, given)
-    check_islands(rules, case, given)
-    check_loads(rules)
-    check_flows(rules, case)
-    check_sources(rules, case)
-    if isinstance(case, Switching):
-        check_switching(rules, case)
-    if isinstance(case, PvSizing):
-        check_pv(rules, case)
-    if isinstance(case, MobileGenerators):
-        check_mobile(rules, case)
+    _network.check_inputs(rules, given)
+    _islands.check_islands(rules, case, given)
+    _network.check_loads(rules, case)
+    _network.check_flows(rules, case)
+    _resources.check_sources(rules, case)
+    for part, (check_part, _) in _PARTS.items():
+        if isinstance(case, part):
+            check_part(rules, case)
     ac, deviations = run_ac(rules, case)
     return CheckReport(tuple(rules.violations), deviations, ac)
 
 
-def _require_whole(cube: xr.Dataset, given: xr.Dataset) -> None:
+def _require_whole(cube: xr.Dataset, case: Case, given: xr.Dataset) -> None:
+    foreign = {
+        n for part, (_, names) in _PARTS.items() if not isinstance(case, part) for n in names
+    }
     for name in VARIABLES:
-        if name not in cube:
+        if name not in cube and name not in foreign:
             raise InputError(f"the result lacks the variable {name}, so it cannot be checked")
     for name, labels in given.indexes.items():
         if name not in cube.indexes or list(cube.indexes[name]) != list(labels):

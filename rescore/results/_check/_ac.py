@@ -6,9 +6,8 @@ import xarray as xr
 from rescore.case._base import Case
 from rescore.network._ac import solve_flows
 from rescore.results._check._islands import snapshots
-from rescore.results._check._network import ampacity_a
 from rescore.results._check._resources import generator_kva, substation_kva
-from rescore.results._check._rules import Rules, breach
+from rescore.results._check._rules import Rules, ampacity_a, apparent, breach
 from rescore.results._report import Deviation
 
 _POINT = ("fault", "t", "scenario")
@@ -79,13 +78,13 @@ def _deviations(rules: Rules, case: Case, ac: xr.Dataset) -> tuple[Deviation, ..
             "master_overload",
             (supplied - generator).where(generator > 0),
             "kVA",
-            "with losses, a master passes its rating",
+            "a master passes its kVA",
         ),
         (
             "substation_overload",
             (supplied - substation).where(substation > 0),
             "kVA",
-            "with losses, a substation passes its rating",
+            "a substation passes its kVA",
         ),
         (
             "overcurrent",
@@ -94,6 +93,13 @@ def _deviations(rules: Rules, case: Case, ac: xr.Dataset) -> tuple[Deviation, ..
             "a line passes its ampacity",
         ),
     ]
+    slaves = apparent(*rules.supply("dg")).where(~rules.cube["reference"])
+    candidates.append(
+        ("generator_overload", slaves - generator, "kVA", "a generator passes its kVA")
+    )
+    if "p_loss_kw" in rules.cube:
+        error = abs(ac["loss_kw"] - rules.cube["p_loss_kw"].sum("line"))
+        candidates.append(("loss_error", error, "kW", "the feeder's loss is off the model's"))
     return tuple(
         Deviation(kind, found[0], unit, found[1])
         for kind, excess, unit, what in candidates

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from rescore.case._base import NORMAL, Case
-from rescore.case._parts import Switching
+from rescore.case._switching import DynamicSwitching, Switching
 from rescore.network import Feeder, Line
 from rescore.network._topology import find_islands
 from rescore.results._check._rules import Rules, place_of
@@ -77,12 +77,11 @@ def check_switching(rules: Rules, case: Switching) -> None:
     switch = rules.along("line", dict.fromkeys(case._switchable(), True), False)
     moved = (cube["closed"] == tie) & ~cube["faulted"]
     rules.forbid("no_switch", moved & ~switch, "a line without a switch is operated")
-    rules.forbid("normal_topology", moved.sel(fault=[NORMAL]), "a switch is operated with no fault")
-    rules.forbid(
-        "one_topology",
-        cube["closed"] != cube["closed"].isel(t=0, drop=True),
-        "a switch moves during the day",
-    )
+    idle = cube["fault"] == NORMAL
+    rules.forbid("normal_topology", moved & idle, "a switch is operated with no fault")
+    if not isinstance(case, DynamicSwitching):
+        changed = cube["closed"] != cube["closed"].isel(t=0, drop=True)
+        rules.forbid("one_topology", changed, "a switch moves during the day")
     for fault in case.faults:
         one = cube.sel(fault=[fault.name])
         spared = rules.along("bus", dict.fromkeys(case._unaffected(fault), True), False)
@@ -104,3 +103,12 @@ def check_switching(rules: Rules, case: Switching) -> None:
                 one["reference"] != (named & one["energized"]),
                 "the references are not the fault's masters",
             )
+
+
+def check_dynamic_switching(rules: Rules, case: DynamicSwitching) -> None:
+    live, reference = rules.cube["energized"], rules.cube["reference"]
+    led = reference.any("t") & live & ~reference
+    rules.forbid("master_all_day", led, "a master is live but does not lead")
+    if case.keep_restored:
+        dropped = live.shift(t=1, fill_value=False) & ~live
+        rules.forbid("restored_bus_dark", dropped, "a restored bus goes dark again")

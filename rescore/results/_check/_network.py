@@ -1,4 +1,4 @@
-"""The rules of loads, flows and voltages, as a lossless model must keep them."""
+"""The rules of loads, flows and voltages."""
 
 import math
 
@@ -6,7 +6,9 @@ import numpy as np
 import xarray as xr
 
 from rescore.case._base import Case
-from rescore.results._check._rules import Rules, apparent
+from rescore.case._resources import DemandResponse
+from rescore.results._check._losses import squared_kva
+from rescore.results._check._rules import Rules, ampacity_a, apparent
 
 _POWERS = (("p", "kw", "kW"), ("q", "kvar", "kvar"))
 
@@ -27,11 +29,14 @@ def check_inputs(rules: Rules, given: xr.Dataset) -> None:
             if name == "voltage_pu":
                 needed = needed & cube["energized"]
             rules.forbid("missing_value", needed & ~np.isfinite(values), f"{name} has no value")
-    rules.forbid("missing_value", ~(abs(cube["pv_kw"]) < np.inf), "pv_kw has no value")
 
 
-def check_loads(rules: Rules) -> None:
-    cube, live = rules.cube, rules.cube["energized"]
+def check_loads(rules: Rules, case: Case) -> None:
+    cube, live, factor = rules.cube, rules.cube["energized"], xr.DataArray(1.0)
+    if isinstance(case, DemandResponse):  # A load that moves keeps its power factor.
+        factor = 1 + (
+            cube["p_shifted_kw"] / cube["p_demand_kw"].where(cube["p_demand_kw"] > 0)
+        ).fillna(0)
     for power, suffix, unit in _POWERS:
         served, demand = cube[f"{power}_served_{suffix}"], cube[f"{power}_demand_{suffix}"]
         supply = abs(cube[f"{power}_supply_{suffix}"])
@@ -39,7 +44,7 @@ def check_loads(rules: Rules) -> None:
         rules.limit("dark_bus_supplies", supply.where(~live), "a dark bus generates", unit)
         rules.limit(
             "load_served",
-            abs(served - demand).where(live),
+            abs(served - factor * demand).where(live),
             "a live bus's load differs from its demand",
             unit,
         )
@@ -48,12 +53,14 @@ def check_loads(rules: Rules) -> None:
 def check_flows(rules: Rules, case: Case) -> None:
     cube, feeder, closed = rules.cube, case.feeder, rules.cube["closed"]
     inflow_sign = (cube["to_bus"] == cube["bus"]) * 1.0 - (cube["from_bus"] == cube["bus"])
-    for power, suffix, unit in _POWERS:
+    loss_per_ohm = squared_kva(rules, case) / (1e3 * feeder.base_kv**2)
+    for (power, suffix, unit), ohm in zip(_POWERS, (cube["r_ohm"], cube["x_ohm"]), strict=True):
         flow = cube[f"{power}_flow_{suffix}"]
         rules.limit("open_line_flow", abs(flow).where(~closed), "an open line is loaded", unit)
         supply = cube[f"{power}_supply_{suffix}"].sum("source")
         net = supply - cube[f"{power}_served_{suffix}"] + xr.dot(inflow_sign, flow, dim="line")
-        rules.limit("power_balance", abs(net), "a bus is out of balance", unit)
+        lost = xr.dot((cube["from_bus"] == cube["bus"]) * 1.0, ohm * loss_per_ohm, dim="line")
+        rules.limit("power_balance", abs(net - lost), "a bus is out of balance", unit)
 
     p, q, voltage = cube["p_flow_kw"], cube["q_flow_kvar"], cube["voltage_pu"]
     rating_kva = math.sqrt(3) * feeder.base_kv * ampacity_a(rules, case)
@@ -68,16 +75,11 @@ def check_flows(rules: Rules, case: Case) -> None:
         "pu",
     )
     ratio = rules.along("line", {line.name: line.tap_ratio for line in feeder.lines})
-    drop = 2 * (cube["r_ohm"] * p + cube["x_ohm"] * q) / (1e3 * feeder.base_kv**2)
+    r, x = cube["r_ohm"], cube["x_ohm"]
+    drop = (2 * (r * p + x * q) + (r**2 + x**2) * loss_per_ohm) / (1e3 * feeder.base_kv**2)
     mismatch = (
         (ratio * rules.at("from_bus", voltage)) ** 2 - rules.at("to_bus", voltage) ** 2 - drop
     )
     rules.limit(
         "voltage_drop", abs(mismatch).where(closed) / 2, "a voltage drop is out of step", "pu"
     )
-
-
-def ampacity_a(rules: Rules, case: Case) -> xr.DataArray:
-    """NaN where a line has none."""
-    known = {line.name: line.ampacity_a for line in case.feeder.lines if line.ampacity_a}
-    return rules.along("line", known, np.nan)

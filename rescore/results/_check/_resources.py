@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from rescore.case._base import NORMAL, Case
-from rescore.case._parts import MobileGenerators, PvSizing
+from rescore.case._resources import DemandResponse, GeneratorSiting, Inverters, PvPlants, PvSizing
 from rescore.results._check._rules import Rules, apparent
 
 
@@ -13,10 +13,23 @@ def check_sources(rules: Rules, case: Case) -> None:
         ("grid", "substation_rating", substation_kva(rules, case)),
         ("dg", "generator_rating", generator_kva(rules, case)),
     ]:
-        excess = apparent(*rules.supply(source)) - rating
-        rules.limit(rule, excess, f"{source} supply passes its rating", "kVA")
-    factors = rules.along("bus", {unit.bus: unit.power_factor for unit in case.generators}, 1.0)
-    _check_power_factor(rules, "dg", "generator", factors)
+        p, q = map(abs, rules.supply(source))
+        size = apparent(p, q)
+        if case._capability == "octagon":
+            size = xr.DataArray(np.maximum(np.maximum(p, q), (p + q) / 2**0.5))
+        rules.limit(rule, size - rating, f"{source} supply passes its rating", "kVA")
+    if not case._exports:
+        rules.limit("export", -rules.supply("grid")[0], "a substation takes power back")
+
+    units = case.generators + (case.candidates if isinstance(case, GeneratorSiting) else ())
+    factors = rules.along("bus", {unit.bus: unit.power_factor for unit in units}, 1.0)
+    p, q = rules.supply("dg")
+    rules.limit("generator_absorbs", -p, "dg supply is negative")
+    if case._capability == "cone":
+        check_power_factor(rules, "dg", "generator", factors)
+    elif case._capability == "circle":
+        excess = abs(q) - generator_kva(rules, case) * (1 - factors**2) ** 0.5
+        rules.limit("generator_power_factor", excess, "dg supply passes its rated kvar", "kvar")
 
     banks = rules.along("bus", {bus.name: bus.capacitor_kvar for bus in case.feeder.buses})
     p, q = rules.supply("capacitor")
@@ -29,13 +42,23 @@ def substation_kva(rules: Rules, case: Case) -> xr.DataArray:
 
 
 def generator_kva(rules: Rules, case: Case) -> xr.DataArray:
-    return rules.along("bus", {unit.bus: unit.kva for unit in case.generators})
+    """Of those that are there, and those that the plan buys."""
+    existing = rules.along("bus", {unit.bus: unit.kva for unit in case.generators})
+    return existing + rules.cube["dg_kw"] if isinstance(case, GeneratorSiting) else existing
 
 
-def check_pv(rules: Rules, case: PvSizing) -> None:
-    cube, (p, q) = rules.cube, rules.supply("pv")
-    candidate = rules.along("bus", dict.fromkeys(case.pv_buses, True), False)
-    rules.limit("pv_site", abs(cube["pv_kw"]).where(~candidate), "PV stands off the candidates")
+def check_siting(rules: Rules, case: GeneratorSiting) -> None:
+    offered, size = rules.along("bus", {u.bus: u.kva for u in case.candidates}), rules.cube["dg_kw"]
+    rules.forbid("dg_site", (size != 0) & (size != offered), "a new generator is not a candidate")
+
+
+def check_pv(rules: Rules, case: Inverters) -> None:
+    cube, (p, _) = rules.cube, rules.supply("pv")
+    rules.forbid("missing_value", ~(abs(cube["pv_kw"]) < np.inf), "pv_kw has no value")
+    if isinstance(case, PvPlants):
+        rules.limit(
+            "pv_site", abs(cube["pv_kw"] - rules.along("bus", case.pv_kw)), "PV is not the case's"
+        )
     available = cube["pv_kw"] * cube["pv_level"]
     rules.limit("pv_available", p - available, "PV output passes the sun's")
     rules.limit(
@@ -43,10 +66,16 @@ def check_pv(rules: Rules, case: PvSizing) -> None:
         abs(available - p - cube["p_curtailed_kw"]),
         "output and curtailment miss what is available",
     )
-    _check_power_factor(rules, "pv", "pv", case.pv_power_factor)
+    check_power_factor(rules, "pv", "pv", case.pv_power_factor)
+
+
+def check_pv_sizing(rules: Rules, case: PvSizing) -> None:
+    cube, (p, q) = rules.cube, rules.supply("pv")
+    candidate = rules.along("bus", dict.fromkeys(case.pv_buses, True), False)
+    rules.limit("pv_site", abs(cube["pv_kw"]).where(~candidate), "PV stands off the candidates")
     if case.pv_sizing == "with_faults":
         weight = cube["probability"] * cube["hours"] if case.curtailment_weights == "energy" else 1
-        beyond_cap = weight * ((1 - case.max_curtailment) * available - p)
+        beyond_cap = weight * ((1 - case.max_curtailment) * cube["pv_kw"] * cube["pv_level"] - p)
         excess = beyond_cap.sum(["t", "scenario"])
         rules.limit("curtailment_cap", excess, "curtailment passes its cap", "kWh")
     if not case.curtailment_per_fault:
@@ -54,37 +83,16 @@ def check_pv(rules: Rules, case: PvSizing) -> None:
         rules.limit("pv_schedule", change, "PV leaves its one schedule", "kVA")
 
 
-def check_mobile(rules: Rules, case: MobileGenerators) -> None:
-    cube, (p, _) = rules.cube, rules.supply("mobile")
-    sent, stationed = cube["mobile_sent"], cube["mobile_units"]
-    room = rules.along("depot", {depot.name: depot.max_units for depot in case.depots})
-    rules.forbid("depot_room", stationed > room, "a depot holds more units than it can")
-    if case.max_mobile_units is not None and stationed.sum() > case.max_mobile_units:
-        rules.fail(
-            "fleet_size", f"{int(stationed.sum())} units are stationed, of {case.max_mobile_units}"
-        )
-    rules.forbid("mobile_stock", (sent < 0) | (sent % 1 != 0), "units are not sent whole")
-    rules.forbid("mobile_stock", sent.sum("bus") > stationed, "a depot sends more than it holds")
-
-    arrival_h = xr.full_like(cube["mobile_arrival_h"], np.inf)
-    for depot in case.depots:
-        for bus, travel_h in depot.travel_h.items():
-            congestion = depot.congestion.get(bus, case.congestion_factor)
-            arrival_h.loc[{"depot": depot.name, "bus": bus}] = (
-                congestion * travel_h + case.connection_h
-            )
-    rules.forbid("mobile_route", (sent > 0) & np.isinf(arrival_h), "a unit takes no known route")
-    start_h = cube["hours"].cumsum() - cube["hours"]
-    running = (sent * (arrival_h <= start_h + 1e-9)).sum("depot")
-    rules.limit(
-        "mobile_rating",
-        p - running * case.mobile_kva * case.mobile_power_factor,
-        "mobile output passes that of the units connected",
-    )
-    _check_power_factor(rules, "mobile", "mobile", case.mobile_power_factor)
+def check_demand_response(rules: Rules, case: DemandResponse) -> None:
+    cube, shifted = rules.cube, rules.cube["p_shifted_kw"]
+    share = rules.along("bus", case.demand_response_by_bus, case.demand_response)
+    excess = abs(shifted) - share * cube["p_demand_kw"] * cube["energized"]
+    rules.limit("shift_range", excess, "a load moves more than it may")
+    gained = rules.along_paths(shifted * cube["hours"], case).sum("t")
+    rules.limit("shift_energy", abs(gained), "demand response changes a bus's energy", "kWh")
 
 
-def _check_power_factor(rules: Rules, source: str, name: str, factor: float | xr.DataArray) -> None:
+def check_power_factor(rules: Rules, source: str, name: str, factor: float | xr.DataArray) -> None:
     p, q = rules.supply(source)
     rules.limit(f"{name}_absorbs", -p, f"{source} supply is negative")
     excess = abs(q) - p * (1 - factor**2) ** 0.5 / factor

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from rescore.case._base import NORMAL
+from rescore.case._base import NORMAL, Case
 from rescore.results._report import Violation
 
 # Ten times what solvers' tolerances allow on a feeder of 10 MW.
@@ -44,10 +44,24 @@ class Rules:
         """A bus quantity at each line's "from_bus" or "to_bus"."""
         return by_bus.sel(bus=self.cube[end]).drop_vars("bus")
 
+    def along_paths(self, values: xr.DataArray, case: Case) -> xr.DataArray:
+        """Each scenario through the whole day, by way of another where a period lacks it."""
+        passed = [[scenario for _, scenario in path] for path in case.day._paths]
+        chosen = values.isel(scenario=xr.DataArray(passed, dims=("path", "t"))).drop_vars(
+            "scenario"
+        )
+        return chosen.rename(path="scenario").assign_coords(scenario=values["scenario"])
+
     def supply(self, source: str) -> tuple[xr.DataArray, xr.DataArray]:
         """One source's kW and kvar."""
         chosen = self.cube[["p_supply_kw", "q_supply_kvar"]].sel(source=source, drop=True)
         return chosen["p_supply_kw"], chosen["q_supply_kvar"]
+
+
+def ampacity_a(rules: Rules, case: Case) -> xr.DataArray:
+    """NaN where a line has none."""
+    known = {line.name: line.ampacity_a for line in case.feeder.lines if line.ampacity_a}
+    return rules.along("line", known, np.nan)
 
 
 def apparent(p: xr.DataArray, q: xr.DataArray) -> xr.DataArray:

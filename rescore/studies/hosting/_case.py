@@ -5,7 +5,9 @@ from typing import Literal, Self
 from pydantic import PositiveFloat, model_validator
 
 from rescore._records import Table, setting
-from rescore.case._parts import MobileGenerators, PvSizing, Switching
+from rescore.case._mobile import MobileGenerators
+from rescore.case._resources import PvSizing
+from rescore.case._switching import Switching
 
 
 class HostingCase(PvSizing, MobileGenerators, Switching):

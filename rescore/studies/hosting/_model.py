@@ -8,10 +8,11 @@ import pyomo.core as pyo
 
 from rescore.blocks._branch_flow import add_branch_flow
 from rescore.blocks._mobile import add_dispatch, add_fleet, add_mobile_output
+from rescore.blocks._outage import Outage
 from rescore.blocks._pv import add_pv_capacity, add_pv_schedule
 from rescore.blocks._sources import add_generators, add_substations, capacitor_supply
 from rescore.blocks._supply import BASE_KVA
-from rescore.blocks._topology import add_reconfiguration, normal_topology
+from rescore.blocks._topology import add_reconfiguration, add_switch_operations, normal_topology
 from rescore.case._base import NORMAL, Fault
 from rescore.studies.hosting._case import HostingCase
 
@@ -42,8 +43,9 @@ def build(
         if name == NORMAL:
             topology = normal_topology(case)
         else:
-            topology = add_reconfiguration(block, case, faults[name])
-            add_dispatch(block, case, topology, model.stationed)
+            topology = add_reconfiguration(block, case, Outage.after(case, faults[name]))
+            add_switch_operations(block, [topology])
+            add_dispatch(block, case, topology.live, model.stationed)
             block.shedding_cost = pyo.Expression(expr=_shedding_cost(case, faults[name], block))
 
         @block.Block(day.points)

@@ -22,7 +22,7 @@ from rescore.studies._structure import Structure
 from rescore.studies.hosting._auto import solve_auto
 from rescore.studies.hosting._case import HostingCase
 from rescore.studies.hosting._extensive import solve_extensive
-from rescore.studies.hosting._extract import metrics_of, plan_cube
+from rescore.studies.hosting._extract import metrics_of, model_columns, plan_cube
 from rescore.studies.hosting._finish import finish
 from rescore.studies.hosting._model import build
 from rescore.studies.hosting._prepare import Stopped, prepare_model
@@ -30,7 +30,6 @@ from rescore.studies.hosting._run import Run, telling_points
 
 # Kept for PV and ties if the gap is still open by then: a share of the time limit, up to a most.
 _FINISH_SHARE, _FINISH_S = 0.15, 30.0
-_EXPLAIN_S = 30.0
 
 METHODS = {"auto": solve_auto, "extensive": solve_extensive}
 
@@ -67,9 +66,10 @@ def solve(
     except Stopped as stop:
         return without_plan(stop.infeasible)
 
+    columns = model_columns(case, structure.compiled, structure.model)
+
     def cube_of(x: Floats) -> xr.Dataset:
-        structure.compiled.load(x)
-        return plan_cube(case, structure.model)
+        return plan_cube(case, columns, x)
 
     def passes_check(x: Floats) -> bool:
         return check(cube_of(x), case).ok
@@ -113,6 +113,4 @@ def _start_from(run: Run, cube: xr.Dataset) -> None:
 
 
 def _explain(case: HostingCase, solver: Solver) -> str:
-    # With its own time: the verdict is in, and is of little use without its cause.
-    explainer = Solver(solver.name, solver.clock.extended(_EXPLAIN_S), one_of_many=True)
-    return explain_infeasible(case, build, explainer, telling_points(case))
+    return explain_infeasible(case, build, solver, telling_points(case))

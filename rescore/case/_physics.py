@@ -1,0 +1,49 @@
+"""Settings of losses, and of the shape of a source's rating."""
+
+import math
+from typing import Literal
+
+from rescore._records import setting
+from rescore.case._base import Capability, Case
+from rescore.network import Line
+
+_SPAN = 32  # A line's greatest flow over the end of its first segment.
+
+
+class Losses(Case):
+    """Losses that are piecewise linear in each line's kW and kvar."""
+
+    loss_segments: int = setting(
+        6, "Segments of each line's loss curve, in each direction. 0 is lossless.", ge=0, le=50
+    )
+
+    @property
+    def _segment_ratio(self) -> float:
+        """Segments grow geometrically, so that a small island's losses are as right as a trunk's."""
+        return float(_SPAN ** (1 / max(1, self.loss_segments - 1)))
+
+    def _first_segment_kva(self, line: Line) -> float:
+        peak = max(map(max, self.day.levels["load"]))
+        load_kva = sum(math.hypot(bus.load_kw, bus.load_kvar) for bus in self.feeder.buses)
+        rating_kva = math.sqrt(3) * self.feeder.base_kv * (line.ampacity_a or math.inf)
+        greatest_kva = max(1.0, min(self.load_scale * peak * load_kva, rating_kva))
+        return greatest_kva / _SPAN if self.loss_segments > 1 else greatest_kva
+
+
+class Ratings(Case):
+    """Generators that give kvar without kW, and substations that take nothing back."""
+
+    ratings: Literal["octagon", "circle"] = setting(
+        "octagon",
+        "`octagon` is the paper's: up to 8 % beyond a source's kVA, at any power factor. `circle` "
+        "keeps within the kVA, and within the kvar that a generator gives at its power factor.",
+    )
+    substation_export: bool = setting(False, "Let power flow back through a substation.")
+
+    @property
+    def _capability(self) -> Capability:
+        return self.ratings
+
+    @property
+    def _exports(self) -> bool:
+        return self.substation_export

@@ -1,0 +1,96 @@
+"""Settings of PV, new generators and demand response."""
+
+import math
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, PositiveFloat, model_validator
+
+from rescore._errors import InputError
+from rescore._records import Table, setting
+from rescore.case._base import Case, Generator
+
+
+def kvar_per_kw(power_factor: float) -> float:
+    return math.tan(math.acos(power_factor))
+
+
+class Inverters(Case):
+    """What all PV shares."""
+
+    pv_power_factor: float = setting(
+        0.95, "Lowest power factor of PV, leading or lagging.", ge=0.1, le=1
+    )
+
+
+class PvSizing(Inverters):
+    """PV whose capacity the model chooses."""
+
+    pv_buses: tuple[str, ...] = setting((), "Candidate buses for PV.")
+    max_curtailment: float = setting(
+        0.07, "Share of each plant's available energy that may be curtailed.", ge=0, le=0.99
+    )
+    curtailment_weights: Literal["energy", "printed"] = setting(
+        "energy", "`printed` counts every operating point alike, whatever its probability."
+    )
+    curtailment_per_fault: bool = setting(
+        False, "Give each fault its own PV schedule and cap, instead of one schedule for all."
+    )
+    pv_sizing: Literal["with_faults", "normal_only"] = setting(
+        "with_faults", "`normal_only` sizes PV with no fault, then lifts the cap to meet faults."
+    )
+
+    @model_validator(mode="after")
+    def _pv_has_sites(self) -> Self:
+        self._require_sites("pv_buses", self.pv_buses)
+        return self
+
+
+class PvPlants(Inverters):
+    """PV that is there already, and may be curtailed at will."""
+
+    pv_kw: Table[PositiveFloat] = setting({}, "By bus: PV installed.", "kW")
+
+    @model_validator(mode="after")
+    def _plants_have_sites(self) -> Self:
+        self._require_sites("pv_kw", list(self.pv_kw))
+        return self
+
+
+class Candidate(Generator):
+    """A generator that may be bought. It never leads an island."""
+
+    cost: float = setting(..., "Its price.", "$", ge=0, le=1e12)
+    bus: str = Field(description="Where it would be connected.")
+
+
+class GeneratorSiting(Case):
+    """Generators that the model may buy."""
+
+    candidates: tuple[Candidate, ...] = setting((), "Generators that may be bought, one to a bus.")
+
+    @model_validator(mode="after")
+    def _candidates_have_free_sites(self) -> Self:
+        self._require_sites("candidates", [unit.bus for unit in self.candidates])
+        for unit in self.candidates:
+            if any(unit.bus == existing.bus for existing in self.generators):
+                raise InputError(f"candidates: bus {unit.bus} has a generator already")
+        return self
+
+
+class DemandResponse(Case):
+    """Load that moves within the day and keeps its energy."""
+
+    demand_response: float = setting(
+        0.0, "Share by which a live bus's load may rise or fall in a period: δ.", ge=0, le=1
+    )
+    demand_response_by_bus: Table[Annotated[float, Field(ge=0, le=1)]] = setting(
+        {}, "By bus: its own share, in place of `demand_response`."
+    )
+
+    @model_validator(mode="after")
+    def _responders_are_buses(self) -> Self:
+        self._require_sites("demand_response_by_bus", list(self.demand_response_by_bus))
+        return self
+
+    def _flexibility(self, bus: str) -> float:
+        return self.demand_response_by_bus.get(bus, self.demand_response)

@@ -1,0 +1,29 @@
+"""What each fault cuts off if nothing is done."""
+
+from collections.abc import Collection
+
+import pandas as pd
+
+from rescore.case._base import Case
+
+
+def outages(case: Case) -> pd.DataFrame:
+    """By fault: its lines, and the buses and the day's energy that it leaves in service."""
+    buses, rows = list(case.feeder._bus), []
+    for fault in case.faults:
+        spared = case._unaffected(fault)
+        lost, kept = (served_mwh(case, part) for part in (set(buses) - spared, spared))
+        rows.append(
+            (", ".join(fault.lines), lost, kept, ", ".join(b for b in buses if b in spared))
+        )
+    columns = ["lines", "disconnected_mwh", "in_service_mwh", "in_service"]
+    faults = pd.Index([fault.name for fault in case.faults], name="fault")
+    return pd.DataFrame(rows, faults, pd.Index(columns, name=case.feeder._warning or None))
+
+
+def served_mwh(case: Case, buses: Collection[str]) -> float:
+    """The expected day's energy at these buses."""
+    day = case.day
+    full_load_h = sum(day._weight_h(point) * day._level("load", point) for point in day.points)
+    load_kw = sum(bus.load_kw for bus in case.feeder.buses if bus.name in buses)
+    return case.load_scale * load_kw * full_load_h / 1e3

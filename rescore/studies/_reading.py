@@ -1,0 +1,148 @@
+"""From a solver's columns to the cube, for every study that has a branch flow.
+
+A state's columns are looked up once, so that its Pyomo model need not be kept.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from rescore._arrays import Flags, Floats, Indices
+from rescore.blocks._supply import BASE_KVA
+from rescore.case._base import Case
+from rescore.case._mobile import MobileUnits
+from rescore.results._cube import add_variables
+from rescore.solvers._pyomo import Compiled
+
+Values = Mapping[str, Floats]
+"""One state's variables by name, with zero where there is none."""
+_BY_LINE = ("carries", "operated", "p", "q", "current")
+
+
+class Columns:
+    """The columns of one state, as arrays over (bus or line, t) or (bus or line, t, scenario)."""
+
+    def __init__(self, case: Case, compiled: Compiled) -> None:
+        self._case, self._position = case, compiled.position
+        self.by_name: dict[str, Indices] = {}
+
+    def add(self, name: str, variables: Mapping[tuple[int, ...], Any]) -> None:
+        """`variables` holds, for each (t,) or (t, scenario), an indexed variable or None."""
+        feeder, day = self._case.feeder, self._case.day
+        labels = [line.name for line in feeder.lines] if name in _BY_LINE else feeder._bus
+        row = {label: index for index, label in enumerate(labels)}
+        shape = np.shape(day.probability)[: len(next(iter(variables)))]
+        columns = self.by_name[name] = np.full((len(row), *shape), -1)
+        for place, indexed in variables.items():
+            for label, variable in indexed.items() if indexed is not None else ():
+                columns[row[label], *place] = self._position(variable)
+
+    def add_network(self, periods: Sequence[Any], points: Any, *others: str) -> None:
+        """The switching of each period, and the flows and `others`, such as "dg.p", of a point."""
+        for name in ("live", "carries", "master"):
+            self.add(name, {(t,): period.component(name) for t, period in enumerate(periods)})
+        for name in ("p", "q", "v", "grid.p", "grid.q", "dg.p", "dg.q", *others):
+            self.add(name, {place: _component(point, name) for place, point in points.items()})
+
+    def add_trips(self, sent: Mapping[tuple[str, str], Any]) -> None:
+        """(depot, bus)."""
+        assert isinstance(self._case, MobileUnits)
+        buses = self._case.feeder._bus
+        routes = [(depot.name, bus) for depot in self._case.depots for bus in buses]
+        columns = [self._position(sent[route]) if route in sent else -1 for route in routes]
+        self.by_name["sent"] = np.array(columns, np.intp).reshape(-1, len(buses))
+
+    def close(self) -> "Columns":
+        """Let go of the model."""
+        del self._position
+        return self
+
+    def __getitem__(self, name: str) -> Indices:
+        return self.by_name[name]
+
+    def read(self, x: Floats) -> dict[str, Floats]:
+        padded = np.append(x, 0.0)
+        return {name: padded[columns] for name, columns in self.by_name.items()}
+
+
+def _component(block: Any, path: str) -> Any:
+    for name in path.split("."):
+        block = None if block is None else block.component(name)
+    return block
+
+
+def by_fault(states: Sequence[Values], name: str) -> Floats:
+    return np.stack([state[name] for state in states], axis=-1)
+
+
+def blank(cube: xr.Dataset) -> Floats:
+    """(t, scenario, fault): zero, and NaN at a point that does not exist."""
+    return np.where(cube["probability"].values > 0, 0.0, np.nan)
+
+
+def add_network(
+    cube: xr.Dataset, case: Case, states: Sequence[Values], sources: Sequence[str]
+) -> None:
+    """Switching, loads, flows, voltages, and the supply of each source and of the capacitors."""
+    cube.coords["source"] = [*sources, "capacitor"]
+    live = by_fault(states, "live") > 0.5
+    at_points, holes = live[:, :, None], blank(cube)
+    banks = np.array([bus.capacitor_kvar for bus in case.feeder.buses])[:, None, None, None]
+
+    def supply(power: str, capacitors: Any) -> Floats:
+        made = [BASE_KVA * by_fault(states, f"{source}.{power}") for source in sources]
+        return np.stack([each + holes for each in (*made, capacitors * at_points)])
+
+    add_variables(
+        cube,
+        closed=_closed(cube, live, by_fault(states, "carries") > 0.5),
+        energized=live,
+        reference=(by_fault(states, "master") > 0.5) | (live & _roots(cube, case)[:, None]),
+        p_served_kw=cube["p_demand_kw"].values * at_points,
+        q_served_kvar=cube["q_demand_kvar"].values * at_points,
+        p_supply_kw=supply("p", 0 * banks),
+        q_supply_kvar=supply("q", banks),
+        p_flow_kw=BASE_KVA * by_fault(states, "p") + holes,
+        q_flow_kvar=BASE_KVA * by_fault(states, "q") + holes,
+        voltage_pu=np.where(at_points, np.sqrt(by_fault(states, "v") + holes), np.nan),
+    )
+
+
+def add_mobile_units(cube: xr.Dataset, case: MobileUnits, states: Sequence[Values]) -> None:
+    cube.coords["depot"] = np.array([depot.name for depot in case.depots], str)
+    sent = by_fault(states, "sent").round().astype(int)
+    arrival_h = [
+        [
+            case._arrival_h(depot, bus) if bus in depot.travel_h else np.nan
+            for bus in case.feeder._bus
+        ]
+        for depot in case.depots
+    ]
+    add_variables(
+        cube,
+        mobile_sent=sent,
+        mobile_units=sent.sum(axis=1).max(axis=1),  # One that no fault calls for is not stationed.
+        mobile_arrival_h=np.reshape(arrival_h, sent.shape[:2]),
+    )
+
+
+def _roots(cube: xr.Dataset, case: Case) -> Flags:
+    """(bus, fault): the substations and the named masters."""
+    named = {fault.name: fault.masters or () for fault in case.faults}
+    roots = [[*case.feeder.substations, *named.get(fault, ())] for fault in cube["fault"].values]
+    return np.stack([np.isin(cube["bus"].values, each) for each in roots], axis=-1)
+
+
+def _closed(cube: xr.Dataset, live: Flags, carries: Flags) -> Flags:
+    """A line between two dark buses stays as it was."""
+    start, end = (cube.indexes["bus"].get_indexer(cube[k].values) for k in ("from_bus", "to_bus"))
+    dark = ~live[start] & ~live[end]
+    closed, before = (
+        carries.copy(),
+        ~cube["normally_open"].values[:, None] & ~cube["faulted"].values,
+    )
+    for t in range(live.shape[1]):
+        before = closed[:, t] = carries[:, t] | (before & dark[:, t])
+    return closed

@@ -1,0 +1,1 @@
+"""Recoverability by new generators, storage and switching (Home-Ortiz et al.)."""

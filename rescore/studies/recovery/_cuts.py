@@ -1,0 +1,85 @@
+"""What one operating point can carry under any switching, as a row that needs no switching.
+
+Give each bus a price for kW and kvar. The priced load, less storage and demand response, can be no
+more than the most that the point alone allows, which is a small problem to solve. That holds for
+any prices. The duals of a day that just fails are prices at which the limit bites.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from rescore._arrays import Flags, Floats
+from rescore.solvers._recourse import Equipment
+from rescore.solvers._solver import Solver
+from rescore.studies.recovery._detail import Detail
+from rescore.studies.recovery._fault_problem import FaultProblem
+
+_NET_LOAD = ("live", "storage.charge", "storage.discharge", "shift.up", "shift.down")
+_NEAR = 3e-4  # Of the priced load.
+_BRIEF_S = 0.6
+_MARGIN = 1e-5  # pu. Keeps a solver's rounding from cutting off a plan.
+
+
+@dataclass(frozen=True)
+class Cut:
+    """`row @ x <= most`, under this equipment or less."""
+
+    equipment: Equipment
+    t: int
+    row: sparse.csr_array
+    most: float
+
+
+def capacity_cuts(
+    solver: Solver, fault: FaultProblem, equipment: Equipment, detail: Detail, x: Floats
+) -> Iterator[Cut]:
+    """Cuts against the live buses of `x`, whose switching comes near to serving them."""
+    problem, rows = fault.equipped(equipment), fault.rows
+    kept = np.isin(rows.scenario, [-1, *detail.scenarios])
+    day = fault.nearest(fault.decided(problem, x, trips=False)).continuous().keeping(kept)
+    if (duals := solver.duals(day)) is None:
+        return
+    prices = np.zeros(len(kept))
+    prices[kept] = duals
+    prices[~rows.named("active_balance", "reactive_balance") | (abs(prices) < 1e-7)] = 0
+    loads, net_load = problem.gain != 0, fault.marks(*_NET_LOAD)
+
+    for point in fault.case.day.points:
+        t = point[0]
+        row = (prices * rows.at(point)) @ problem.matrix * net_load
+        if not row.any():
+            continue
+        alone = problem.keeping(rows.alone(point)).maximizing(row)
+        now = loads & np.isin(np.arange(len(x)), fault.columns["live"][:, t])
+        flips, lit = _differing(now, x)
+        near = _NEAR * abs(row[now]).sum()
+        same = solver.solve(alone.fixing(now, x), absolute_gap=near)
+        if same.infeasible:
+            yield _cut(equipment, t, -flips, lit - 1)
+        # Over any live buses. A bound will do, if the proof is slow.
+        most = solver.within(_BRIEF_S).solve(alone, absolute_gap=near, start=same.x).bound
+        if np.isfinite(most):
+            yield _cut(equipment, t, row, most + _MARGIN)
+        else:
+            most = solver.solve(alone.continuous()).bound
+        if -np.inf < same.bound < most - near < np.inf:
+            lift = most - same.bound
+            yield _cut(equipment, t, row - lift * flips, same.bound + lift * lit + _MARGIN)
+
+
+def all_but(fault: FaultProblem, equipment: Equipment, x: Floats) -> Cut:
+    """Some load block must differ from `x` in some period."""
+    flips, lit = _differing(fault.problem.gain != 0, x)
+    return _cut(equipment, -1, -flips, lit - 1)
+
+
+def _differing(binaries: Flags, x: Floats) -> tuple[Floats, float]:
+    """A row and a constant that count how many of these differ from their values in `x`."""
+    return np.where(binaries, 1 - 2 * x.round(), 0), float(x[binaries].round().sum())
+
+
+def _cut(equipment: Equipment, t: int, row: Floats, most: float) -> Cut:
+    return Cut(equipment, t, sparse.csr_array(row[None]), float(most))

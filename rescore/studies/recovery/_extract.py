@@ -1,0 +1,81 @@
+"""From each fault's plan to the cube, and from the cube to the study's metrics."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from rescore.blocks._supply import BASE_KVA
+from rescore.results._cube import (
+    add_variables,
+    expected_kwh,
+    input_cube,
+    labels_where,
+    served_kwh,
+    switch_operations,
+    unaided_kwh,
+)
+from rescore.solvers._recourse import need_of
+from rescore.studies._reading import add_mobile_units, add_network, blank, by_fault
+from rescore.studies.recovery._case import RecoveryCase
+from rescore.studies.recovery._dispatch import Plan
+
+
+def plan_cube(case: RecoveryCase, plans: Sequence[Plan]) -> xr.Dataset:
+    cube, buses = input_cube(case), case.feeder.buses
+    states = [
+        {
+            **plan.values,
+            "storage.p": plan.values["storage.discharge"] - plan.values["storage.charge"],
+            "storage.q": 0 * plan.values["storage.charge"],
+        }
+        for plan in plans
+    ]
+    add_network(cube, case, states, ("grid", "dg", "pv", "storage"))
+    add_mobile_units(cube, case, states)
+
+    def at_points(name: str) -> Any:
+        return by_fault(states, name) + blank(cube)
+
+    bought = zip(case.candidates, need_of(plans), strict=False)
+    new_kw = {unit.bus: unit.kva * count for unit, count in bought}
+    squared = at_points("current").clip(0) * BASE_KVA**2 / case.feeder.base_kv**2
+    add_variables(
+        cube,
+        dg_kw=[new_kw.get(bus.name, 0.0) for bus in buses],
+        pv_kw=[case.pv_kw.get(bus.name, 0.0) for bus in buses],
+        p_shifted_kw=BASE_KVA * (at_points("shift.up") - at_points("shift.down")),
+        stored_kwh=BASE_KVA * at_points("stored"),
+        current_a=np.sqrt(squared) / math.sqrt(3),
+        p_loss_kw=cube["r_ohm"].values[:, None, None, None] * squared / 1e3,
+    )
+    output_kw = cube["p_supply_kw"].sel(source="pv", drop=True)
+    add_variables(cube, p_curtailed_kw=(-output_kw + cube["pv_kw"] * cube["pv_level"]).values)
+    shifted_kw = cube["p_shifted_kw"].values
+    kvar_per_kw = np.array([bus.load_kvar / bus.load_kw if bus.load_kw else 0 for bus in buses])
+    cube["p_served_kw"].values += shifted_kw
+    cube["q_served_kvar"].values += shifted_kw * kvar_per_kw[:, None, None, None]
+    return cube
+
+
+def metrics_of(cube: xr.Dataset, case: RecoveryCase, objective: float) -> dict[str, Any]:
+    def mean_mwh(kwh: xr.DataArray) -> float:
+        return float((kwh * cube["fault_probability"]).sum()) / 1e3
+
+    bought = labels_where(cube["dg_kw"] > 0)
+    investment = sum(unit.cost for unit in case.candidates if unit.bus in bought)
+    return {
+        "mean_served_mwh": mean_mwh(served_kwh(cube)),
+        "mean_unaided_mwh": mean_mwh(unaided_kwh(cube, case.feeder)),
+        "demand_mwh": mean_mwh(expected_kwh(cube, cube["p_demand_kw"])),
+        "mean_loss_mwh": mean_mwh(expected_kwh(cube, cube["p_loss_kw"])),
+        "investment": float(investment),
+        "shedding_cost": objective - investment,
+        "new_generators": len(bought),
+        "dg_buses": bought,
+        "mobile_units": int(cube["mobile_units"].sum()),
+        "trips": int(cube["mobile_sent"].sum()),
+        "switch_operations": int(switch_operations(cube).sum()),
+    }
