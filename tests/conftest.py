@@ -21,3 +21,8 @@ def case_one():
 @pytest.fixture(scope="session")
 def small():
     return rescore.solve(makers.six_bus_case())
+
+
+@pytest.fixture(scope="session")
+def recovered():
+    return rescore.solve(makers.small_recovery_case())

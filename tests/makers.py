@@ -4,6 +4,7 @@ import random
 
 from rescore.network import Bus, Feeder, Line
 from rescore.studies.hosting._case import HostingCase
+from rescore.studies.recovery._case import RecoveryCase
 
 # A night of low load, a noon with two kinds of weather, and the evening peak.
 DAY = {
@@ -123,4 +124,89 @@ def random_case(seed):
         tier1=draw.random() < 0.3,
         curtailment_per_fault=draw.random() < 0.3,
         pv_sizing="normal_only" if draw.random() < 0.15 else "with_faults",
+    )
+
+
+def recovery_case(network, **settings):
+    defaults = {"scenarios": PEAK_ONLY, "time_limit_s": 60, "gap": 0, "substation_kva": 5000}
+    return RecoveryCase._parse({"feeder": network} | defaults | settings)
+
+
+def small_recovery_case(**settings):
+    """One of everything. In fault head, c leads b and, once the storage is there, e."""
+    network = feeder(
+        {"a": 400, "b": 150, "c": 200, "d": 600, "e": 150},
+        ["s-a", "a-b", "b-c", "a-d", "d-e"],
+        ties=["c-e"],
+        kvar_per_kw=0.3,
+        ampacity_a={"s-a": 150},
+    )
+    defaults = {
+        "scenarios": {
+            "hours": [6, 10, 8],
+            "probability": [[1, 0], [0.7, 0.3], [1, 0]],
+            "levels": {"load": [[0.95, 0], [0.8, 0.9], [1, 0]], "pv": [[0, 0], [0.8, 0.3], [0, 0]]},
+        },
+        "generators": [{"bus": "c", "kva": 300}],
+        "candidates": [{"bus": "b", "kva": 100, "cost": 1000}],
+        "pv_kw": {"e": 50},
+        "demand_response": 0.05,
+        "depots": [{"name": "yard", "max_units": 1, "travel_h": {"b": 2, "d": 7}}],
+        "storage_kwh": 1200,
+        "faults": [
+            {"name": "head", "lines": ["s-a"]},
+            {"name": "mid", "lines": ["a-b"], "weight": 3},
+        ],
+    }
+    return recovery_case(network, **defaults | settings)
+
+
+def random_recovery_case(seed):
+    draw = random.Random(seed)
+    network = random_feeder(draw, draw.randint(6, 8))
+    sites = [bus.name for bus in network.buses if not bus.is_substation]
+    draw.shuffle(sites)
+    closed = [line.name for line in network.lines if not line.normally_open]
+    chance = [draw.choice([[0.6, 0.4], [0.5, 0.5], [1, 0]]) for _ in range(draw.randint(2, 5))]
+    levels = {
+        "load": [[draw.uniform(0.6, 1) for _ in row] for row in chance],
+        "pv": [[draw.choice([0, 0, draw.random()]) for _ in row] for row in chance],
+    }
+    faults = [
+        {
+            "name": f"f{k}",
+            "lines": [*draw.sample(closed[:2], 1), *draw.sample(closed, draw.randint(0, 1))],
+            "masters": draw.choice([None, None, None, sites[:1]]),
+            "weight": draw.randint(1, 3),
+        }
+        for k in range(2)
+    ]
+    return recovery_case(
+        network,
+        name=f"random-{seed}",
+        scenarios={"hours": [draw.choice([2, 4]) for _ in chance], "probability": chance}
+        | {"levels": levels},
+        generators=[
+            {"bus": bus, "kva": draw.choice([150, 300])} for bus in sites[: draw.randint(1, 2)]
+        ],
+        candidates=[
+            {"bus": bus, "kva": 100, "cost": draw.choice([500, 5000])} for bus in sites[2:4]
+        ],
+        faults=faults,
+        pv_kw={draw.choice(sites): 100},
+        depots=[
+            {"name": name, "max_units": 1, "travel_h": {b: draw.uniform(0, 4) for b in buses}}
+            for name, buses in (("P", sites[:2]), ("Q", sites[-2:]))
+        ],
+        max_mobile_units=draw.randint(0, 2),
+        storage_kw=100,
+        storage_kwh=300,
+        arrival_charge=draw.choice([1, 0.3]),
+        connection_h=0,
+        demand_response=draw.choice([0, 0.1, 0.3]),
+        min_voltage_pu=draw.choice([0.95, 0.975]),
+        keep_restored=draw.random() < 0.7,
+        ratings=draw.choice(["octagon", "circle"]),
+        loss_segments=draw.choice([0, 3, 3, 6]),
+        tier1=draw.random() < 0.2,
     )

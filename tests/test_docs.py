@@ -2,6 +2,7 @@ import re
 import runpy
 from pathlib import Path
 
+import makers
 import pytest
 
 import rescore
@@ -49,13 +50,14 @@ def test_every_variable_of_the_cube_is_described():
     assert [name for name in VARIABLES if f"`{name}`" not in read("docs/results.md")] == []
 
 
-def test_every_constraint_is_in_the_table_of_equations(small):
+@pytest.mark.parametrize("case", [makers.six_bus_case(), makers.small_recovery_case()], ids=repr)
+def test_every_constraint_is_in_the_table_of_equations(case):
     import pyomo.environ as pyo
 
-    model = rescore.build_model(small.case)
+    model = rescore.build_model(case)
     names = {each.local_name for each in model.component_objects(pyo.Constraint)}
     assert len(names) > 20
-    assert [name for name in names if f"`{name}`" not in read("docs/hosting.md")] == []
+    assert [name for name in names if f"`{name}`" not in read(f"docs/{case.study}.md")] == []
 
 
 def test_ci_calls_the_readmes_test_command():

@@ -8,7 +8,9 @@ NOTEBOOKS = sorted(bundled("notebooks").glob("*.ipynb"))
 
 
 def test_the_notebooks_are_found():
-    assert {"01_feeders", "02_scenarios", "04_hosting"} <= {path.stem for path in NOTEBOOKS}
+    assert {"01_feeders", "02_scenarios", "04_hosting", "05_recovery"} <= {
+        path.stem for path in NOTEBOOKS
+    }
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)

@@ -86,7 +86,7 @@ def test_every_public_name_resolves():
     ("package", "allowed"),
     [
         ("network", ""),
-        ("scenarios", ""),
+        ("scenarios", "network"),
         ("solvers", ""),
         ("case", "network scenarios"),
         ("blocks", "case network scenarios"),

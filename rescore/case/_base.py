@@ -260,11 +260,10 @@ class Case(Record):
         """The keys that differ, but for those that only describe. The profiles count by content."""
         ours, theirs = (c.model_dump(exclude={"title", "provenance"}) for c in (self, other))
         changed = [key for key in ours | theirs if ours.get(key) != theirs.get(key)]
-        days = [case.day.to_frame() for case in (self, other)]
+        one, two = self.day.to_frame(), other.day.to_frame()
         # Clustering may differ between machines in the last digits.
-        return changed or (
-            [] if days[0].shape == days[1].shape and np.allclose(*days, 0, 1e-9) else ["day"]
-        )
+        same_day = one.shape == two.shape and np.allclose(one, two, rtol=0, atol=1e-9)
+        return changed or ([] if same_day else ["day"])
 
     def _to_json(self) -> str:
         """The whole case, with its reduced year, so that it needs no other file."""

@@ -19,7 +19,7 @@ class Losses(Case):
 
     @property
     def _segment_ratio(self) -> float:
-        """Segments grow geometrically, so that a small island's losses are as right as a trunk's."""
+        """Segments grow geometrically, so that small flows are as right as large ones."""
         return float(_SPAN ** (1 / max(1, self.loss_segments - 1)))
 
     def _first_segment_kva(self, line: Line) -> float:

@@ -86,7 +86,9 @@ def feeder_map(subject: Feeder | Case, flow: PowerFlow | None = None) -> Any:
     layers += [drawing.symbols(kind, buses) for kind, buses in sites.items() if buses]
     load_kw = facts["load_kw"].sum()
     caveat = f" ({feeder.caveat})" if feeder.caveat else ""
-    return drawing.finish(layers, f"{subject.name}: {load_kw:,.0f} kW at {feeder.base_kv:g} kV{caveat}")
+    return drawing.finish(
+        layers, f"{subject.name}: {load_kw:,.0f} kW at {feeder.base_kv:g} kV{caveat}"
+    )
 
 
 def network(plan: style.Plan, fault: str | None = None, t: int | None = None) -> Any:

@@ -73,7 +73,7 @@ def voltage_profile(plan: style.Plan, fault: str | None = None) -> Any:
 
 
 def dispatch(plan: style.Plan, fault: str | None = None) -> Any:
-    """Expected supply by source over the day, against demand. Export and charging lie below zero."""
+    """Expected supply by source over the day, against demand. Export and charging are negative."""
     cube = style.cube_of(plan)
     edges = np.repeat(np.append(0, cube["hours"].cumsum()), 2)[1:-1]
 
@@ -100,7 +100,12 @@ def dispatch(plan: style.Plan, fault: str | None = None) -> Any:
         for source in used:
             lower, level = level, level + steps(supply.sel(source=source))
             layers.append(
-                band(style.SOURCE_NAMES.get(source, source), lower, level, color=style.SOURCES[source])
+                band(
+                    style.SOURCE_NAMES.get(source, source),
+                    lower,
+                    level,
+                    color=style.SOURCES[source],
+                )
             )
         if curtailed.max() > 0.5:
             upper = level + steps(curtailed)

@@ -91,7 +91,9 @@ def _bars(
 ) -> Any:
     cubes = _cubes(plans)
     values = {**(before or {}), **{name: ours(cube) for name, cube in cubes.items()}}
-    paper = {n: theirs(published(case_entry(c, "name"))) for n, c in cubes.items()} if theirs else {}
+    paper = (
+        {n: theirs(published(case_entry(c, "name"))) for n, c in cubes.items()} if theirs else {}
+    )
     title = style.titled(f"{quantity} by {along}", *cubes.values())
     return _draw(values, paper, title, along, quantity.replace("E", "e"), unit)
 
@@ -120,7 +122,9 @@ def _draw(
                 hover_tooltips=[along, "value"],
             )
         )
-        marks += [(left[x] + 0.46 * width, y, x) for x, y in paper.get(name, {}).items() if x in left]
+        marks += [
+            (left[x] + 0.46 * width, y, x) for x, y in paper.get(name, {}).items() if x in left
+        ]
     if marks:
         layers.append(
             hv.Scatter(marks, "place", [value, along], label="paper").opts(

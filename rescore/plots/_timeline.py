@@ -67,14 +67,22 @@ def timeline(plan: style.Plan, fault: str | None = None) -> Any:
 def _bus_groups(energized: xr.DataArray) -> list[tuple[str, Any]]:
     """Buses that are live at the same times, those live longest first."""
     groups: dict[tuple[bool, ...], list[str]] = {}
-    for bus, live in zip(energized["bus"].values, energized.transpose("bus", "t").values, strict=True):
+    for bus, live in zip(
+        energized["bus"].values, energized.transpose("bus", "t").values, strict=True
+    ):
         groups.setdefault(tuple(live), []).append(bus)
     by_length = sorted(groups, key=sum, reverse=True)
-    return [(f"bus{'es' * (len(groups[k]) > 1)} {', '.join(groups[k])}", np.array(k)) for k in by_length]
+    return [
+        (f"bus{'es' * (len(groups[k]) > 1)} {', '.join(groups[k])}", np.array(k)) for k in by_length
+    ]
 
 
 def _shortened(label: str) -> str:
     if len(label) <= _MOST_CHARACTERS:
         return label
     kept = label[: _MOST_CHARACTERS - 10].rpartition(",")[0]
-    return f"{kept} and {label.count(',') - kept.count(',')} more" if kept else label[:_MOST_CHARACTERS]
+    return (
+        f"{kept} and {label.count(',') - kept.count(',')} more"
+        if kept
+        else label[:_MOST_CHARACTERS]
+    )

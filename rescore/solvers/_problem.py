@@ -85,7 +85,9 @@ class Problem:
         first = np.append(True, np.diff(marks[:, order]).any(axis=0))
         pool = np.empty_like(order)
         pool[order] = order[first][first.cumsum() - 1]
-        lower, upper = (np.bincount(pool, ends, len(pool)) for ends in (self.lower, self.upper))
+        lower, upper = (
+            np.bincount(pool, ends, len(pool)).astype(float) for ends in (self.lower, self.upper)
+        )
         return replace(self, lower=lower, upper=upper), pool
 
     def tying(self, leader: Indices) -> Self:

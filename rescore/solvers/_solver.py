@@ -129,7 +129,9 @@ class Solver:
             return None
         job = Job(shrunk[0], self.clock, 0.0, TOLERANCE, self.one_of_many, wants_duals=True)
         self._attend(job, lambda: None)
-        return None if job.duals is None else np.bincount(shrunk[0].group, job.duals, count)
+        if job.duals is None:
+            return None
+        return np.bincount(shrunk[0].group, job.duals, count).astype(float)
 
     def map(self, work: Callable[[_In], _Out], items: Iterable[_In]) -> list[_Out]:
         """Run independent solves side by side. The solvers release the GIL."""

@@ -12,7 +12,9 @@ ONE = "hosting/ieee33-I"
 
 def test_the_bundled_cases_load_and_mark_their_inputs():
     names = [f"hosting/ieee33-{n}" for n in ("I", "II", "III", "IV", "V")]
-    assert list(rescore.list_cases()) == [*names, "hosting/zhang118-I", "hosting/zhang118-II"]
+    names += ["hosting/zhang118-I", "hosting/zhang118-II"]
+    names += [f"recovery/{f}-{n}" for f in ("bus53", "ieee33") for n in ("I", "II", "III", "IV")]
+    assert list(rescore.list_cases()) == names
     for name in rescore.list_cases():
         case = load_case(name)
         unmarked = case.model_fields_set - set(case.inputs().index)

@@ -1,3 +1,4 @@
+import makers
 import numpy as np
 import pandas as pd
 import pytest
@@ -86,3 +87,13 @@ def test_bad_years(year):
         reduce_year(year[:100])
     with pytest.raises(InputError, match="'load' has no number at hour 7"):
         reduce_year(year.drop(7).reindex(year.index))
+
+
+def test_a_day_is_scaled_and_shifted_to_its_mean_and_peak():
+    case = makers.six_bus_case()  # Its mean level is 17 / 24, and its peak 1.
+    assert case.replace(mean_load_level=17 / 48).day.levels["load"][2][0] == pytest.approx(0.5)
+    both = case.replace(mean_load_level=0.8, peak_load_level=0.9).day.to_frame()
+    assert both["load"].max() == pytest.approx(0.9)
+    assert (both["load"] * both["hours"] * both["probability"]).sum() == pytest.approx(24 * 0.8)
+    with pytest.raises(InputError, match="falls below zero"):
+        _ = case.replace(mean_load_level=0.3, peak_load_level=1).day

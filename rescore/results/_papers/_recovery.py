@@ -52,7 +52,7 @@ def replayed(case: Case) -> Iterator[Row]:
                 before = live[int(t) - 1] if int(t) else case._unaffected(fault)
                 ours = [bus for bus in case.feeder._bus if bus in live[int(t)] - before]
                 yield "Section 3.1", f"fault {fault.name}: restored in t{t}", theirs, ours
-            # The energy of a plan in steps turns on the load of single periods, which is not printed.
+            # A plan in steps needs each period's load, which the paper does not print.
             if live[0] == live[-1]:
                 ours = round(served_mwh(case, live[0]), 2)
                 yield "Section 3.1", f"fault {fault.name}: served_mwh", plan["served_mwh"], ours

@@ -7,6 +7,7 @@ import pyomo.core as pyo
 
 from rescore._errors import InputError
 from rescore.blocks._supply import BASE_KVA
+from rescore.solvers._clock import OutOfTime
 from rescore.solvers._pyomo import compile_model
 from rescore.solvers._solver import Solver
 from rescore.studies.hosting._case import HostingCase
@@ -21,14 +22,14 @@ class Stopped(Exception):
 
 
 def prepare_model(case: HostingCase, solver: Solver) -> Any:
-    def checkpoint() -> None:
-        if solver.clock.expired:
-            raise Stopped
-
     if case.pv_buses and not any(map(any, case.day.levels["pv"])):
         raise InputError("no scenario has any sun, so nothing would limit the PV at pv_buses")
     sized_first = case.pv_sizing == "normal_only"
-    return build(case, _size_without_faults(case, solver) if sized_first else None, checkpoint)
+    fixed_kw = _size_without_faults(case, solver) if sized_first else None
+    try:
+        return build(case, fixed_kw, solver.clock.require_time)
+    except OutOfTime:
+        raise Stopped from None
 
 
 def _size_without_faults(case: HostingCase, solver: Solver) -> dict[str, float]:

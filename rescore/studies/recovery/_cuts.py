@@ -5,13 +5,14 @@ more than the most that the point alone allows, which is a small problem to solv
 any prices. The duals of a day that just fails are prices at which the limit bites.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 
 from rescore._arrays import Flags, Floats
+from rescore.scenarios._set import Point
 from rescore.solvers._recourse import Equipment
 from rescore.solvers._solver import Solver
 from rescore.studies.recovery._detail import Detail
@@ -29,6 +30,7 @@ class Cut:
 
     equipment: Equipment
     t: int
+    """The period that it is about; -1 for the whole day."""
     row: sparse.csr_array
     most: float
 
@@ -45,7 +47,7 @@ def capacity_cuts(
     prices = np.zeros(len(kept))
     prices[kept] = duals
     prices[~rows.named("active_balance", "reactive_balance") | (abs(prices) < 1e-7)] = 0
-    loads, net_load = problem.gain != 0, fault.marks(*_NET_LOAD)
+    net_load = fault.marks(*_NET_LOAD)
 
     for point in fault.case.day.points:
         t = point[0]
@@ -53,7 +55,7 @@ def capacity_cuts(
         if not row.any():
             continue
         alone = problem.keeping(rows.alone(point)).maximizing(row)
-        now = loads & np.isin(np.arange(len(x)), fault.columns["live"][:, t])
+        now = _live_in(fault, t)
         flips, lit = _differing(now, x)
         near = _NEAR * abs(row[now]).sum()
         same = solver.solve(alone.fixing(now, x), absolute_gap=near)
@@ -70,10 +72,28 @@ def capacity_cuts(
             yield _cut(equipment, t, row - lift * flips, same.bound + lift * lit + _MARGIN)
 
 
+def value_cuts(
+    solver: Solver, fault: FaultProblem, equipment: Equipment, points: Iterable[Point]
+) -> Iterator[Cut]:
+    """With the cost of shedding for prices. They bite where nothing passes between periods."""
+    problem = fault.equipped(equipment)
+    for point in points:
+        row = problem.gain * _live_in(fault, point[0])
+        alone = problem.keeping(fault.rows.alone(point)).maximizing(row)
+        if row.any() and np.isfinite(most := solver.solve(alone).bound):
+            yield _cut(equipment, point[0], row / row.max(), most / row.max() + _MARGIN)
+
+
 def all_but(fault: FaultProblem, equipment: Equipment, x: Floats) -> Cut:
     """Some load block must differ from `x` in some period."""
     flips, lit = _differing(fault.problem.gain != 0, x)
     return _cut(equipment, -1, -flips, lit - 1)
+
+
+def _live_in(fault: FaultProblem, t: int) -> Flags:
+    """The columns that say which loads are live in that period."""
+    gain = fault.problem.gain
+    return np.asarray((gain != 0) & np.isin(np.arange(len(gain)), fault.columns["live"][:, t]))
 
 
 def _differing(binaries: Flags, x: Floats) -> tuple[Floats, float]:

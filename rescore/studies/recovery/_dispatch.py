@@ -47,7 +47,7 @@ class Unphysical(Exception):
 def dispatch(solver: Solver, fault: FaultProblem, decided: Problem) -> Plan | None:
     """`decided` is the fault's problem with its switching and trips fixed."""
     for merit in (_MERIT, {"current": 1.0, "storage.charge": 1.0, "operated": 1.0}):
-        price = sum(weight * fault.marks(name) for name, weight in merit.items())
+        price = sum(weight * fault.total(name) for name, weight in merit.items())
         x = solver.solve(decided.maximizing(-np.asarray(price)), gap=0.05).x
         if x is None:
             return None

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
+from numpy.typing import ArrayLike
 from pyomo.common.gc_manager import PauseGC
 
 from rescore._arrays import Flags, Floats, Indices
@@ -83,7 +84,11 @@ class FaultProblem:
             marks[self.columns[name]] = True
         return marks[:-1]
 
-    def vector(self, **values: Floats) -> Floats:
+    def total(self, *names: str) -> Floats:
+        """The row that adds up these variables."""
+        return self.marks(*names).astype(float)
+
+    def vector(self, **values: ArrayLike) -> Floats:
         """A point with these variables, and NaN elsewhere."""
         x = np.full(len(self.problem.gain) + 1, np.nan)
         for name, array in values.items():
@@ -110,7 +115,7 @@ class FaultProblem:
     def nearest(self, problem: Problem) -> Problem:
         """To need as little power from nowhere as can be."""
         upper = np.where(self._slack, np.inf, problem.upper)
-        return replace(problem, upper=upper).maximizing(-1.0 * self._slack)
+        return replace(problem, upper=upper).maximizing(-self._slack.astype(float))
 
     def loosened(self, problem: Problem, detail: Detail) -> Problem:
         """A relaxation: outside the whole periods, only live buses and trips are integers."""
@@ -137,7 +142,7 @@ class FaultProblem:
             leader = self.leaders(np.searchsorted(phase, phase))
             reduced = reduced.tying(leader)
         pooled, pool = reduced.pooled()
-        start = None if start is None else np.bincount(pool, start, len(pool))
+        start = None if start is None else np.bincount(pool, start, len(pool)).astype(float)
         found = solver.solve(pooled, start=start, **options)
         return found if found.x is None or leader is None else replace(found, x=found.x[leader])
 

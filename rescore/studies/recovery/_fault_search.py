@@ -5,10 +5,7 @@ alone is not. A step solves a relaxation for them, which gives a bound, and then
 that serves them at every point. If there is none, cuts and more detail rule those buses out.
 """
 
-import os
-import time
 from collections.abc import Callable
-from contextlib import suppress
 from typing import TypeVar
 
 import numpy as np
@@ -20,22 +17,16 @@ from rescore.solvers._problem import Problem
 from rescore.solvers._recourse import Equipment, Recourse, covers
 from rescore.solvers._solver import Solver
 from rescore.studies.recovery._case import RecoveryCase
-from rescore.studies.recovery._cuts import Cut, all_but, capacity_cuts
+from rescore.studies.recovery._cuts import Cut, all_but, capacity_cuts, value_cuts
 from rescore.studies.recovery._detail import Detail, own_first, phases
 from rescore.studies.recovery._dispatch import Plan, Unphysical, dispatch
 from rescore.studies.recovery._fault_problem import FaultProblem
 from rescore.studies.recovery._planning import ANY_GAP, Planner
 
 _PATIENCE_S = 5.0  # For a search that may come to nothing. It doubles when that happens.
-_FEW_PERIODS = 4
+_FEW_PERIODS = 4  # So many can be switched anew in one small problem.
 _MOST_VERDICTS = 5
 _Out = TypeVar("_Out")
-
-
-def LOG(s, *a):
-    if os.environ.get("LOG"):
-        print(s.fault.name, f"{time.time() - getattr(s, 't', time.time()):.1f}s", *a, flush=True)
-    s.t = time.time()
 
 
 class FaultSearch(Recourse[Plan]):
@@ -44,7 +35,7 @@ class FaultSearch(Recourse[Plan]):
         self.case, self.fault, self.strict = case, fault, False
         self._built: FaultProblem | None = None
         self._detail, self._patience_s = Detail.least(case), _PATIENCE_S
-        self._steadied: set[Equipment] = set()
+        self._tried_all_day: set[Equipment] = set()
         self._cuts: list[Cut] = []
         self._undecided: dict[Equipment, tuple[Floats, int]] = {}
         """Live buses that are neither served nor ruled out yet, and the rung that timed out."""
@@ -58,28 +49,6 @@ class FaultSearch(Recourse[Plan]):
 
     def improve(self, solver: Solver, equipment: Equipment, gap: float) -> bool:
         return bool(self._physically(lambda: self._step(solver, equipment, gap)))
-
-    def stand_still(self, solver: Solver) -> None:
-        """Offer the plan that restores nothing, if it keeps the limits. Its model is small."""
-        case, feeder = self.case, self.case.feeder
-        spared, faulted = case._unaffected(self.fault), case._faulted(self.fault)
-        used = [
-            not line.normally_open and line.name not in faulted and spared.issuperset(line.ends)
-            for line in feeder.lines
-        ]
-        rest = tuple(line.name for line, kept in zip(feeder.lines, used, strict=True) if not kept)
-        rigid = case.model_copy(update={"demand_response": 0.0, "demand_response_by_bus": {}})
-        built = FaultProblem(rigid, self.fault.model_copy(update={"lines": rest}))
-        live = np.isin(list(feeder._bus), list(spared))
-        x = built.vector(live=live[:, None], carries=np.array(used)[:, None], master=0, sent=0)
-        with suppress(Unphysical):
-            self._offered(
-                dispatch(solver, built, built.decided(built.equipped(self.no_equipment), x))
-            )
-
-    @property
-    def no_equipment(self) -> Equipment:
-        return (0,) * (len(self.case.candidates) + len(self.case.depots))
 
     def adopt(self, solver: Solver, equipment: Equipment, **decisions: Floats) -> Plan | None:
         """Offer these decisions, by their names in `Plan.values`, if they have a dispatch."""
@@ -103,8 +72,7 @@ class FaultSearch(Recourse[Plan]):
         self._offered(self._physically(attempt))
 
     def simplified(self, solver: Solver, equipment: Equipment, plan: Plan) -> Plan:
-        planner = self._planner
-        return self._physically(lambda: planner(solver, equipment).simplifying(plan)) or plan
+        return self._physically(lambda: self._planner(solver, equipment).simplifying(plan)) or plan
 
     def _physically(self, work: Callable[[], _Out]) -> _Out | None:
         """If wasting power turns out to pay, begin again with the binaries that forbid it."""
@@ -117,7 +85,6 @@ class FaultSearch(Recourse[Plan]):
             return self._physically(work)
 
     def _step(self, solver: Solver, equipment: Equipment, gap: float) -> bool:
-        self.t = time.time()
         if undecided := self._undecided.pop(equipment, None):
             return self._decide(solver, equipment, gap, *undecided)
         built, held, detail = self.built, self.best(equipment), self._detail
@@ -130,40 +97,27 @@ class FaultSearch(Recourse[Plan]):
             watch=lambda now: self.tighten(equipment, -now.bound),
         )
         self.tighten(equipment, -found.bound)
-        d = detail
-        LOG(
-            self,
-            "relax",
-            "".join(map(str, equipment)),
-            d.span,
-            set(d.whole),
-            set(d.scenarios),
-            len(self._cuts),
-            f"{-found.objective / 1e4:.2f} {-found.bound / 1e4:.2f}",
-        )
         unfinished = solver.clock.expired or not (found.infeasible or found.within(gap))
         if found.x is None or solver.clock.expired or self._has(equipment, x := found.x.round()):
             return unfinished
         live = built.columns.read(x)["live"]
-        r = self._offered(self._planner(solver, equipment).serving(live))
-        LOG(self, "  served", bool(r), phases(live))
-        if r:
+        if self._offered(self._planner(solver, equipment).serving(live)):
             return unfinished
+        can_shift = built.marks("shift.up").any() or any(equipment[len(self.case.candidates) :])
         if not detail.has_every_period:
             self._offered(self._planner(solver, equipment).all_day(gap, shifting=False))
-            LOG(self, "  static", self.cost(equipment) // 1e2 / 100)
+            if not can_shift:  # The peak holds down every period before it, so these are enough.
+                (peak,), day = detail.whole, self.case.day
+                late = [(t, c) for t, c in day.points if t >= peak and c in detail.scenarios]
+                self._cuts += value_cuts(solver, built, equipment, late)
             self._detail = detail.with_every_period(self.case)
             return True
-        if equipment not in self._steadied:
-            self._steadied.add(equipment)
+        if can_shift and equipment not in self._tried_all_day:
+            self._tried_all_day.add(equipment)
             self._offered(self._planner(solver, equipment).all_day(gap, shifting=True))
-            LOG(self, "  steady", self.cost(equipment) // 1e2 / 100)
-        nearest, phase = (
-            built.nearest(built.serving(built.equipped(equipment), live)),
-            own_first(phases(live)),
-        )
+        phase = own_first(phases(live))
+        nearest = built.nearest(built.serving(built.equipped(equipment), live))
         near = built.solve(self._patient(solver), nearest, detail.by_phase(phase), phase, gap=0.2).x
-        LOG(self, "  nearest")
         if near is not None:
             self._learn_from(solver, equipment, gap, near)
         return self._decide(solver, equipment, gap, x, 0)
@@ -171,7 +125,7 @@ class FaultSearch(Recourse[Plan]):
     def _decide(
         self, solver: Solver, equipment: Equipment, gap: float, x: Floats, first_rung: int
     ) -> bool:
-        """Rule out the live buses of `x`, or serve them. False if not even the whole model tells."""
+        """Rule out the live buses of `x`, or serve them. False if nothing more can be tried."""
         built = self.built
         live = built.columns.read(x)["live"]
         phase = own_first(phases(live))
@@ -181,16 +135,8 @@ class FaultSearch(Recourse[Plan]):
                 break
             serving = built.serving(built.loosened(self._with_cuts(equipment), detail), live)
             # Any objective will do, but with none the simplex method is slow to find no solution.
-            serving = serving.maximizing(-1.0 * built.marks("current", "dg.p"))
+            serving = serving.maximizing(-built.total("current", "dg.p"))
             found = built.solve(self._patient(solver), serving, detail, absolute_gap=ANY_GAP)
-            LOG(
-                self,
-                "  rule",
-                len(set(detail.span)),
-                len(detail.whole),
-                found.infeasible,
-                found.x is not None,
-            )
             if found.infeasible:
                 # Whole periods slow every later step, so at first only their verdict is kept.
                 if detail.whole and sum(cut.t < 0 for cut in self._cuts) < _MOST_VERDICTS:
@@ -213,15 +159,12 @@ class FaultSearch(Recourse[Plan]):
     def _learn_from(self, solver: Solver, equipment: Equipment, gap: float, near: Floats) -> None:
         """Switching that nearly serves its buses is not far from a plan, and gives prices."""
         self._offered(self._planner(solver, equipment).delaying(near, gap))
-        LOG(self, "  delay", self.cost(equipment) // 1e2 / 100)
         if self._has(equipment, near):
             return
         cuts = list(capacity_cuts(solver, self.built, equipment, self._detail, near))
-        LOG(self, "  cuts", len({c.t for c in cuts}))
         self._cuts += cuts
         if 0 < len(tight := {cut.t for cut in cuts}) <= _FEW_PERIODS:
             self._offered(self._planner(solver, equipment).reswitching(near, tight))
-            LOG(self, "  reswitch", self.cost(equipment) // 1e2 / 100)
 
     def _has(self, equipment: Equipment, x: Floats) -> bool:
         """Whether a plan sheds no more than `x` does."""

@@ -8,15 +8,32 @@ import numpy as np
 from scipy import sparse
 
 from rescore._arrays import Floats, Indices
+from rescore.case._base import Fault
 from rescore.solvers._problem import Problem
 from rescore.solvers._recourse import Equipment
 from rescore.solvers._solver import Solver
+from rescore.studies.recovery._case import RecoveryCase
 from rescore.studies.recovery._detail import Detail, own_first, phases
-from rescore.studies.recovery._dispatch import Plan, dispatch
+from rescore.studies.recovery._dispatch import Plan, Unphysical, dispatch
 from rescore.studies.recovery._fault_problem import FaultProblem
 
 ANY_GAP = 1e12  # An absolute gap that the first solution meets.
 _MOST_DELAY = 3  # Periods.
+
+
+def standing_still(solver: Solver, case: RecoveryCase, fault: Fault) -> Plan | None:
+    """The plan that restores nothing, if it keeps the limits. Its model is small and quick."""
+    feeder, spared = case.feeder, case._unaffected(fault)
+    used = [line for line in feeder._closed_lines(fault.lines) if spared.issuperset(line.ends)]
+    rest = tuple(line.name for line in feeder.lines if line not in used)
+    rigid = case.model_copy(update={"demand_response": 0.0, "demand_response_by_bus": {}})
+    small = FaultProblem(rigid, fault.model_copy(update={"lines": rest}))
+    x = small.vector(live=np.isin(list(feeder._bus), list(spared))[:, None], carries=1, master=0)
+    nothing = (0,) * (len(case.candidates) + len(case.depots))
+    try:
+        return dispatch(solver, small, small.decided(small.equipped(nothing), x).continuous())
+    except Unphysical:
+        return None
 
 
 @dataclass(frozen=True)
@@ -45,7 +62,7 @@ class Planner:
     def serving(self, live: Floats) -> Plan | None:
         """With these live buses, and switching only as they change."""
         problem, phase = self.fault.serving(self.problem, live), own_first(phases(live))
-        return self._steady(problem.maximizing(-1.0 * self.fault.marks("operated")), phase, ANY_GAP)
+        return self._steady(problem.maximizing(-self.fault.total("operated")), phase, ANY_GAP)
 
     def all_day(self, gap: float, *, shifting: bool) -> Plan | None:
         """The best single arrangement. With `shifting`, it may lean on storage and demand response,
@@ -66,7 +83,7 @@ class Planner:
             columns = fault.columns[name][:, list(periods)]
             kept[columns[columns >= 0]] = np.nan
         problem = fault.decided(self.problem, kept, trips=False)
-        problem = problem.maximizing(-1.0 * fault.marks("operated"))
+        problem = problem.maximizing(-fault.total("operated"))
         found = fault.solve(self.solver, problem, self.detail.unsummed(), absolute_gap=ANY_GAP).x
         return None if found is None else self.following(found)
 
@@ -90,7 +107,7 @@ class Planner:
             plan.values["live"],
             self.fault.case._fleet_size + 1,
         )
-        effort = per_operation * fault.marks("operated") + 1.0 * fault.marks("sent")
+        effort = per_operation * fault.total("operated") + fault.total("sent")
         problem = fault.serving(self.problem, live).maximizing(-effort)
         # First with no switching but as loads return, then with the plan's own times.
         patterns = {tuple(p): p for p in (phases(live), phases(live, plan.values["carries"]))}

@@ -42,15 +42,19 @@ class RowLabels:
         return np.isin(self._kind, [self._kinds[name] for name in names if name in self._kinds])
 
     def at(self, point: Point) -> Flags:
-        return (self.t == point[0]) & (self.scenario == point[1])
+        return np.asarray((self.t == point[0]) & (self.scenario == point[1]))
 
     def alone(self, point: Point) -> Flags:
         """One operating point, its period's switching, and what the depots can send."""
         of_the_day = (self.t < 0) & ~self.named(*_COUNTING, *_LINKING, *_CHAINED)
-        return of_the_day | self.at(point) | self.at((point[0], -1))
+        return np.asarray(of_the_day | self.at(point) | self.at((point[0], -1)))
 
     def of(self, detail: Detail, counting: bool, bounding: bool, problem: Problem) -> Indices:
-        """Labels for `Problem.summing`. Rows added to `problem` since are kept as they are."""
+        """Labels for `Problem.summing`. Rows added to `problem` since are kept as they are.
+
+        `counting` keeps the rows that count operations. `bounding` leaves out, where switching is
+        not whole, rows that cost more time than they give.
+        """
         count, of_a_point = len(self._role), self.scenario >= 0
         span = np.array(detail.span)[self.t]
         labels = self._role + of_a_point * count * (span + len(detail.span) * self.scenario)

@@ -20,6 +20,7 @@ from rescore.studies.recovery._extensive import solve_extensive
 from rescore.studies.recovery._extract import metrics_of, plan_cube
 from rescore.studies.recovery._fault_search import FaultSearch
 from rescore.studies.recovery._model import build
+from rescore.studies.recovery._planning import standing_still
 from rescore.studies.recovery._run import Run
 
 # Kept for the ties if the gap is still open by then: a share of the time limit, up to a most.
@@ -29,8 +30,12 @@ _SITING_SHARE, _SITING_S = 0.3, 15.0
 
 
 def solve_auto(run: Run, solver: Solver) -> None:
+    def stand_still(search: FaultSearch) -> None:
+        if not solver.clock.expired and (plan := standing_still(solver, run.case, search.fault)):
+            search.offer(plan)
+
     run.begin("a first plan")
-    solver.map(lambda fault: solver.clock.expired or fault.stand_still(solver), run.faults)
+    solver.map(stand_still, run.faults)
     run.search.update()
     run.begin("restoring each fault")
     run.search.close_gap(solver, run.gap)

@@ -1,0 +1,143 @@
+"""The recovery paper: replays must match, solves land near, claims hold, the store is sound."""
+
+from functools import cache
+
+import pytest
+
+import rescore
+from rescore.results import compare, replay
+from rescore.scenarios import draw_faults
+
+NUMERALS = ("I", "II", "III", "IV")
+NAMES = [f"recovery/{feeder}-{numeral}" for feeder in ("ieee33", "bus53") for numeral in NUMERALS]
+stored = cache(rescore.load_stored)
+
+
+def case(numeral, **changes):
+    return rescore.load_case(f"recovery/ieee33-{numeral}").replace(**changes)
+
+
+@pytest.mark.parametrize(("numeral", "rows"), zip(NUMERALS, [14, 6, 7, 5], strict=True))
+def test_replays_match_to_the_last_digit(numeral, rows):
+    table = replay(case(numeral))
+    assert len(table) == rows
+    assert table["match"].all(), table
+
+
+def test_a_replay_can_fail():
+    assert not replay(case("I", load_scale=1.31))["match"].all()
+
+
+@pytest.mark.parametrize(
+    ("numeral", "fault", "served_mwh"),
+    [
+        ("I", "10", 30.87),
+        ("I", "14", 25.18),
+        ("I", "21", 74.65),
+        ("II", "10", 62.25),
+        ("II", "21", 83.56),
+        ("IV", "21", 94.41),
+    ],
+)
+def test_the_published_plans_keep_our_constraints(numeral, fault, served_mwh):
+    plan = rescore.published_plan(case(numeral), fault)
+    assert plan.check().ok
+    assert round(plan.metrics["mean_served_mwh"], 2) == served_mwh
+
+
+def test_the_printed_radiality_admits_case_two_fault_14_and_the_check_rejects_it():
+    assert rescore.published_plan(case("II"), "14").status == "infeasible"
+    plan = rescore.published_plan(case("II", radiality="printed"), "14")
+    assert round(plan.metrics["mean_served_mwh"], 2) == 57.99
+    broken = {violation.rule: violation.message for violation in plan.check().violations}
+    assert broken.keys() == {"loop", "one_reference"}
+    assert "2-3, 3-4, 4-5, 5-6, 6-7, 7-8, 21-8, 20-21, 19-20, 2-19" in broken["loop"]
+
+
+def test_only_printed_plans_can_be_asked_for():
+    with pytest.raises(rescore.InputError, match="prints no plan for fault 3"):
+        rescore.published_plan(case("I"), "3")
+    with pytest.raises(rescore.InputError, match="not a recovery case"):
+        rescore.published_plan("hosting/ieee33-I", "1")
+
+
+def test_the_faults_are_the_seeded_draw_around_the_printed_ones():
+    small, large = case("IV"), rescore.load_case("recovery/bus53-IV")
+    assert [f.model_dump(include={"name", "lines"}, mode="json") for f in large.faults] == (
+        draw_faults(large.feeder, 30)
+    )
+    for fault, drawn in zip(
+        small.faults, draw_faults(small.feeder, 30, spare=["1-2"]), strict=True
+    ):
+        assert fault.name == drawn["name"]
+        assert ("1-2" in fault.lines) == (fault.name in ("9", "14", "19", "28"))
+        if fault.name not in ("10", "14", "21"):
+            assert list(fault.lines[1:]) == drawn["lines"][1:]
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_a_stored_result_is_its_cases_and_passes_the_check(name):
+    result = stored(name)
+    metrics, report = result.metrics, result.check()
+    assert report.ok, report
+    assert dict(result.cube.sizes).items() >= {"t": 12, "scenario": 2, "fault": 30}.items()
+    assert "stored" in repr(result).splitlines()[0]
+    shed_kwh = 30e3 * (metrics["demand_mwh"] - result.restoration()["served_mwh"].mean())
+    assert result.objective == pytest.approx(metrics["investment"] + 10 * shed_kwh, rel=1e-3)
+    assert result.bound <= result.objective
+    assert (result.status == "optimal") == (result.gap <= 0.01 + 1e-6)
+    modelled = result.cube["p_loss_kw"].sum("line")
+    assert modelled.sum() / report.ac["loss_kw"].sum() == pytest.approx(1.1, abs=0.1)
+    assert abs(report.ac["voltage_pu"] - result.cube["voltage_pu"]).max() < 1e-3
+
+
+@pytest.mark.parametrize(
+    "changes", [{"demand_response": 0.11}, {"seed": 1}, {"faults": case("IV").faults[:29]}]
+)
+def test_a_changed_case_is_never_answered_from_store(changes):
+    with pytest.raises(rescore.InputError, match=f"is for another {next(iter(changes))}"):
+        rescore.load_stored(case("IV", **changes))
+
+
+def test_nor_is_a_changed_profile_or_a_case_with_nothing_stored(monkeypatch):
+    from rescore.case import _base
+
+    with pytest.raises(rescore.InputError, match="no result is stored"):
+        rescore.load_stored("hosting/ieee33-I")
+    year = _base.load_profile
+    monkeypatch.setattr(_base, "load_profile", lambda name: year(name) ** 2)
+    with pytest.raises(rescore.InputError, match="is for another day"):
+        rescore.load_stored("recovery/ieee33-IV")
+
+
+@pytest.mark.parametrize("feeder", ["ieee33", "bus53"])
+def test_each_resource_restores_more_and_all_together_most(feeder):
+    one, two, three, four = (
+        stored(f"recovery/{feeder}-{numeral}").metrics["mean_served_mwh"] for numeral in NUMERALS
+    )
+    assert one < min(two, three)
+    assert max(two, three) < four
+
+
+def test_the_53_node_results_say_that_they_are_a_reconstruction():
+    result = stored("recovery/bus53-IV")
+    tables = result.restoration(), compare(result), rescore.results.outages(result.case)
+    figures = [
+        rescore.plots.energy_by_fault(result),
+        rescore.plots.energy_by_fault(result.case),
+        *(draw(result, "1") for draw in (rescore.plots.dispatch, rescore.plots.timeline)),
+        rescore.plots.network(result, "1", 0),
+    ]
+    texts = [repr(result), result.to_dict()["caveat"], result.cube.attrs["caveat"]]
+    texts += [table.to_string() for table in tables]
+    texts += [figure.opts.get().kwargs["title"] for figure in figures]
+    assert all("reconstruction" in text for text in texts)
+
+
+def test_a_live_solve_lands_between_the_papers_plan_and_the_stored_bound():
+    whole = case("I")
+    result = rescore.solve(whole.replace(faults=[whole.faults[9]]), gap=1e-3)
+    row = compare(result).loc["Section 3.1", "fault 10: served_mwh"]
+    assert result.status == "optimal"
+    assert 0 <= row["difference"] < 3
+    assert row["ours"] >= stored(whole.name).restoration().loc["10", "served_mwh"] - 0.1
