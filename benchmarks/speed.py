@@ -1,7 +1,8 @@
 """Time `auto` against `extensive`. Each run is a fresh process, and one runs at a time.
 
-`extensive` is stopped at ten times the whole of `auto`'s run, unless `--extensive-s` gives it
-longer. Prints the table of docs/performance.md. Needs a POSIX system, for the peak memory.
+`extensive` is stopped at ten times the time in which `auto` proves the gap, unless `--extensive-s`
+gives it longer. Prints the table of docs/performance.md: hosting in 10 minutes, recovery in 90.
+Needs a POSIX system, for the peak memory.
 """
 
 import argparse
@@ -14,10 +15,13 @@ import sys
 import time
 from typing import Any
 
-COMPARED = ["hosting/ieee33-I"]
+COMPARED = ["hosting/ieee33-I", "recovery/ieee33-IV"]
+ON_EVERY_SOLVER = ["hosting/ieee33-I"]
 AUTO_ONLY = [f"hosting/ieee33-{n}" for n in ("II", "III", "IV", "V")] + [
     "hosting/zhang118-I",
     "hosting/zhang118-II",
+    *(f"recovery/ieee33-{n}" for n in ("I", "II", "III")),
+    *(f"recovery/bus53-{n}" for n in ("I", "II", "III", "IV")),
 ]
 HEADER = [
     "Case",
@@ -64,25 +68,26 @@ def run(case: str, method: str = "auto", solver: str = "highs", limit_s: float =
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--extensive-s", type=float, default=0, help="its least time limit")
-    least_s = parser.parse_args().extensive_s
+    parser.add_argument("cases", nargs="*", default=[""], help="only names that start so")
+    arguments = parser.parse_args()
+    least_s, wanted = arguments.extensive_s, tuple(arguments.cases)
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")
     print(f"| {' | '.join(HEADER)} |\n{'|---' * len(HEADER)}|")
     verdicts = []
-    for case in COMPARED:
+    for case in (name for name in COMPARED if name.startswith(wanted)):
         auto = run(case)
         # A share of any limit is kept for the finish, so the search needs a longer one.
-        limit_s = max(least_s, math.ceil(10 * auto["seconds"] / 0.85))
+        if not (proven_s := auto["proven_seconds"]):
+            verdicts.append(f"{case}: `auto` did not prove the gap.")
+            continue
+        limit_s = max(least_s, math.ceil(min(10 * proven_s / 0.85, 10 * proven_s + 60)))
         whole = run(case, "extensive", limit_s=limit_s)
-        searched_s = whole["proven_seconds"] or max(0.85 * limit_s, limit_s - 30)
-        ratio = (
-            f"{'' if whole['proven_seconds'] else 'more than '}{searched_s // auto['seconds']:.0f}"
-        )
-        verdicts.append(
-            f"{case}: `auto` ends {ratio} times sooner than `extensive` proves the gap."
-        )
-        for solver in ("scip", "glpk"):
+        searched_s = whole["proven_seconds"] or max(0.85 * limit_s, limit_s - 60)
+        ratio = f"{'' if whole['proven_seconds'] else 'more than '}{searched_s // proven_s:.0f}"
+        verdicts.append(f"{case}: `auto` proves the gap {ratio} times sooner than `extensive`.")
+        for solver in ("scip", "glpk") if case in ON_EVERY_SOLVER else ():
             run(case, solver=solver)
-    for case in AUTO_ONLY:
+    for case in (name for name in AUTO_ONLY if name.startswith(wanted)):
         run(case)
     print("", *verdicts, sep="\n")
 

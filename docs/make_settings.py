@@ -9,7 +9,8 @@ from pydantic.fields import FieldInfo
 
 from rescore.case._base import Fault, Generator
 from rescore.case._mobile import Depot
-from rescore.studies.hosting._case import HostingCase
+from rescore.case._resources import Candidate
+from rescore.studies._catalogue import CASE_TYPES
 
 _SIGNS = {"ge": "≥", "gt": ">", "le": "≤", "lt": "<"}
 _HEAD = """# Settings
@@ -20,17 +21,22 @@ Each key can stand in a [case file](cases.md), in `--set KEY=VALUE` and in `case
 
 
 def page() -> str:
-    tables: dict[str, type[BaseModel]] = {
-        "Hosting": HostingCase,
-        "Each of `faults`": Fault,
-        "Each of `generators`": Generator,
-        "Each of `depots`": Depot,
-    }
+    studies = {name.capitalize(): _rows(case_type) for name, case_type in CASE_TYPES.items()}
+    first, *others = studies.values()
+    shared = [row for row in first if all(row in rows for rows in others)]
+    tables = {"Every study": shared}
+    tables |= {name: [row for row in rows if row not in shared] for name, rows in studies.items()}
+    lists = {"faults": Fault, "generators": Generator, "candidates": Candidate, "depots": Depot}
+    tables |= {f"Each of `{key}`": _rows(record) for key, record in lists.items()}
     lines = [_HEAD]
-    for title, record in tables.items():
+    for title, rows in tables.items():
         lines += [f"## {title}\n", "| Key | Default | Unit | Range | Meaning |", "|---" * 5 + "|"]
-        lines += [*(_row(key, field) for key, field in record.model_fields.items()), ""]
+        lines += [*rows, ""]
     return "\n".join(lines)
+
+
+def _rows(record: type[BaseModel]) -> list[str]:
+    return [_row(key, field) for key, field in record.model_fields.items()]
 
 
 def _row(key: str, field: FieldInfo) -> str:

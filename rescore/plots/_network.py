@@ -85,7 +85,7 @@ def feeder_map(subject: Feeder | Case, flow: PowerFlow | None = None) -> Any:
         layers.append(drawing.buses("", facts.join(flow.buses), clabel="voltage (pu)", **colouring))
     layers += [drawing.symbols(kind, buses) for kind, buses in sites.items() if buses]
     load_kw = facts["load_kw"].sum()
-    caveat = f" ({feeder.caveat})" if feeder.caveat else ""
+    caveat = f"\n({feeder.caveat})" if feeder.caveat else ""
     return drawing.finish(
         layers, f"{subject.name}: {load_kw:,.0f} kW at {feeder.base_kv:g} kV{caveat}"
     )

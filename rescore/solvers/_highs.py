@@ -14,6 +14,8 @@ _FAILURES = (_Status.kUnknown, _Status.kSolveError, _Status.kNotset)
 # On small problems these searches cost more than the branching that they save.
 _LEAN: dict[str, Any] = {
     "threads": 1,
+    # Forcing rows and sparsification: in 1.16 they call some feasible recovery faults infeasible.
+    "presolve_rule_off": 1 << 6 | 1 << 14,
     "mip_heuristic_run_rins": False,
     "mip_heuristic_run_rens": False,
     "mip_heuristic_run_root_reduced_cost": False,
@@ -51,8 +53,10 @@ def run(job: Job) -> None:
         highs.cbSimplexInterrupt += poll
 
     status = _run(highs, job)
-    if status in (_Status.kUnboundedOrInfeasible, *_FAILURES):
-        _set(highs, presolve="off")  # Presolve cannot tell the first two apart.
+    # Presolve cannot tell unbounded from infeasible, and a bound must not rest on its word alone.
+    unsure = is_mip and status == _Status.kInfeasible and highs.getInfo().mip_node_count <= 0
+    if unsure or status in (_Status.kUnboundedOrInfeasible, *_FAILURES):
+        _set(highs, presolve="off")
         highs.clearSolver()
         status = _run(highs, job)
 

@@ -62,10 +62,17 @@ class Recourse(ABC, Generic[AnyPlan]):
 
     def offer(self, plan: AnyPlan) -> None:
         """Keep it unless another is as cheap and needs no more."""
+        self.bounds = {e: b for e, b in self.bounds.items() if not _refutes(plan, e, b)}
         if self.cost(plan.need) > plan.cost:
             kept = (p for p in self.plans if p.cost < plan.cost or not covers(p.need, plan.need))
             self.plans = (*kept, plan)
 
     def tighten(self, equipment: Equipment, bound: float) -> None:
-        if bound > self.bounds.get(equipment, 0.0):
+        refuted = any(_refutes(plan, equipment, bound) for plan in self.plans)
+        if bound > self.bounds.get(equipment, 0.0) and not refuted:
             self.bounds = self.bounds | {equipment: bound}
+
+
+def _refutes(plan: Priced, equipment: Equipment, bound: float) -> bool:
+    """A plan cheaper than a bound shows a solver's error, which must not pass for a proof."""
+    return covers(equipment, plan.need) and bound > plan.cost * (1 + 1e-5) + 1e-3

@@ -61,7 +61,7 @@ class TwoStage(Generic[AnyPlan]):
         self.first, self.stages, self._report = first, stages, report
         self.plans: list[AnyPlan] = []
         self.equipment: Equipment = (0,) * len(first.most)
-        self.objective, self.bound = math.inf, 0.0
+        self.objective, self.bound, self._given_bound = math.inf, 0.0, 0.0
         self._boxes = {self._box(self.equipment, first.most): 0.0}
         self._longest_s, self._spent_s = [0.0] * len(stages), [0.0] * len(stages)
         self._exhausted: set[tuple[int, Equipment]] = set()
@@ -81,7 +81,7 @@ class TwoStage(Generic[AnyPlan]):
     def tighten(self, bound: float) -> None:
         """Take a bound that was proven elsewhere."""
         if (bound := min(bound, self.objective)) > self.bound:
-            self.bound = bound
+            self.bound = self._given_bound = bound
             self._report()
 
     def update(self, *to_try: Equipment) -> None:
@@ -97,7 +97,7 @@ class TwoStage(Generic[AnyPlan]):
             box: self.first.cost(box.least) + sum(stage.bound(box.most) for stage in self.stages)
             for box in self._boxes
         }
-        self.bound = min(self.objective, max(self.bound, min(self._boxes.values())))
+        self.bound = min(self.objective, max(self._given_bound, min(self._boxes.values())))
         if (self.objective, self.bound) != before:
             self._report()
 

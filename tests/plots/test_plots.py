@@ -101,3 +101,37 @@ def test_a_plan_without_pv_or_faults_draws(small):
 def test_a_result_without_a_plan_says_so(small):
     with pytest.raises(rescore.InputError, match="no plan"):
         plots.network(rescore.solve(small.case, time_limit=1e-6))
+
+
+def test_the_network_shows_new_generators_and_storage_once_it_is_there(recovered):
+    first, later = (plots.network(recovered, "head", t) for t in (0, 1))
+    assert names(first, "new generator") == {"b"}
+    assert (names(first, "mobile storage"), names(later, "mobile storage")) == (set(), {"b"})
+    assert names(first, "dark bus") - names(later, "dark bus") == {"e"}
+    hv.render(later)
+    hv.render(plots.feeder_map(recovered.case))
+    hv.render(plots.dispatch(recovered, "head"))
+
+
+def test_the_timeline_shows_when_things_happen(recovered):
+    figure = plots.timeline(recovered, "head")
+    hv.render(figure)
+
+    def spans(state):
+        return {w: (a, b) for w, a, b in layer(figure, state).array(["what", "start_h", "end_h"])}
+
+    assert spans("dark") == {"bus e": (0, 6), "buses a, d": (0, 24)}
+    assert spans("connected") == {"1 from yard to b": (6, 24)}
+    assert spans("closed")["switch c-e"] == (6, 24)
+
+
+def test_energy_by_fault_stands_beside_no_action(recovered):
+    figure = plots.energy_by_fault({"plan": recovered}, ["mid"])
+    hv.render(figure)
+    idle_mwh = rescore.results.outages(recovered.case)["in_service_mwh"]
+    assert layer(figure, "no action")["value"] == pytest.approx([idle_mwh["mid"]])
+    assert layer(figure, "plan")["value"] == pytest.approx([recovered.metrics["demand_mwh"]])
+    alone = layer(plots.energy_by_fault(recovered.case), "no action")
+    assert alone["value"] == pytest.approx(idle_mwh.to_numpy())
+    with pytest.raises(rescore.InputError, match="unknown fault 'top'"):
+        plots.energy_by_fault(recovered, ["top"])

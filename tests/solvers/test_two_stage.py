@@ -89,3 +89,13 @@ def test_summing_relaxes_tying_restricts_and_pooling_changes_nothing():
     assert solve(pooled).objective == solve(problem).objective == pytest.approx(10.5)
     assert solve(problem.summing(np.array([7, -1, 7]))).objective == pytest.approx(11.5)
     assert solve(problem.tying(np.array([0, 0, 2]))).objective == pytest.approx(7)
+
+
+def test_a_bound_that_a_plan_beats_is_thrown_out():
+    stage = Menu([])
+    stage.tighten((1,), math.inf)
+    stage.offer(Offer(5, (0,)))
+    stage.tighten((1,), 6)
+    assert stage.bound((1,)) == 0
+    stage.tighten((1,), 4)
+    assert (stage.bound((0,)), stage.bound((1,)), stage.bound((2,))) == (4, 4, 0)

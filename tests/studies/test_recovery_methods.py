@@ -3,6 +3,7 @@
 import itertools
 import math
 import random
+import signal
 
 import makers
 import networkx as nx
@@ -37,10 +38,9 @@ def brute_force(case):
         best = {frozenset(nx.node_connected_component(graph, "s") if "s" in graph else "s"): 0.0}
         for level, hours in zip(levels, case.day.hours, strict=True):
             best = {
-                live: before + level * hours * sum(load[bus][0] for bus in load.keys() - live)
+                live: min((kwh for lit, kwh in best.items() if lit <= live), default=math.inf)
+                + level * hours * sum(load[bus][0] for bus in load.keys() - live)
                 for live in set(live_sets(fault, masters, kva, level))
-                if (before := min((c for s, c in best.items() if s <= live), default=math.inf))
-                < 1e9
             }
         return min(best.values(), default=math.inf)
 
@@ -56,7 +56,7 @@ def subsets(items):
     return (c for size in range(len(items) + 1) for c in itertools.combinations(items, size))
 
 
-@pytest.mark.parametrize(("seed", "solver"), enumerate(["highs", "highs", "scip", "glpk"]))
+@pytest.mark.parametrize(("seed", "solver"), [(0, "highs"), (1, "highs"), (2, "scip"), (3, "glpk")])
 def test_auto_matches_brute_force(seed, solver):
     draw = random.Random(seed)
     loads = {bus: draw.randint(60, 200) for bus in "abcde"}
@@ -108,9 +108,9 @@ def test_the_plan_reads_by_period_and_switches_no_more_than_it_must(recovered):
     assert head["opened"] == "a-b (t0); d-e (t1)"
     assert head["closed"] == "c-e (t1)"
     assert head["mobile"] == "1 from yard to b (3 h)"
-    assert mid[["opened", "closed", "masters", "mobile"]].tolist() == ["", "c-e (t0)", "", ""]
+    assert mid[["opened", "closed", "masters", "mobile"]].tolist() == ["", "", "c", ""]
     assert "e (t1-2)" in repr(recovered)
-    assert recovered.metrics["switch_operations"] == 4
+    assert recovered.metrics["switch_operations"] == 3
 
 
 def test_the_metrics_add_up(recovered):
@@ -142,8 +142,6 @@ def test_progress_never_turns_back_and_a_start_is_taken(recovered):
 
 
 def test_ctrl_c_keeps_a_checked_plan_and_is_not_optimal():
-    import signal
-
     def interrupt(now):
         if now.stage == "restoring each fault" and not pressed:
             pressed.append(signal.raise_signal(signal.SIGINT))

@@ -17,7 +17,7 @@ def case(numeral, **changes):
     return rescore.load_case(f"recovery/ieee33-{numeral}").replace(**changes)
 
 
-@pytest.mark.parametrize(("numeral", "rows"), zip(NUMERALS, [14, 6, 7, 5], strict=True))
+@pytest.mark.parametrize(("numeral", "rows"), [("I", 14), ("II", 6), ("III", 7), ("IV", 5)])
 def test_replays_match_to_the_last_digit(numeral, rows):
     table = replay(case(numeral))
     assert len(table) == rows
@@ -141,3 +141,13 @@ def test_a_live_solve_lands_between_the_papers_plan_and_the_stored_bound():
     assert result.status == "optimal"
     assert 0 <= row["difference"] < 3
     assert row["ours"] >= stored(whole.name).restoration().loc["10", "served_mwh"] - 0.1
+
+
+def test_highs_and_scip_agree_on_a_fault_that_misleads_highs_presolve():
+    whole = case("I")
+    costs = [
+        rescore.solve(whole.replace(faults=[whole.faults[7]]), solver=solver, gap=1e-4).objective
+        for solver in ("highs", "scip")
+    ]
+    assert costs[0] == pytest.approx(costs[1])
+    assert costs[0] < 0.7 * 10e3 * rescore.results.outages(whole).loc["8", "disconnected_mwh"]
