@@ -26,7 +26,12 @@ def page() -> str:
     shared = [row for row in first if all(row in rows for rows in others)]
     tables = {"Every study": shared}
     tables |= {name: [row for row in rows if row not in shared] for name, rows in studies.items()}
-    lists = {"faults": Fault, "generators": Generator, "candidates": Candidate, "depots": Depot}
+    lists: dict[str, type[BaseModel]] = {
+        "faults": Fault,
+        "generators": Generator,
+        "candidates": Candidate,
+        "depots": Depot,
+    }
     tables |= {f"Each of `{key}`": _rows(record) for key, record in lists.items()}
     lines = [_HEAD]
     for title, rows in tables.items():

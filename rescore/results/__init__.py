@@ -3,5 +3,6 @@
 from rescore.results._outages import outages
 from rescore.results._papers import compare, replay
 from rescore.results._report import CheckReport, Deviation, Violation
+from rescore.results._side_by_side import side_by_side
 
-__all__ = ["CheckReport", "Deviation", "Violation", "compare", "outages", "replay"]
+__all__ = ["CheckReport", "Deviation", "Violation", "compare", "outages", "replay", "side_by_side"]

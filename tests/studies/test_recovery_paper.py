@@ -5,11 +5,11 @@ from functools import cache
 import pytest
 
 import rescore
-from rescore.results import compare, replay
+from rescore.results import compare, replay, side_by_side
 from rescore.scenarios import draw_faults
 
 NUMERALS = ("I", "II", "III", "IV")
-NAMES = [f"recovery/{feeder}-{numeral}" for feeder in ("ieee33", "bus53") for numeral in NUMERALS]
+NAMES = ["recovery/ieee33-III", "recovery/ieee33-IV", *(f"recovery/bus53-{n}" for n in NUMERALS)]
 stored = cache(rescore.load_stored)
 
 
@@ -110,13 +110,13 @@ def test_nor_is_a_changed_profile_or_a_case_with_nothing_stored(monkeypatch):
         rescore.load_stored("recovery/ieee33-IV")
 
 
-@pytest.mark.parametrize("feeder", ["ieee33", "bus53"])
-def test_each_resource_restores_more_and_all_together_most(feeder):
-    one, two, three, four = (
-        stored(f"recovery/{feeder}-{numeral}").metrics["mean_served_mwh"] for numeral in NUMERALS
-    )
+def test_on_53_nodes_each_resource_restores_more_and_all_together_most():
+    table = side_by_side({numeral: stored(f"recovery/bus53-{numeral}") for numeral in NUMERALS})
+    one, two, three, four = table.loc["mean_served_mwh"]
     assert one < min(two, three)
     assert max(two, three) < four
+    assert table.loc["gain_pct", "IV"] == pytest.approx(100 * (four / one - 1), abs=0.01)
+    assert "reconstruction" in table.columns.name
 
 
 def test_the_53_node_results_say_that_they_are_a_reconstruction():
@@ -134,13 +134,14 @@ def test_the_53_node_results_say_that_they_are_a_reconstruction():
     assert all("reconstruction" in text for text in texts)
 
 
-def test_a_live_solve_lands_between_the_papers_plan_and_the_stored_bound():
-    whole = case("I")
-    result = rescore.solve(whole.replace(faults=[whole.faults[9]]), gap=1e-3)
-    row = compare(result).loc["Section 3.1", "fault 10: served_mwh"]
-    assert result.status == "optimal"
-    assert 0 <= row["difference"] < 3
-    assert row["ours"] >= stored(whole.name).restoration().loc["10", "served_mwh"] - 0.1
+def test_case_one_is_proven_and_serves_what_the_paper_does_or_more():
+    result = rescore.solve(case("I"), gap=1e-3)
+    assert (result.status, result.check().ok) == ("optimal", True)
+    difference = compare(result).loc["Section 3.1", "difference"]
+    assert difference["fault 10: served_mwh"] == 0
+    assert all(0 < difference[f"fault {fault}: served_mwh"] < 10 for fault in ("14", "21"))
+    three, four = (stored(name).metrics["mean_served_mwh"] for name in NAMES[:2])
+    assert result.metrics["mean_served_mwh"] < three < four
 
 
 def test_highs_and_scip_agree_on_a_fault_that_misleads_highs_presolve():

@@ -1,0 +1,30 @@
+"""Several results in one table."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+
+from rescore.results._result import Result
+
+
+def side_by_side(results: Mapping[str, Result]) -> pd.DataFrame:
+    """A column for each result: its status, its gap and its metrics.
+
+    Where there is a `mean_served_mwh`, `gain_pct` is its gain over the first result's.
+    """
+    columns, first_mwh = {}, None
+    for name, result in results.items():
+        stored = ", stored" if result.cube.attrs.get("stored") else ""
+        figures = {"status": result.status + stored, "gap_pct": 100 * result.gap} | result.metrics
+        if served_mwh := result.metrics.get("mean_served_mwh"):
+            first_mwh = first_mwh or served_mwh
+            figures["gain_pct"] = 100 * (served_mwh / first_mwh - 1)
+        columns[name] = {key: _shown(figure) for key, figure in figures.items()}
+    warnings = dict.fromkeys(result.case.feeder._warning for result in results.values())
+    return pd.DataFrame(columns).rename_axis(columns="; ".join(filter(None, warnings)) or None)
+
+
+def _shown(figure: object) -> object:
+    if isinstance(figure, list):
+        return ", ".join(figure)
+    return round(figure, 2) if isinstance(figure, float) else figure
