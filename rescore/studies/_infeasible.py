@@ -63,7 +63,7 @@ def explain_infeasible(
                 place += f", period {point[0]}, scenario {point[1]}"
             breach = _describe(case, structure.compiled.constraints[worst], slack.max())
             return f"{place}: at best, {breach}"
-    return "no plan keeps every limit, and the search for the one at fault found none in time"
+    return "no plan keeps every limit, but no single limit was found to be at fault"
 
 
 def _add_voltage_limits(point: Any, case: Case) -> None:

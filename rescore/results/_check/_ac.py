@@ -14,7 +14,7 @@ _POINT = ("fault", "t", "scenario")
 
 
 def run_ac(rules: Rules, case: Case) -> tuple[xr.Dataset, tuple[Deviation, ...]]:
-    """Every source keeps its schedule, but for the references, which also take up the losses."""
+    """Every source keeps its schedule, but for the references, which take up the AC losses."""
     cube, feeder = rules.cube, case.feeder
     source = cube["source"]
     slack = cube["reference"] & source.isin(["grid", "dg"])

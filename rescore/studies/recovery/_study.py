@@ -117,9 +117,9 @@ def _explain(run: Run) -> str:
     hopeless = [each.fault for each in run.faults if each.bound(most) == math.inf]
     least = Detail.least(case)
     awake = [(t, c) for t in least.whole for c in least.scenarios]
-    # A limit on current cannot give way, but its lossless likeness can.
-    rated = any(line.ampacity_a for line in case.feeder.lines)
-    suspect = case.replace(
-        faults=hopeless[:1] or case.faults, **{"loss_segments": 0} if rated else {}
-    )
-    return explain_infeasible(suspect, build, run.solver, awake)
+    suspect = case.replace(faults=hopeless[:1] or case.faults)
+    if any(line.ampacity_a for line in case.feeder.lines):
+        suspect = suspect.replace(loss_segments=0)  # Only then is a line's rating a row to soften.
+    reason = explain_infeasible(suspect, build, run.solver, awake)
+    unplaced = hopeless and not reason.startswith("fault ")
+    return f"fault {hopeless[0].name}: {reason}" if unplaced else reason
