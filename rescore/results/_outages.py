@@ -23,7 +23,6 @@ def outages(case: Case) -> pd.DataFrame:
 
 def served_mwh(case: Case, buses: Collection[str]) -> float:
     """The expected day's energy at these buses."""
-    day = case.day
-    full_load_h = sum(day._weight_h(point) * day._level("load", point) for point in day.points)
+    full_load_h = sum(case.day._full_load_h)
     load_kw = sum(bus.load_kw for bus in case.feeder.buses if bus.name in buses)
     return case.load_scale * load_kw * full_load_h / 1e3

@@ -76,6 +76,14 @@ class ScenarioSet(Record):
         return self.levels[name][point[0]][point[1]]
 
     @property
+    def _full_load_h(self) -> list[float]:
+        """By period, the hours at nominal load that give its expected energy."""
+        hours = [0.0] * len(self.hours)
+        for point in self.points:
+            hours[point[0]] += self._weight_h(point) * self._level("load", point)
+        return hours
+
+    @property
     def _paths(self) -> list[list[Point]]:
         """Each scenario through the day, as storage and demand response follow it.
 

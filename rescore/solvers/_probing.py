@@ -7,6 +7,11 @@ from rescore.solvers._problem import Problem
 from rescore.solvers._solver import Solver
 
 
+def differing(binaries: Flags, x: Floats) -> tuple[Floats, float]:
+    """A row and a constant that count how many of these differ from their values in `x`."""
+    return np.where(binaries, 1 - 2 * x.round(), 0), float(x[binaries].round().sum())
+
+
 def forced_binaries(solver: Solver, problem: Problem, candidates: Flags, x: Floats) -> Flags:
     """The candidates that are proven to equal their value in `x` throughout `problem`.
 
@@ -14,9 +19,9 @@ def forced_binaries(solver: Solver, problem: Problem, candidates: Flags, x: Floa
     """
     x, forced = x.round(), candidates.copy()
     while forced.any():
-        flips, ones = np.where(forced, 1 - 2 * x, 0.0), float(x[forced].sum())
-        differing = problem.requiring(flips, 1 - ones).maximizing(flips, ones)
-        found = solver.solve(differing, absolute_gap=len(x))  # Any solution will do.
+        flips, ones = differing(forced, x)
+        other = problem.requiring(flips, 1 - ones).maximizing(flips, ones)
+        found = solver.solve(other, absolute_gap=len(x))  # Any solution will do.
         if found.infeasible:
             break
         if found.x is None:  # Out of time, so nothing is proven.

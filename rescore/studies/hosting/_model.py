@@ -74,8 +74,7 @@ def build(
 
 def _shedding_cost(case: HostingCase, fault: Fault, state: Any) -> Any:
     """One fault's term in (1): the apparent energy of its dark buses, by priority."""
-    day = case.day
-    full_load_h = sum(day._weight_h(point) * day._level("load", point) for point in day.points)
+    full_load_h = sum(case.day._full_load_h)
     per_kva = case.shedding_cost * case._fault_probability(fault) * case.load_scale * full_load_h
     return sum(
         per_kva

@@ -13,6 +13,7 @@ from scipy import sparse
 
 from rescore._arrays import Flags, Floats
 from rescore.scenarios._set import Point
+from rescore.solvers._probing import differing
 from rescore.solvers._recourse import Equipment
 from rescore.solvers._solver import Solver
 from rescore.studies.recovery._detail import Detail
@@ -56,7 +57,7 @@ def capacity_cuts(
             continue
         alone = problem.keeping(rows.alone(point)).maximizing(row)
         now = _live_in(fault, t)
-        flips, lit = _differing(now, x)
+        flips, lit = differing(now, x)
         near = _NEAR * abs(row[now]).sum()
         same = solver.solve(alone.fixing(now, x), absolute_gap=near)
         if same.infeasible:
@@ -86,7 +87,7 @@ def value_cuts(
 
 def all_but(fault: FaultProblem, equipment: Equipment, x: Floats) -> Cut:
     """Some load block must differ from `x` in some period."""
-    flips, lit = _differing(fault.problem.gain != 0, x)
+    flips, lit = differing(fault.problem.gain != 0, x)
     return _cut(equipment, -1, -flips, lit - 1)
 
 
@@ -94,11 +95,6 @@ def _live_in(fault: FaultProblem, t: int) -> Flags:
     """The columns that say which loads are live in that period."""
     gain = fault.problem.gain
     return np.asarray((gain != 0) & np.isin(np.arange(len(gain)), fault.columns["live"][:, t]))
-
-
-def _differing(binaries: Flags, x: Floats) -> tuple[Floats, float]:
-    """A row and a constant that count how many of these differ from their values in `x`."""
-    return np.where(binaries, 1 - 2 * x.round(), 0), float(x[binaries].round().sum())
 
 
 def _cut(equipment: Equipment, t: int, row: Floats, most: float) -> Cut:

@@ -58,9 +58,8 @@ class Detail:
 
     def ladder(self, case: RecoveryCase, phase: Indices) -> list[Self]:
         """From this to the whole model, by the steps that live buses with these phases call for."""
-        last_of_each = (np.searchsorted(phase, phase, "right") - 1).tolist()
         rungs = [self, self.cut_between(phase), self.unsummed()]
-        rungs.append(rungs[-1].with_whole(last_of_each))
+        rungs.append(rungs[-1].with_whole(last_periods(phase).tolist()))
         rungs.append(replace(rungs[-1], scenarios=frozenset(c for _, c in case.day.points)))
         rungs.append(rungs[-1].with_whole(range(len(phase))))
         return list(dict.fromkeys(rungs))
@@ -85,6 +84,11 @@ class Detail:
 def phases(*states: Floats) -> Indices:
     """By period, how often any of these, each over (bus or line, t), has changed so far."""
     return np.cumsum(np.append(0, np.diff(np.vstack(states).round(), axis=1).any(axis=0)))
+
+
+def last_periods(phase: Indices) -> Indices:
+    """By period, the last one of its phase."""
+    return np.searchsorted(phase, phase, "right") - 1
 
 
 def own_first(phase: Indices) -> Indices:

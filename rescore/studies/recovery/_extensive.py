@@ -40,13 +40,14 @@ def _solve_whole(run: Run, solver: Solver, ordered: list[str]) -> None:
             return
         x, securing = now.x.round(), replace(run.solver, clock=Clock(_SECURING_S))
         equipment = (*x[bought].astype(int).tolist(), *run.search.first.most[len(bought) :])
-        for fault, own in zip(run.faults, columns, strict=True):
-            decisions = {name: np.append(x, 0)[own[name]] for name in DECISIONS}
+        states = [own.read(x) for own in columns]
+        for fault, values in zip(run.faults, states, strict=True):
+            decisions = {name: values[name] for name in DECISIONS}
             key = (fault, equipment, *(each.tobytes() for each in decisions.values()))
             if key not in adopted:
                 adopted.add(key)
                 fault.adopt(securing, equipment, **decisions)
-        sent = np.max([np.append(x, 0)[own["sent"]].sum(axis=1) for own in columns], axis=0)
+        sent = np.max([values["sent"].sum(axis=1) for values in states], axis=0)
         run.search.update((*equipment[: len(bought)], *sent.astype(int).tolist()))
 
     run.begin("the whole model")

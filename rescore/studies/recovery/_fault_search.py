@@ -18,7 +18,7 @@ from rescore.solvers._recourse import Equipment, Recourse, covers
 from rescore.solvers._solver import Solver
 from rescore.studies.recovery._case import RecoveryCase
 from rescore.studies.recovery._cuts import Cut, all_but, capacity_cuts, value_cuts
-from rescore.studies.recovery._detail import Detail, own_first, phases
+from rescore.studies.recovery._detail import Detail, last_periods, own_first, phases
 from rescore.studies.recovery._dispatch import Plan, Unphysical, dispatch
 from rescore.studies.recovery._fault_problem import FaultProblem
 from rescore.studies.recovery._planning import ANY_GAP, Planner
@@ -151,7 +151,7 @@ class FaultSearch(Recourse[Plan]):
             if rung == len(ladder) - 1:
                 self._offered(self._planner(solver, equipment).following(found.x))
             elif detail.whole:
-                steady = found.x[built.leaders(np.searchsorted(phase, phase, "right") - 1)]
+                steady = found.x[built.leaders(last_periods(phase))]
                 if not self._offered(self._planner(solver, equipment).following(steady)):
                     self._learn_from(solver, equipment, gap, steady)
         return self._has(equipment, x) or solver.clock.expired

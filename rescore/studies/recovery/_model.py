@@ -86,10 +86,8 @@ def _add_fault(state: Any, model: Any, case: RecoveryCase, fault: Fault) -> None
 
 def _shedding_cost(case: RecoveryCase, fault: Fault, topologies: Sequence[Topology]) -> Any:
     """One fault's term in (1), where faults of equal weight count once each."""
-    day, occurrences = case.day, len(case.faults) * case._fault_probability(fault)
-    full_load_h = [0.0] * len(topologies)
-    for point in day.points:
-        full_load_h[point[0]] += day._weight_h(point) * day._level("load", point)
+    full_load_h = case.day._full_load_h
+    occurrences = len(case.faults) * case._fault_probability(fault)
     per_kwh = case.shedding_cost * occurrences * case.load_scale
     return sum(
         per_kwh
