@@ -10,6 +10,7 @@ from pydantic.fields import FieldInfo
 from rescore.case._base import Fault, Generator
 from rescore.case._mobile import Depot
 from rescore.case._resources import Candidate
+from rescore.case._upgrades import Investments
 from rescore.studies._catalogue import CASE_TYPES
 
 _SIGNS = {"ge": "≥", "gt": ">", "le": "≤", "lt": "<"}
@@ -33,6 +34,7 @@ def page() -> str:
         "depots": Depot,
     }
     tables |= {f"Each of `{key}`": _rows(record) for key, record in lists.items()}
+    tables["`investments`"] = _rows(Investments)
     lines = [_HEAD]
     for title, rows in tables.items():
         lines += [f"## {title}\n", "| Key | Default | Unit | Range | Meaning |", "|---" * 5 + "|"]

@@ -10,7 +10,14 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
-    from rescore._api import build_model, load_result, load_stored, published_plan, solve
+    from rescore._api import (
+        build_model,
+        load_result,
+        load_stored,
+        published_plan,
+        solve,
+        value_of_information,
+    )
     from rescore._errors import InputError
     from rescore.case._base import Case
     from rescore.network import load_feeder
@@ -29,6 +36,7 @@ __all__ = [
     "load_stored",
     "published_plan",
     "solve",
+    "value_of_information",
 ]
 
 # Imported on first use, so that `import rescore` and `rescore --help` do not wait for Pyomo.
@@ -44,6 +52,7 @@ _HOMES = {
     "load_stored": "_api",
     "published_plan": "_api",
     "solve": "_api",
+    "value_of_information": "_api",
 }
 _SUBPACKAGES = ("network", "plots", "results", "scenarios", "solvers")
 

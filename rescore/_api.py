@@ -14,6 +14,7 @@ from rescore._files import PathLike, bundled
 from rescore.case._base import Case
 from rescore.network import Feeder
 from rescore.results._cube import Verdict, require_plan, stamp
+from rescore.results._information import Information
 from rescore.results._result import Result
 from rescore.results._storage import read_cube
 from rescore.solvers._clock import Clock
@@ -81,6 +82,26 @@ def published_plan(case: Case | PathLike, fault: str, *, solver: str = "highs") 
     cube, verdict = dispatch_printed(case, engine)
     limits = {"target_gap": case.gap, "time_limit_s": case.time_limit_s}
     return _result(cube, case, verdict, engine, method="replay", **limits)
+
+
+def value_of_information(subject: Result | Case | PathLike, **options: Any) -> Information:
+    """A hardening case planned for each scenario alone and for their mean: Table 9, VSS, EVPI.
+
+    Given a result, it does not solve the whole case again. `options` go to each `solve`.
+    """
+    from rescore.studies.hardening._information import information
+
+    case = subject.case if isinstance(subject, Result) else _as_case(subject)
+    if case.study != "hardening":
+        raise InputError(f"{case.name} is a {case.study} case; this needs a hardening case")
+
+    def solve_one(each: Case) -> Result:
+        result = solve(each, **options)
+        if "Ctrl-C" in result.reason:  # One solve keeps its plan; a series would only go on.
+            raise KeyboardInterrupt
+        return result
+
+    return information(subject if isinstance(subject, Result) else solve_one(case), solve_one)
 
 
 def load_stored(case: Case | PathLike) -> Result:

@@ -73,7 +73,7 @@ def _parse(words: list[str]) -> argparse.Namespace:
     add("--method", default="auto", help="auto (default) or extensive")
     add("--gap", type=float, help="relative gap to prove, such as 0.001; default: the case's")
     add("--time-limit", type=float, metavar="SECONDS", help="default: the case's")
-    add("--start", metavar="FILE.nc", help="try this result's switching first")
+    add("--start", metavar="FILE.nc", help="try this result's plan first")
     add("--out", metavar="FILE.nc", help="save the result here")
     add("--quiet", action="store_true", help="show no progress")
     command(_check)("file", metavar="FILE.nc")
@@ -122,7 +122,7 @@ def _lab(arguments: argparse.Namespace) -> int:
 def _cases(arguments: argparse.Namespace) -> int:
     """list the bundled cases"""
     cases = rescore.list_cases()
-    text = "\n".join(f"{name:<22} {title}" for name, title in cases.items())
+    text = "\n".join(f"{name:<{max(map(len, cases))}}  {title}" for name, title in cases.items())
     _show(arguments, text, {"cases": cases})
     return 0
 

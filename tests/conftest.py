@@ -24,5 +24,10 @@ def small():
 
 
 @pytest.fixture(scope="session")
+def hardened():
+    return rescore.solve(makers.small_hardening_case())
+
+
+@pytest.fixture(scope="session")
 def recovered():
     return rescore.solve(makers.small_recovery_case())

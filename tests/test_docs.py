@@ -50,7 +50,15 @@ def test_every_variable_of_the_cube_is_described():
     assert [name for name in VARIABLES if f"`{name}`" not in read("docs/results.md")] == []
 
 
-@pytest.mark.parametrize("case", [makers.six_bus_case(), makers.small_recovery_case()], ids=repr)
+@pytest.mark.parametrize(
+    "case",
+    [
+        makers.six_bus_case(),
+        makers.small_recovery_case(),
+        makers.small_hardening_case(switches=["b-c"]),
+    ],
+    ids=repr,
+)
 def test_every_constraint_is_in_the_table_of_equations(case):
     import pyomo.environ as pyo
 

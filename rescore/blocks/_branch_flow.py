@@ -24,8 +24,8 @@ def add_branch_flow(
     """Power balance, voltage drop and their limits. A live bus takes all of its load."""
     outage, scale = topology.outage, case.load_scale * load_level / BASE_KVA
     demand = {
-        "p": {bus.name: scale * bus.load_kw for bus in case.feeder.buses},
-        "q": {bus.name: scale * bus.load_kvar for bus in case.feeder.buses},
+        "p": {bus.name: bus.load_kw and scale * bus.load_kw for bus in case.feeder.buses},
+        "q": {bus.name: bus.load_kvar and scale * bus.load_kvar for bus in case.feeder.buses},
     }
     point.p = pyo.Var(list(outage.lines))
     point.q = pyo.Var(list(outage.lines))
@@ -68,10 +68,10 @@ def _add_balances(
                 inflows[bus].append(output)
 
         def rule(_: Any, bus: str) -> Any:
-            served = demand[power][bus] * topology.live[bus]
-            if not inflows[bus] and not demand[power][bus]:
-                return pyo.Constraint.Skip
-            return sum(inflows[bus]) == served
+            load = demand[power][bus]
+            served = 0 if isinstance(load, float) and not load else load * topology.live[bus]
+            balanced = sum(inflows[bus]) == served
+            return pyo.Constraint.Skip if balanced is True else balanced
 
         return rule
 

@@ -20,7 +20,7 @@ def add_fleet(model: Any, case: MobileUnits) -> None:
         list(room),
         within=pyo.NonNegativeIntegers,
         bounds=lambda _, depot: (0, room[depot]),
-        doc="(15), (16)",
+        doc="(15), (16); hardening (5)",
     )
     if room:
         model.fleet_size = pyo.Constraint(
@@ -30,13 +30,13 @@ def add_fleet(model: Any, case: MobileUnits) -> None:
 
 def add_dispatch(state: Any, case: MobileUnits, live: Mapping[str, Any], stationed: Any) -> None:
     """`live` is at least 1 at each bus that is live at some time."""
-    depots = {depot.name: depot for depot in case.depots if depot.travel_h}
-    routes = [(name, bus) for name, depot in depots.items() for bus in depot.travel_h]
+    depots = {depot.name: reach for depot in case.depots if (reach := case._travel_h(depot))}
+    routes = [(name, bus) for name, reach in depots.items() for bus in reach]
     state.sent = pyo.Var(routes, within=pyo.NonNegativeIntegers, bounds=(0, case._fleet_size))
 
-    @state.Constraint(list(depots), doc="(27), (28); recovery (20), (21)")
+    @state.Constraint(list(depots), doc="(27), (28); recovery (20), (21); hardening (28)")
     def sent_from_stock(_: Any, depot: str) -> Any:
-        return sum(state.sent[depot, bus] for bus in depots[depot].travel_h) <= stationed[depot]
+        return sum(state.sent[depot, bus] for bus in depots[depot]) <= stationed[depot]
 
     @state.Constraint(routes, doc="not in the paper")
     def sent_to_live_bus(_: Any, depot: str, bus: str) -> Any:
@@ -50,7 +50,7 @@ def connected_units(case: MobileUnits, sent: Any, start_h: float) -> dict[str, A
     """
     connected: dict[str, Any] = {}
     for depot in case.depots:
-        for bus in depot.travel_h:
+        for bus in case._travel_h(depot):
             if case._fleet_size and case._arrival_h(depot, bus) <= start_h + 1e-9:
                 connected[bus] = connected.get(bus, 0) + sent[depot.name, bus]
     return connected
@@ -62,9 +62,16 @@ def add_mobile_output(point: Any, case: MobileGenerators, sent: Any, start_h: fl
     mobile = point.mobile = pyo.Block()
     mobile.p = pyo.Var(list(connected), within=pyo.NonNegativeReals)
     mobile.q = pyo.Var(list(connected))
-    add_power_factor_range(mobile, dict.fromkeys(connected, ratio))
+    if case._capability == "box":
+        mobile.q.setlb(0)
 
-    @mobile.Constraint(list(connected), doc="(34)")
+        @mobile.Constraint(list(connected), doc="hardening (31)")
+        def mobile_kvar(_: Any, bus: str) -> Any:
+            return mobile.q[bus] <= ratio * unit * connected[bus]
+    else:
+        add_power_factor_range(mobile, dict.fromkeys(connected, ratio))
+
+    @mobile.Constraint(list(connected), doc="(34); hardening (30)")
     def mobile_rating(_: Any, bus: str) -> Any:
         return mobile.p[bus] <= unit * connected[bus]
 

@@ -1,7 +1,7 @@
 """What a fault leaves to decide: its load blocks, its switches, and where power could go."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -33,8 +33,9 @@ class Outage:
     spared: frozenset[str] = frozenset()
 
     @classmethod
-    def after(cls, case: Switching, fault: Fault) -> "Outage":
-        faulted, spared = case._faulted(fault), frozenset(case._unaffected(fault))
+    def after(cls, case: Switching, fault: Fault, savable: Collection[str] = ()) -> "Outage":
+        """Those of the fault's lines that are `savable` count as switches."""
+        faulted, spared = case._faulted(fault) - set(savable), frozenset(case._unaffected(fault))
         operable = {
             name
             for name in case._switchable()
@@ -47,7 +48,7 @@ class Outage:
         }
         named = fault.masters
         masters = tuple(unit.bus for unit in case.generators if named is None or unit.bus in named)
-        switches = tuple(name for name in lines if name in operable)
+        switches = tuple(name for name in lines if name in operable or name in savable)
         return cls(case.feeder, lines, switches, masters, named is not None, spared)
 
     @cached_property

@@ -20,7 +20,9 @@ def add_substations(point: Any, case: Case) -> Supply:
     buses = case.feeder.substations
     sides = OCTAGON if case._capability == "octagon" else chords(case.polygon_sides)
     grid.p = pyo.Var(buses, bounds=(None if case._exports else 0, None), doc="recovery (7)")
-    grid.q = pyo.Var(buses)
+    grid.q = pyo.Var(
+        buses, bounds=(None if case._grid_takes_kvar else 0, None), doc="hardening (35)"
+    )
 
     @grid.Constraint(buses, range(len(sides)), doc="(5), (21); recovery (7)-(9)")
     def substation_rating(_: Any, bus: str, side: int) -> Any:
@@ -43,6 +45,9 @@ def add_generators(point: Any, case: Case, topology: Topology, new: Running = ()
     sides: dict[str, list[tuple[float, float, float]]]
     if case._capability == "octagon":
         sides, q_max = {bus: [(a, b, 1) for a, b in OCTAGON if a >= 0] for bus in units}, rating
+    elif case._capability == "box":
+        dg.q.setlb(0)
+        sides = {bus: [(1, 0, math.cos(angle[bus])), (0, 1, math.sin(angle[bus]))] for bus in units}
     else:
         sides = {
             bus: [(a, b, 1) for a, b in chords(case.generator_chords, angle[bus])] for bus in units
@@ -55,18 +60,19 @@ def add_generators(point: Any, case: Case, topology: Topology, new: Running = ()
 
     @dg.Constraint(
         [(bus, side) for bus in units for side in range(len(sides[bus]))],
-        doc="(6), (22); recovery (10)-(12), (42)-(44)",
+        doc="(6), (22); recovery (10)-(12), (42)-(44); hardening (26), (27), (45), (46)",
     )
     def generator_rating(_: Any, bus: str, side: int) -> Any:
         a, b, reach = sides[bus][side]
         return a * dg.p[bus] + b * dg.q[bus] <= reach * rating[bus] * running[bus]
 
-    return Supply(dg.p, dg.q, rating, q_max)
+    p_max = {bus: case._rated_kw(unit) / BASE_KVA for bus, unit in units.items()}
+    return Supply(dg.p, dg.q, p_max, q_max)
 
 
 def add_siting(model: Any, case: GeneratorSiting) -> None:
     model.bought = pyo.Var([unit.bus for unit in case.candidates], within=pyo.Binary, doc="g")
-    model.investment = pyo.Expression(
+    model.generator_cost = pyo.Expression(
         expr=sum(unit.cost * model.bought[unit.bus] for unit in case.candidates)
     )
 

@@ -5,7 +5,7 @@ import math
 from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -15,28 +15,20 @@ from rescore._errors import InputError, about, require_known, require_unique
 from rescore._records import Record, Table, setting
 from rescore.network import Feeder, load_feeder
 from rescore.network._topology import reached_buses
-from rescore.scenarios import ScenarioSet, load_profile, load_scenarios, pv_profile, reduce_year
-from rescore.scenarios._profiles import LOAD_PROFILES, WEATHER_YEARS, require_profile, side_by_side
+from rescore.scenarios import ScenarioSet
 
 FORMAT_VERSION = 1
 NORMAL = "normal"
 """The label of normal operation among the faults."""
 
-Capability = Literal["cone", "circle", "octagon"]
-"""A generator's kvar is held by its kW, by its rating, or only by an octagon round its rating."""
+Capability = Literal["cone", "circle", "octagon", "box"]
+"""A generator's kvar is held by its kW, by its rating, or only by an octagon round its rating.
+
+In a box, kW and kvar each run from zero to what the rating gives at its power factor.
+"""
 
 _ORIGINS = ("published", "inferred", "calibrated", "assumed")
 _MOST_LISTED = 15
-_REDUCTION_KEYS = (
-    "load_profile",
-    "pv_profile",
-    "periods",
-    "scenarios_per_period",
-    "reduction",
-    "whole_days",
-    "keep_extremes",
-    "seed",
-)
 
 
 class Fault(Record):
@@ -61,33 +53,14 @@ class Generator(Record):
 class Case(Record):
     """A study's inputs, immutable and validated. `replace` makes a changed copy."""
 
+    _YEAR_KEYS: ClassVar[frozenset[str]] = frozenset()
+    """The settings that `_reduced` follows from."""
+
     study: str = Field(description="The study that solves this case.")
     name: str = setting("case", "Shown in results. A case file's own name by default.")
     title: str = setting("", "One line on what the case is for.")
     feeder: Feeder = Field(description="A bundled feeder's name, or a folder of tables.")
     load_scale: float = setting(1.0, "Multiplies every nominal load, kW and kvar.", gt=0, le=100)
-
-    load_profile: str = setting("simbench-semiurban", "A bundled year of load, or a CSV file.")
-    pv_profile: str = setting("miami", "A bundled weather year, or a CSV file.")
-    periods: int = setting(12, "Periods in the day. Must divide 24.", ge=1, le=24)
-    scenarios_per_period: int = setting(2, "Clusters in each period.", ge=1, le=366)
-    reduction: Literal["kmeans", "kmedoids"] = setting("kmeans", "The clustering method.")
-    whole_days: bool = setting(False, "Cluster whole days instead of each period alone.")
-    keep_extremes: bool = setting(False, "Add the year's highest and lowest load and sun.")
-    seed: int = setting(0, "Seeds the clustering.", ge=0, lt=2**32)
-    scenarios: ScenarioSet | None = setting(
-        None, "Ready scenarios with `load` and `pv` levels, or their file, in place of a year."
-    )
-    peak_load_level: float | None = setting(
-        None, "Scales the scenarios so that the highest load level is this.", "pu", gt=0, le=10
-    )
-    mean_load_level: float | None = setting(
-        None,
-        "Scales them so that the mean load level is this. With both, they are also shifted.",
-        "pu",
-        gt=0,
-        le=10,
-    )
 
     faults: tuple[Fault, ...] = setting((), "The faults to ride through.")
     generators: tuple[Generator, ...] = setting((), "Dispatchable generators, one to a bus.")
@@ -114,17 +87,10 @@ class Case(Record):
         {}, "By key: `published`, `inferred`, `calibrated` or `assumed`, then a colon and why."
     )
 
-    @field_validator("feeder", "scenarios", mode="before")
+    @field_validator("feeder", mode="before")
     @classmethod
-    def _read_file(cls, value: Any, info: Any) -> Any:
-        if not isinstance(value, str | Path):
-            return value
-        return load_feeder(value) if info.field_name == "feeder" else load_scenarios(value)
-
-    @field_validator("load_profile", "pv_profile", mode="before")
-    @classmethod
-    def _path_as_text(cls, value: Any) -> Any:
-        return str(value) if isinstance(value, Path) else value
+    def _read_feeder(cls, value: Any) -> Any:
+        return load_feeder(value) if isinstance(value, str | Path) else value
 
     @model_validator(mode="after")
     def _fits_the_feeder(self) -> Self:
@@ -151,29 +117,6 @@ class Case(Record):
         return self
 
     @model_validator(mode="after")
-    def _has_one_source_of_scenarios(self) -> Self:
-        if 24 % self.periods:
-            raise InputError(f"periods = {self.periods}: use 1, 2, 3, 4, 6, 8, 12 or 24")
-        if (self.mean_load_level or 0) > (self.peak_load_level or math.inf):
-            raise InputError(
-                f"mean_load_level = {self.mean_load_level} is above "
-                f"peak_load_level = {self.peak_load_level}; change both, or set one to none"
-            )
-        if self.scenarios is None:
-            require_profile("load profile", self.load_profile, LOAD_PROFILES)
-            require_profile("weather year", self.pv_profile, WEATHER_YEARS)
-            return self
-        for key in _REDUCTION_KEYS:
-            if getattr(self, key) != type(self).model_fields[key].default:
-                raise InputError(f"{key} has no effect where `scenarios` is given; set only one")
-        for name in ("load", "pv"):
-            if name not in self.scenarios.levels:
-                raise InputError(f"scenarios has no levels named {name!r}")
-            if min(map(min, self.scenarios.levels[name])) < 0:
-                raise InputError(f"scenarios has a negative {name} level")
-        return self
-
-    @model_validator(mode="after")
     def _provenance_is_marked(self) -> Self:
         require_known("key in provenance", self.provenance, type(self).model_fields)
         require_known("origin", (note.split(":")[0] for note in self.provenance.values()), _ORIGINS)
@@ -185,17 +128,14 @@ class Case(Record):
         current = {key: getattr(self, key) for key in type(self).model_fields}
         kept = {key: note for key, note in self.provenance.items() if key not in changes}
         changed = self._parse(current | {"provenance": kept} | changes)
-        if "_reduced" in vars(self) and not changes.keys() & {*_REDUCTION_KEYS, "scenarios"}:
+        if "_reduced" in vars(self) and not changes.keys() & self._YEAR_KEYS:
             vars(changed)["_reduced"] = self._reduced
         return changed
 
     @cached_property
     def day(self) -> ScenarioSet:
         """The operating points that the study uses."""
-        if self.peak_load_level is None and self.mean_load_level is None:
-            return self._reduced
-        with about("peak_load_level and mean_load_level"):
-            return self._reduced._rescaled("load", self.peak_load_level, self.mean_load_level)
+        return self._reduced
 
     def inputs(self) -> pd.DataFrame:
         """The inputs whose provenance is recorded, with value, origin and reason."""
@@ -207,22 +147,22 @@ class Case(Record):
 
     @cached_property
     def _reduced(self) -> ScenarioSet:
-        if self.scenarios is not None:
-            return self.scenarios
-        return reduce_year(
-            side_by_side([load_profile(self.load_profile), pv_profile(self.pv_profile)]),
-            periods=self.periods,
-            scenarios_per_period=self.scenarios_per_period,
-            method=self.reduction,
-            whole_days=self.whole_days,
-            keep_extremes=self.keep_extremes,
-            seed=self.seed,
-        )
+        """What the study keeps of its year. A result stores it, and so needs no profile's file."""
+        raise NotImplementedError
+
+    @property
+    def _faults(self) -> tuple[Fault, ...]:
+        """Those given, unless the study makes its own."""
+        return self.faults
 
     @property
     def _states(self) -> list[str]:
         """The labels of the cube's `fault` dimension."""
-        return [NORMAL, *(fault.name for fault in self.faults)]
+        return [NORMAL, *(fault.name for fault in self._faults)]
+
+    def _day_in(self, state: str) -> ScenarioSet:
+        """A state's operating points. All states have the same periods and levels."""
+        return self.day
 
     @property
     def _capability(self) -> Capability:
@@ -231,6 +171,18 @@ class Case(Record):
     @property
     def _exports(self) -> bool:
         return True
+
+    @property
+    def _grid_takes_kvar(self) -> bool:
+        return True
+
+    @property
+    def _references_float(self) -> bool:
+        """Whether any generator can hold an island, and at any voltage within the limits."""
+        return False
+
+    def _rated_kw(self, unit: Generator) -> float:
+        return unit.kva * (unit.power_factor if self._capability == "box" else 1)
 
     @property
     def _substation_rating_kva(self) -> float:
@@ -246,7 +198,7 @@ class Case(Record):
         return reached_buses(feeder._bus, feeder._closed_lines(fault.lines), feeder.substations)
 
     def _fault_probability(self, fault: Fault) -> float:
-        return fault.weight / sum(other.weight for other in self.faults)
+        return fault.weight / sum(other.weight for other in self._faults)
 
     def _require_sites(self, key: str, buses: list[str] | tuple[str, ...]) -> None:
         """Each is a bus of the feeder, other than a substation, and is listed once."""
@@ -279,7 +231,7 @@ class Case(Record):
         return case
 
     def __repr_args__(self) -> Any:
-        return [("name", self.name), ("feeder", self.feeder.name), ("faults", len(self.faults))]
+        return [("name", self.name), ("feeder", self.feeder.name), ("faults", len(self._faults))]
 
 
 def _brief(value: Any) -> str:

@@ -1,5 +1,6 @@
 """Settings of the units that drive to a bus after a fault."""
 
+from collections.abc import Mapping
 from typing import Annotated, Self
 
 from pydantic import Field, NonNegativeFloat, model_validator
@@ -14,8 +15,10 @@ class Depot(Record):
 
     name: str = Field(min_length=1, description="Its label in results.")
     max_units: int = setting(..., "Units that it can hold.", ge=0, le=1000)
-    travel_h: Table[NonNegativeFloat] = setting(
-        ..., "Travel time on clear roads, for each bus that it can serve.", "h"
+    travel_h: Table[NonNegativeFloat] | None = setting(
+        None,
+        "Travel time on clear roads, for each bus that it can serve. Left out: 0 to every bus.",
+        "h",
     )
     congestion: Table[Annotated[float, Field(ge=1)]] = setting(
         {}, "By bus: this route's own factor, in place of `congestion_factor`."
@@ -23,7 +26,7 @@ class Depot(Record):
 
     @model_validator(mode="after")
     def _congests_its_own_routes(self) -> Self:
-        require_known("route in congestion", self.congestion, self.travel_h)
+        require_known("route in congestion", self.congestion, self.travel_h or ())
         return self
 
 
@@ -41,7 +44,7 @@ class MobileUnits(Case):
     def _routes_end_at_buses(self) -> Self:
         require_unique("depot", (depot.name for depot in self.depots))
         for depot in self.depots:
-            self._require_sites(f"depot {depot.name}", list(depot.travel_h))
+            self._require_sites(f"depot {depot.name}", list(depot.travel_h or ()))
         return self
 
     @property
@@ -49,10 +52,15 @@ class MobileUnits(Case):
         room = sum(depot.max_units for depot in self.depots)
         return room if self.max_mobile_units is None else min(room, self.max_mobile_units)
 
+    def _travel_h(self, depot: Depot) -> Mapping[str, float]:
+        if depot.travel_h is not None:
+            return depot.travel_h
+        return {bus.name: 0.0 for bus in self.feeder.buses if not bus.is_substation}
+
     def _arrival_h(self, depot: Depot, bus: str) -> float:
         """Hours from the fault until a unit from `depot` runs at `bus`."""
         factor = depot.congestion.get(bus, self.congestion_factor)
-        return factor * depot.travel_h[bus] + self.connection_h
+        return factor * (depot.travel_h[bus] if depot.travel_h else 0) + self.connection_h
 
 
 class MobileGenerators(MobileUnits):

@@ -57,7 +57,7 @@ class PvPlants(Inverters):
 
 
 class Candidate(Generator):
-    """A generator that may be bought. It never leads an island."""
+    """A generator that may be bought."""
 
     cost: float = setting(..., "Its price.", "$", ge=0, le=1e12)
     bus: str = Field(description="Where it would be connected.")
@@ -94,3 +94,7 @@ class DemandResponse(Case):
 
     def _flexibility(self, bus: str) -> float:
         return self.demand_response_by_bus.get(bus, self.demand_response)
+
+
+class PartialShedding(Case):
+    """Any share of a live bus's load may be shed after a fault, at its own power factor."""

@@ -26,6 +26,10 @@ class Switching(Case):
             self._switchable()
         return self
 
+    @property
+    def _switches_by_period(self) -> bool:
+        return False
+
     def _switchable(self) -> set[str]:
         own = [line for line in self.feeder.lines if line.has_switch]
         if self.switches is None:
@@ -40,3 +44,7 @@ class DynamicSwitching(Switching):
     keep_restored: bool = setting(
         True, "A bus that is restored stays live for the rest of the day."
     )
+
+    @property
+    def _switches_by_period(self) -> bool:
+        return True

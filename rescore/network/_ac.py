@@ -35,22 +35,29 @@ class Flows:
 def solve_flows(
     feeder: Feeder,
     closed: Sequence[Line],
-    references_pu: Mapping[str, float],
+    references_pu: Mapping[str, float | Floats],
     net_load_kw: Floats,
     net_load_kvar: Floats,
 ) -> Flows:
-    """Solve a batch of net loads, each row a point, with the reference buses as slack."""
+    """Solve a batch of net loads, each row a point, with the reference buses as slack.
+
+    A reference's voltage is one for all points, or one for each.
+    """
     point_count, bus_count = net_load_kw.shape
     position = {bus.name: index for index, bus in enumerate(feeder.buses)}
     roots = [position[bus] for bus in references_pu]
-    tables = _tables(feeder, {line.name for line in closed}, position, references_pu)
+    tables = _tables(feeder, {line.name for line in closed}, position, roots)
 
     loads = initialize_array("update", "sym_load", (point_count, bus_count))
     loads["id"] = tables["sym_load"]["id"]
     loads["p_specified"], loads["q_specified"] = 1e3 * net_load_kw, 1e3 * net_load_kvar
+    sources = initialize_array("update", "source", (point_count, len(roots)))
+    sources["id"] = tables["source"]["id"]
+    for k, held_pu in enumerate(references_pu.values()):
+        sources["u_ref"][:, k] = held_pu
     model = PowerGridModel(tables)
     output = model.calculate_power_flow(
-        update_data={"sym_load": loads},
+        update_data={"sym_load": loads, "source": sources},
         error_tolerance=1e-8,
         max_iterations=40,
         continue_on_batch_error=True,
@@ -83,7 +90,7 @@ def solve_flows(
 
 
 def _tables(
-    feeder: Feeder, closed: set[str], position: dict[str, int], references_pu: Mapping[str, float]
+    feeder: Feeder, closed: set[str], position: dict[str, int], roots: list[int]
 ) -> dict[str, Any]:
     buses, lines, volts = feeder.buses, feeder.lines, 1e3 * feeder.base_kv
     everywhere = list(range(len(buses)))
@@ -108,12 +115,7 @@ def _tables(
             "g1": 0,
             "b1": [1e3 * bus.capacitor_kvar / volts**2 for bus in buses],
         },
-        "source": {
-            "node": [position[bus] for bus in references_pu],
-            "status": 1,
-            "u_ref": list(references_pu.values()),
-            "sk": _STIFF_SOURCE_VA,
-        },
+        "source": {"node": roots, "status": 1, "u_ref": 1.0, "sk": _STIFF_SOURCE_VA},
     }
     tables, first_id = {}, 0
     for component, values in columns.items():

@@ -5,16 +5,22 @@ A function that takes a result also takes its cube. Given no `fault`, it gives a
 
 from rescore.plots._network import feeder_map, network
 from rescore.plots._operation import dispatch, feeder_voltages, voltage_profile
-from rescore.plots._plans import energy_by_fault, pv_by_bus, served_by_fault
+from rescore.plots._plans import costs, energy_by_fault, pv_by_bus, served_by_fault
 from rescore.plots._scenarios import scenario_day, year_map
+from rescore.plots._storms import cost_by_wind, damage_map, fragility, investment_map
 from rescore.plots._style import setup
 from rescore.plots._timeline import timeline
 
 __all__ = [
+    "cost_by_wind",
+    "costs",
+    "damage_map",
     "dispatch",
     "energy_by_fault",
     "feeder_map",
     "feeder_voltages",
+    "fragility",
+    "investment_map",
     "network",
     "pv_by_bus",
     "scenario_day",

@@ -1,14 +1,11 @@
 """One-line drawings: a feeder as built, and as a plan leaves it."""
 
-from collections.abc import Iterable, Mapping
 from typing import Any
 
 import holoviews as hv
-import numpy as np
 import pandas as pd
 import xarray as xr
 
-from rescore._arrays import Floats
 from rescore.case._base import Case
 from rescore.case._mobile import MobileUnits
 from rescore.case._resources import GeneratorSiting, PvPlants, PvSizing
@@ -16,32 +13,9 @@ from rescore.case._switching import Switching
 from rescore.network import Feeder, PowerFlow
 from rescore.network._topology import find_islands
 from rescore.plots import _style as style
-from rescore.plots._canvas import Canvas
+from rescore.plots._drawing import Drawing, joined
 from rescore.results._cube import case_entry, feeder_of, labels_where, served_pct
 
-# Label -> marker, fill, size.
-_SYMBOLS = {
-    "generator": ("circle_dot", style.GREEN, 13),
-    "master": ("star", style.GREEN, 18),
-    "PV": ("triangle", style.YELLOW, 13),
-    "PV candidate": ("triangle", style.YELLOW, 13),
-    "mobile generator": ("diamond", style.PINK, 16),
-    "mobile connection": ("diamond", style.PINK, 16),
-    "mobile storage": ("diamond", style.PINK, 16),
-    "new generator": ("hex", style.ORANGE, 14),
-    "generator candidate": ("hex", style.ORANGE, 14),
-    "capacitor": ("square_pin", style.SKY, 12),
-}
-# Label -> colour, width, dash.
-_LINES = {
-    "closed": (style.INK, 1.6, "solid"),
-    "dead": (style.PALE, 1.6, "solid"),
-    "open tie": (style.GREY, 1.1, "dashed"),
-    "tie closed": (style.BLUE, 3.0, "solid"),
-    "switch opened": (style.PALE, 1.2, "dotted"),
-    "faulted": (style.RED, 1.2, "dotted"),
-}
-_NOWHERE = [(np.nan, np.nan, "")]  # A layer with no point at all loses its legend symbol.
 _ISLAND_COLOURS = (style.ORANGE, style.GREEN, style.PINK, style.YELLOW, style.RED, style.GREY)
 
 
@@ -58,8 +32,8 @@ def feeder_map(subject: Feeder | Case, flow: PowerFlow | None = None) -> Any:
     if isinstance(subject, GeneratorSiting):
         sites["generator candidate"] = [unit.bus for unit in subject.candidates]
     if isinstance(subject, MobileUnits):
-        sites["mobile connection"] = list({b: 0 for d in subject.depots for b in d.travel_h})
-    drawing = _Drawing(feeder, sites)
+        sites["mobile connection"] = list({b: 0 for d in subject.depots for b in d.travel_h or ()})
+    drawing = Drawing(feeder, sites)
 
     tie = feeder.line_table()["normally_open"]
     closed = ~tie if flow is None else flow.lines["closed"]
@@ -71,9 +45,9 @@ def feeder_map(subject: Feeder | Case, flow: PowerFlow | None = None) -> Any:
     regulators = [line.name for line in feeder.lines if line.kind == "regulator"]
     if regulators:
         layers.append(drawing.on_lines("regulator", regulators, "hex", style.ORANGE, 12))
-    if isinstance(subject, Switching) and len(switches := subject._switchable()) < len(tie):
-        sectionalizers = [name for name in tie.index if name in switches and not tie[name]]
-        layers.append(drawing.on_lines("closed switch", sectionalizers, "square", style.GREY, 8))
+    switches = subject._switchable() if isinstance(subject, Switching) else set()
+    if len(switches) < len(tie) and (shut := [n for n in tie.index[~tie] if n in switches]):
+        layers.append(drawing.on_lines("closed switch", shut, "square", style.GREY, 8))
     layers.append(drawing.substations())
 
     scale = subject.load_scale if isinstance(subject, Case) else 1
@@ -102,16 +76,21 @@ def network(plan: style.Plan, fault: str | None = None, t: int | None = None) ->
     sites = {
         "new generator": labels_where(cube["dg_kw"] > 0) if "dg_kw" in cube else [],
         "generator": [unit["bus"] for unit in case_entry(cube, "generators")],
-        "PV": labels_where(cube["pv_kw"] >= 0.5),
+        "PV": labels_where(cube["pv_kw"] >= 0.5) if "pv_kw" in cube else [],
         mobile: labels_where(cube["mobile_sent"].any(["depot", "fault"])),
     }
-    drawing = _Drawing(feeder, sites)
+    drawing = Drawing(feeder, sites)
     # Every frame has the same layers, some of them empty, so that the legend stands still.
-    masters = [
-        bus
-        for bus in labels_where(cube["reference"].any(["t", "fault"]))
-        if bus in sites["generator"]
-    ]
+    leaders = labels_where(cube["reference"].any(["t", "fault"]))
+    leaders = [bus for bus in leaders if bus not in feeder.substations]
+    masters = [bus for bus in leaders if bus in sites["generator"]]
+    hardened = labels_where(cube["hardened"]) if "hardened" in cube else []
+    unbuilt = (
+        ~cube["tie_built"] & ~cube["closed"].any(["t", "fault"]) if "tie_built" in cube else False
+    )
+    unbuilt &= ~cube["line"].isin(
+        [feeder.line(n).name for n in case_entry(cube, "existing_ties") or ()]
+    )
     served, start_h = served_pct(cube), cube["hours"].cumsum() - cube["hours"]
 
     def draw(fault: str, t: int) -> Any:
@@ -122,13 +101,14 @@ def network(plan: style.Plan, fault: str | None = None, t: int | None = None) ->
         states = {
             "closed": closed & live & ~tie,
             "dead": closed & ~live,
-            "open tie": ~closed & tie & ~faulted,
+            "open tie": ~closed & tie & ~faulted & ~unbuilt,
             "tie closed": closed & tie,
         }
         arrived = (now["mobile_sent"] > 0) & (now["mobile_arrival_h"] <= start_h[t] + 1e-9)
         facts, energized = _bus_facts(now), now["energized"].values
         layers = [
-            *_island_halos(drawing, labels_where(closed), references, masters),
+            *_island_halos(drawing, labels_where(closed), references, leaders),
+            *([drawing.lines("hardened", hardened)] if hardened else []),
             *(drawing.lines(kind, labels_where(chosen)) for kind, chosen in states.items()),
             drawing.lines("switch opened", labels_where(opened), in_legend=False),
             drawing.lines("faulted", labels_where(faulted), in_legend=False),
@@ -163,29 +143,33 @@ def _bus_facts(now: xr.Dataset) -> pd.DataFrame:
     facts = {
         "load_kw": expected(now["p_demand_kw"]),
         "supply_kw": expected(now["p_supply_kw"].sum("source")),
-        "pv_installed_kw": now["pv_kw"].to_series().round(1),
+        "served_kw": expected(now["p_served_kw"]),
         "mobile_units": now["mobile_sent"].sum("depot").to_series(),
         "voltage_pu": now["voltage_pu"].to_pandas().min(axis=1).round(4),
     }
+    if "pv_kw" in now:
+        facts["pv_installed_kw"] = now["pv_kw"].to_series().round(1)
     return pd.DataFrame(facts)
 
 
 def _island_halos(
-    drawing: "_Drawing", closed: list[str], references: list[str], masters: list[str]
+    drawing: Drawing, closed: list[str], references: list[str], masters: list[str]
 ) -> list[Any]:
     feeder = drawing.feeder
     lines = [feeder.line(name) for name in closed]
     island_of = {bus: each for each in find_islands(feeder._bus, lines) for bus in each.buses}
     groups = [("fed by the grid", feeder.substations, style.SKY)]
-    for k, bus in enumerate(masters):
-        groups.append((f"island of {bus}", (bus,), _ISLAND_COLOURS[k % len(_ISLAND_COLOURS)]))
+    if len(masters) > len(_ISLAND_COLOURS):
+        groups.append(("islands", tuple(masters), _ISLAND_COLOURS[0]))
+    else:
+        groups += [(f"island of {b}", (b,), _ISLAND_COLOURS[k]) for k, b in enumerate(masters)]
     halos = []
     for label, roots, colour in groups:
         buses = {bus for root in roots if root in references for bus in island_of[root].buses}
         paths = [drawing.canvas.line[line.name] for line in lines if line.from_bus in buses]
         paths += [drawing.canvas.bus[root] + [(-1, 0), (1, 0)] for root in roots if root in buses]
         halos.append(
-            hv.Curve(_joined(paths), "x", "y", label=label).opts(
+            hv.Curve(joined(paths), "x", "y", label=label).opts(
                 color=_tint(colour), line_width=11 if drawing.canvas.dense else 15, line_cap="round"
             )
         )
@@ -195,78 +179,3 @@ def _island_halos(
 def _tint(colour: str) -> str:
     """Paler, but opaque: translucent lines would darken where they meet."""
     return "#" + "".join(f"{round(255 - 0.42 * (255 - c)):02x}" for c in bytes.fromhex(colour[1:]))
-
-
-def _joined(paths: Iterable[Floats]) -> Floats:
-    """Many paths as one, with a break after each."""
-    gap = np.full((1, 2), np.nan)
-    return np.vstack([gap, *(part for path in paths for part in (path, gap))])
-
-
-class _Drawing:
-    """The layers of a one-line diagram. Labels and symbols keep their spots in every frame."""
-
-    def __init__(self, feeder: Feeder, sites: Mapping[str, list[str]]) -> None:
-        self.feeder, self.canvas = feeder, Canvas(feeder)
-        self.font_px = 9 if self.canvas.dense else 11
-        self.names = [
-            (*self.canvas.claim(name, 0.6 * self.font_px * len(name) + 1, self.font_px), name)
-            for name in feeder._bus
-        ]
-        self.spots = {(k, bus): self.canvas.claim(bus, 15, 15) for k in sites for bus in sites[k]}
-
-    def lines(self, kind: str, names: Iterable[str], in_legend: bool = True) -> Any:
-        colour, width, dash = _LINES[kind]
-        path = _joined(self.canvas.line[name] for name in names)
-        return hv.Curve(path, "x", "y", label=kind if in_legend else f"{kind} line").opts(
-            color=colour, line_width=width, line_dash=dash, show_legend=in_legend
-        )
-
-    def on_lines(self, label: str, names: list[str], marker: str, fill: str, size: int) -> Any:
-        spots = [(*self.canvas.middle(name), name) for name in names] or _NOWHERE
-        is_cross = marker == "x"
-        return hv.Points(spots, vdims="line", label=label).opts(
-            marker=marker,
-            size=size,
-            fill_color=fill,
-            line_color=fill if is_cross else style.INK,
-            line_width=3 if is_cross else 1,
-            hover_tooltips=["line"],
-        )
-
-    def substations(self) -> Any:
-        spots = [tuple(self.canvas.bus[bus]) for bus in self.feeder.substations]
-        return hv.Points(spots, label="substation").opts(marker="square", size=13, color=style.BLUE)
-
-    def buses(self, label: str, facts: pd.DataFrame, **options: Any) -> Any:
-        table = facts.rename_axis("bus").reset_index()
-        columns = list(table.columns)
-        table[["x", "y"]] = np.reshape([self.canvas.bus[bus] for bus in facts.index], (-1, 2))
-        table = table if len(table) else table.reindex([0])  # As _NOWHERE.
-        look = {"size": 5 if self.canvas.dense else 7, "line_color": style.INK} | options
-        points = hv.Points(table, ["x", "y"], columns, label=label)
-        return points.opts(hover_tooltips=columns, show_legend=bool(label), **look)
-
-    def symbols(self, kind: str, buses: Iterable[str], in_place_of: str = "") -> Any:
-        marker, fill, size = _SYMBOLS[kind]
-        spots = [(*self.spots[in_place_of or kind, bus], bus) for bus in buses] or _NOWHERE
-        return hv.Points(spots, vdims="bus", label=kind).opts(
-            marker=marker, size=size, fill_color=fill, line_color=style.INK, hover_tooltips=["bus"]
-        )
-
-    def finish(self, layers: list[Any], title: str) -> Any:
-        names = hv.Labels(self.names, vdims="name").opts(
-            text_font_size=f"{self.font_px}px", text_color=style.INK
-        )
-        width, height = self.canvas.width, self.canvas.height
-        return hv.Overlay([*layers, names]).opts(
-            **style.frame(title, frame_width=width, frame_height=height, show_grid=False),
-            xlim=(0, width),
-            ylim=(0, height),
-            xaxis=None,
-            yaxis=None,
-            show_frame=False,
-            legend_position="bottom",
-            legend_cols=6,
-            legend_opts={"border_line_alpha": 0, "label_text_font_size": "11px", "spacing": 6},
-        )

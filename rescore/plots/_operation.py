@@ -81,7 +81,8 @@ def dispatch(plan: style.Plan, fault: str | None = None) -> Any:
         return (power * cube["probability"]).sum(["bus", "scenario"])
 
     supply, demand = expected(cube["p_supply_kw"].clip(min=0)), expected(cube["p_demand_kw"])
-    curtailed, taken = expected(cube["p_curtailed_kw"]), expected(cube["p_supply_kw"].clip(max=0))
+    curtailed = expected(cube["p_curtailed_kw"]) if "p_curtailed_kw" in cube else 0 * demand
+    taken = expected(cube["p_supply_kw"].clip(max=0))
     sources = [source for source in style.SOURCES if source in cube["source"]]
     used = [source for source in sources if supply.sel(source=source).max() > 0.5]
     sinks = [source for source in sources if taken.sel(source=source).min() < -0.5]

@@ -6,8 +6,9 @@ from typing import Any
 import holoviews as hv
 import holoviews.plotting.bokeh  # Registers the options that the figures use.
 import xarray as xr
+from bokeh.models import NumeralTickFormatter
 
-from rescore._errors import require_known
+from rescore._errors import InputError, require_known
 from rescore.case._base import NORMAL
 from rescore.results._cube import feeder_of, require_plan
 from rescore.results._result import Result
@@ -19,6 +20,13 @@ INK, GREY, PALE = "#222222", "#888888", "#C8C8C8"
 SERIES = (BLUE, ORANGE, GREEN, PINK, SKY, RED, YELLOW)
 SOURCES = {"grid": BLUE, "dg": GREEN, "pv": YELLOW, "mobile": PINK, "storage": PINK}
 SOURCE_NAMES = {"dg": "generators", "pv": "PV", "mobile": "mobile generators"}
+COSTS = {
+    "hardening_cost": ("poles", GREEN),
+    "generator_cost": ("generators", ORANGE),
+    "tie_cost": ("ties", BLUE),
+    "mobile_cost": ("mobile units", PINK),
+    "emergency_cost": ("shedding", GREY),
+}
 WIDTH_PX = 780
 LEGEND = {"legend_position": "right", "legend_opts": {"border_line_alpha": 0}}
 
@@ -50,10 +58,20 @@ def frame(title: str, **options: Any) -> dict[str, Any]:
     } | options
 
 
+def thousands() -> Any:
+    """Ticks as 25,000, never as 2.5e4."""
+    return NumeralTickFormatter(format="0,0.[00]")
+
+
 def cube_of(plan: Plan) -> xr.Dataset:
     cube = plan.cube if isinstance(plan, Result) else plan
     require_plan(cube)
     return cube
+
+
+def require_study(cube: xr.Dataset, figure: str, study: str) -> None:
+    if cube.attrs["study"] != study:
+        raise InputError(f"{figure} needs a {study} result; this one is of {cube.attrs['study']}")
 
 
 def titled(title: str, *cubes: xr.Dataset) -> str:

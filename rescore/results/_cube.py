@@ -13,6 +13,8 @@ import xarray as xr
 import rescore
 from rescore._errors import InputError
 from rescore.case._base import Case
+from rescore.case._storms import Storms
+from rescore.case._upgrades import Investments
 from rescore.network import Feeder
 from rescore.network._topology import reached_buses
 from rescore.solvers._outcome import Status, relative_gap
@@ -26,6 +28,8 @@ VARIABLES: dict[str, tuple[tuple[str, ...], str, str]] = {
     "fault_probability": (("fault",), "1", "probability of the fault, given that one occurs"),
     "load_level": (("t", "scenario"), "pu", "load over scaled nominal load"),
     "pv_level": (("t", "scenario"), "pu", "PV available per kW installed"),
+    "scenario_name": (("scenario",), "1", "what the scenario stands for"),
+    "damaged": (("line", "fault"), "1", "storm fells the line, unless it is hardened"),
     "faulted": (("line", "fault"), "1", "line is out of service"),
     "p_demand_kw": (("bus", *_POINT), "kW", "active demand"),
     "q_demand_kvar": (("bus", *_POINT), "kvar", "reactive demand"),
@@ -44,6 +48,8 @@ VARIABLES: dict[str, tuple[tuple[str, ...], str, str]] = {
     "p_shifted_kw": (("bus", *_POINT), "kW", "load added by demand response"),
     "stored_kwh": (("bus", *_POINT), "kWh", "energy in storage at the end of the period"),
     "dg_kw": (("bus",), "kW", "rating of the generator bought"),
+    "hardened": (("line",), "1", "line's poles are upgraded"),
+    "tie_built": (("line",), "1", "tie and its switch are bought"),
     "pv_kw": (("bus",), "kW", "PV installed"),
     "p_curtailed_kw": (("bus", *_POINT), "kW", "PV curtailed"),
     "mobile_units": (("depot",), "1", "mobile units stationed"),
@@ -80,8 +86,8 @@ def add_variables(cube: xr.Dataset, **arrays: Any) -> None:
 
 def input_cube(case: Case) -> xr.Dataset:
     """The part of the cube that follows from the case alone."""
-    feeder, day = case.feeder, case.day
-    chance = np.array(day.probability)
+    feeder, days = case.feeder, [case._day_in(state) for state in case._states]
+    day, chance = days[0], np.stack([each.probability for each in days], axis=-1)
     cube = xr.Dataset(
         coords={
             "bus": [bus.name for bus in feeder.buses],
@@ -95,22 +101,24 @@ def input_cube(case: Case) -> xr.Dataset:
         values = [getattr(line, name) for line in feeder.lines]
         cube.coords[name] = ("line", values, {"units": units, "long_name": long_name})
 
-    level = {name: np.where(chance > 0, day.levels[name], np.nan) for name in ("load", "pv")}
-    every_fault = np.ones(cube.sizes["fault"])
-    load = case.load_scale * np.multiply.outer(level["load"], every_fault)
-    faults = [{f.name: f for f in case.faults}.get(state) for state in case._states]
+    series = [name for name in ("load", "pv") if name in day.levels]
+    level = {name: np.where(chance.any(axis=-1), day.levels[name], np.nan) for name in series}
+    load = case.load_scale * np.where(chance > 0, level["load"][..., None], np.nan)
+    faults = [{f.name: f for f in case._faults}.get(state) for state in case._states]
     outages = [case._faulted(fault) if fault else set() for fault in faults]
     add_variables(
         cube,
         hours=np.array(day.hours),
-        probability=np.multiply.outer(chance, every_fault),
+        probability=chance,
         fault_probability=[case._fault_probability(fault) if fault else 0.0 for fault in faults],
-        load_level=level["load"],
-        pv_level=level["pv"],
+        **{f"{name}_level": table for name, table in level.items()},
         faulted=[[line.name in outage for outage in outages] for line in feeder.lines],
         p_demand_kw=np.multiply.outer([bus.load_kw for bus in feeder.buses], load),
         q_demand_kvar=np.multiply.outer([bus.load_kvar for bus in feeder.buses], load),
     )
+    if isinstance(case, Storms):
+        names = np.array(case._scenario_names, object)
+        add_variables(cube, damaged=cube["faulted"].values.copy(), scenario_name=names)
     return cube
 
 
@@ -146,6 +154,16 @@ def labels_where(chosen: xr.DataArray) -> list[str]:
     return list(chosen[chosen.dims[0]].values[chosen.values].tolist())
 
 
+def investments_of(cube: xr.Dataset) -> Investments:
+    """What a hardening plan buys."""
+    return Investments.model_construct(
+        hardened=tuple(labels_where(cube["hardened"].astype(bool))),
+        dg_buses=tuple(labels_where(cube["dg_kw"] > 0)),
+        ties=tuple(labels_where(cube["tie_built"].astype(bool))),
+        mobile_units=cube["mobile_units"].to_series().to_dict(),
+    )
+
+
 def case_entry(cube: xr.Dataset, key: str) -> Any:
     """One input of the case that the cube carries, as plain data. None if it has none such."""
     return _stored_case(cube.attrs["case"]).get(key)
@@ -174,9 +192,9 @@ def served_kwh(cube: xr.Dataset) -> xr.DataArray:
 def unaided_kwh(cube: xr.Dataset, feeder: Feeder) -> xr.DataArray:
     """By fault, the day's energy that is served if nothing is done."""
     demand_kwh = expected_kwh(cube, cube["p_demand_kw"])
-    spared = []
+    spared, lost = [], cube["damaged" if "damaged" in cube else "faulted"]
     for fault in cube["fault"].values:
-        closed = feeder._closed_lines(labels_where(cube["faulted"].sel(fault=fault)))
+        closed = feeder._closed_lines(labels_where(lost.sel(fault=fault)))
         spared.append(
             cube["bus"].isin(list(reached_buses(feeder._bus, closed, feeder.substations)))
         )

@@ -10,14 +10,14 @@ from rescore.case._base import Case
 def outages(case: Case) -> pd.DataFrame:
     """By fault: its lines, and the buses and the day's energy that it leaves in service."""
     buses, rows = list(case.feeder._bus), []
-    for fault in case.faults:
+    for fault in case._faults:
         spared = case._unaffected(fault)
         lost, kept = (served_mwh(case, part) for part in (set(buses) - spared, spared))
         rows.append(
             (", ".join(fault.lines), lost, kept, ", ".join(b for b in buses if b in spared))
         )
     columns = ["lines", "disconnected_mwh", "in_service_mwh", "in_service"]
-    faults = pd.Index([fault.name for fault in case.faults], name="fault")
+    faults = pd.Index([fault.name for fault in case._faults], name="fault")
     return pd.DataFrame(rows, faults, pd.Index(columns, name=case.feeder._warning or None))
 
 

@@ -23,7 +23,8 @@ from rescore.results._cube import (
 
 def restoration(cube: xr.Dataset) -> pd.DataFrame:
     require_plan(cube)
-    feeder, dynamic = feeder_of(cube), case_entry(cube, "keep_restored") is not None
+    feeder = feeder_of(cube)
+    dynamic = case_entry(cube, "keep_restored") is not None or case_entry(cube, "hourly_switching")
     share, energy_kwh, operated = served_pct(cube), served_kwh(cube), switch_operations(cube)
     operations: Callable[[xr.DataArray], str] = (
         _by_period if dynamic else lambda a: _labels(a.any("t"))
@@ -35,6 +36,7 @@ def restoration(cube: xr.Dataset) -> pd.DataFrame:
         rows[fault] = {
             "served_mwh": round(float(energy_kwh.sel(fault=fault)) / 1e3, 2),
             "served_pct": round(share[fault], 2),
+            "down": _labels(plan["faulted"]),
             "dark": _labels(~live.any("t")),
             "part_day": _by_span(live & ~live.all("t")),
             "opened": operations(moved & ~plan["closed"]),
@@ -45,6 +47,8 @@ def restoration(cube: xr.Dataset) -> pd.DataFrame:
     columns = ["served_pct", "dark", "opened", "closed", "masters", "mobile"]
     if dynamic:
         columns = ["served_mwh", *columns[:2], "part_day", *columns[2:]]
+    if "hardened" in cube:
+        columns.insert(columns.index("dark"), "down")
     named = pd.Index(columns, name=feeder._warning or None)
     return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="fault"), named)
 
@@ -77,6 +81,7 @@ def _trips(plan: xr.Dataset) -> str:
     sent, arrival_h = plan["mobile_sent"].values, plan["mobile_arrival_h"].values
     depots, buses = plan["depot"].values, plan["bus"].values
     return ", ".join(
-        f"{sent[d, b]} from {depots[d]} to {buses[b]} ({arrival_h[d, b]:g} h)"
+        f"{sent[d, b]} from {depots[d]} to {buses[b]}"
+        + f" ({arrival_h[d, b]:g} h)" * bool(arrival_h[d, b])
         for d, b in np.argwhere(sent)
     )

@@ -4,6 +4,7 @@ import json
 import math
 import textwrap
 from html import escape
+from typing import Any
 
 import xarray as xr
 
@@ -19,6 +20,11 @@ _SERVED = (
     "{mean_served_mwh:,.2f} of {demand_mwh:,.2f} MWh in the mean fault; "
     "{mean_unaided_mwh:,.2f} if nothing is done"
 )
+_COSTS = (
+    "{investment:,.0f} of investment, {emergency_cost:,.0f} of shedding in storms and "
+    "{normal_cost:,.0f} of normal operation"
+)
+_SHED = "{shed_kwh:,.0f} kWh in the mean storm; {unaided_shed_kwh:,.0f} if nothing is done"
 
 
 def as_text(cube: xr.Dataset) -> str:
@@ -65,7 +71,9 @@ def _facts(cube: xr.Dataset) -> list[tuple[str, str]]:
     metrics = json.loads(attrs["metrics"])
     if "mean_served_mwh" in metrics:
         facts.append(("Served", _SERVED.format(**metrics)))
-    if case_entry(cube, "candidates"):
+    if "hardened" in metrics:
+        facts += _hardening_facts(metrics)
+    elif case_entry(cube, "candidates"):
         sites = ", ".join(metrics["dg_buses"])
         facts.append(
             ("New DGs", f"at {sites}, for {metrics['investment']:,.0f}" if sites else "none")
@@ -77,6 +85,20 @@ def _facts(cube: xr.Dataset) -> list[tuple[str, str]]:
         depots = ", ".join(f"{units} at {depot}" for depot, units in stationed.items() if units)
         facts.append(("Mobile", depots or "none"))
     return facts
+
+
+def _hardening_facts(metrics: dict[str, Any]) -> list[tuple[str, str]]:
+    def bought(key: str, cost: str, wording: str = "{}") -> str:
+        names = ", ".join(metrics[key])
+        return f"{wording.format(names)}, for {metrics[cost]:,.0f}" if names else "none"
+
+    return [
+        ("$ a year", _COSTS.format(**metrics)),
+        ("Shed", _SHED.format(**metrics)),
+        ("Hardened", bought("hardened", "hardening_cost", f"{{}} ({metrics['poles']} poles)")),
+        ("New DGs", bought("dg_buses", "generator_cost", "at {}")),
+        ("New ties", bought("ties", "tie_cost")),
+    ]
 
 
 def _pv_facts(cube: xr.Dataset, metrics: dict[str, float]) -> list[tuple[str, str]]:

@@ -8,6 +8,9 @@ from rescore._errors import InputError, require_known
 from rescore.scenarios._clustering import METHODS
 from rescore.scenarios._set import ScenarioSet
 
+SEASONS = ("spring", "summer", "autumn", "winter")
+_SEASON_STARTS = (59, 151, 243, 334)  # Days before March, June, September and December.
+
 
 def reduce_year(
     year: pd.DataFrame,
@@ -26,10 +29,6 @@ def reduce_year(
     or lowest scenarios of their own, on top of the clusters.
     """
     require_known("reduction method", [method], METHODS)
-    if periods < 1 or 24 % periods:
-        raise InputError(
-            f"periods = {periods} does not divide the day; use 1, 2, 3, 4, 6, 8, 12 or 24"
-        )
     if not 0 <= seed < 2**32:
         raise InputError(f"seed = {seed}: it must be from 0 to {2**32 - 1}")
     hourly = _by_day(year, periods)  # (day, period, hour, series)
@@ -67,7 +66,24 @@ def reduce_year(
     )
 
 
+def seasonal_days(load: pd.Series, *, periods: int = 24) -> ScenarioSet:
+    """The mean day of spring, summer, autumn and winter, as four scenarios of equal weight.
+
+    `load` is hourly, from 1 January. Spring starts on 1 March, as north of the equator.
+    """
+    days = _by_day(load.to_frame(), periods).mean(axis=(2, 3))
+    if not 364 <= len(days) <= 366:
+        raise InputError(f"the load has {len(days)} days; four seasons need one whole year")
+    season = (np.searchsorted(_SEASON_STARTS, np.arange(len(days)), "right") - 1) % 4
+    levels = np.transpose([days[season == k].mean(axis=0) for k in range(4)])
+    return ScenarioSet._of_days([24 / periods] * periods, [0.25] * 4, load=levels)
+
+
 def _by_day(year: pd.DataFrame, periods: int) -> Floats:
+    if periods < 1 or 24 % periods:
+        raise InputError(
+            f"periods = {periods} does not divide the day; use 1, 2, 3, 4, 6, 8, 12 or 24"
+        )
     if year.empty or len(year) % 24:
         raise InputError(f"the series have {len(year)} hours, which is not a number of whole days")
     values: Floats = year.apply(pd.to_numeric, errors="coerce").to_numpy(dtype=float)

@@ -2,11 +2,13 @@
 
 import json
 import math
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from rescore._errors import InputError, require_readable_version
@@ -64,6 +66,14 @@ class ScenarioSet(Record):
         with replacing(path) as scratch:
             stored = {"format_version": _FORMAT_VERSION} | self.model_dump(mode="json")
             scratch.write_text(json.dumps(stored) + "\n", encoding="utf-8")
+
+    @classmethod
+    def _of_days(cls, hours: Iterable[float], chance: ArrayLike, **levels: ArrayLike) -> Self:
+        """Scenarios that each last the day. Levels are (t, scenario)."""
+        tables = {name: np.asarray(table).tolist() for name, table in levels.items()}
+        hours = list(hours)
+        probability = [np.asarray(chance).tolist()] * len(hours)
+        return cls._parse({"hours": hours, "probability": probability, "levels": tables})
 
     def _start_h(self, t: int) -> float:
         return float(sum(self.hours[:t]))

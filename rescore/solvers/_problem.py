@@ -104,6 +104,12 @@ class Problem:
             self, matrix=self.matrix @ moving, gain=self.gain @ moving, lower=lower, upper=upper
         )
 
+    def copies(self, count: int) -> Self:
+        """So many independent copies as one problem. Its columns are theirs, one after another."""
+        arrays = {k: np.tile(v, count) for k, v in vars(self).items() if isinstance(v, np.ndarray)}
+        matrix = sparse.csr_array(sparse.block_diag([self.matrix] * count))
+        return type(self)(matrix=matrix, offset=count * self.offset, **arrays)
+
     def continuous(self, columns: Flags | bool = True) -> Self:
         return replace(self, integer=self.integer & ~np.asarray(columns))
 

@@ -69,9 +69,9 @@ class Solver:
     def within(self, seconds: float) -> "Solver":
         return replace(self, clock=self.clock.within(seconds))
 
-    def with_grace(self) -> "Solver":
+    def with_grace(self, seconds: float = _GRACE_S) -> "Solver":
         """For the short solve that secures a plan, even just after a time-out or Ctrl-C."""
-        return self if self.clock.left_s > _GRACE_S else replace(self, clock=Clock(_GRACE_S))
+        return self if self.clock.left_s > seconds else replace(self, clock=Clock(seconds))
 
     def solve(
         self,

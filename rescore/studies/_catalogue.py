@@ -9,10 +9,15 @@ from rescore._files import PathLike, bundled, read_toml
 from rescore.case._base import FORMAT_VERSION, Case
 from rescore.network import list_feeders
 from rescore.scenarios._profiles import LOAD_PROFILES, WEATHER_YEARS, split_column
+from rescore.studies.hardening._case import HardeningCase
 from rescore.studies.hosting._case import HostingCase
 from rescore.studies.recovery._case import RecoveryCase
 
-CASE_TYPES: dict[str, type[Case]] = {"hosting": HostingCase, "recovery": RecoveryCase}
+CASE_TYPES: dict[str, type[Case]] = {
+    "hosting": HostingCase,
+    "recovery": RecoveryCase,
+    "hardening": HardeningCase,
+}
 """By study. Each has a module `rescore.studies.<study>._study` with `build_model` and `solve`."""
 
 
@@ -75,6 +80,7 @@ def _anchor_paths(data: dict[str, Any], folder: Path) -> None:
         "load_profile": LOAD_PROFILES,
         "pv_profile": WEATHER_YEARS,
         "scenarios": (),
+        "normal_scenarios": (),
     }
     for key, names in bundled_names.items():
         if isinstance(value := data.get(key), str) and value not in names:

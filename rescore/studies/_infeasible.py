@@ -37,7 +37,7 @@ def explain_infeasible(
     structure = Structure(model)
     kinds = np.array([row.parent_component().local_name for row in structure.compiled.constraints])
 
-    faults = [fault.name for fault in case.faults]
+    faults = [fault.name for fault in case._faults]
     normal = [NORMAL] if NORMAL in case._states else []
     for states in filter(None, [normal, *([*normal, fault] for fault in faults), case._states]):
         # Only if no limit is to blame may a bus go dark.

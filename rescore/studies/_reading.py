@@ -3,7 +3,7 @@
 A state's columns are looked up once, so that its Pyomo model need not be kept.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -30,14 +30,11 @@ class Columns:
 
     def add(self, name: str, variables: Mapping[tuple[int, ...], Any]) -> None:
         """`variables` holds, for each (t,) or (t, scenario), an indexed variable or None."""
-        feeder, day = self._case.feeder, self._case.day
-        labels = [line.name for line in feeder.lines] if name in _BY_LINE else feeder._bus
-        row = {label: index for index, label in enumerate(labels)}
-        shape = np.shape(day.probability)[: len(next(iter(variables)))]
-        columns = self.by_name[name] = np.full((len(row), *shape), -1)
+        case = self._case
+        shape = np.shape(case.day.probability)[: len(next(iter(variables)))]
+        columns = self.by_name[name] = np.full((len(_labels(case, name)), *shape), -1)
         for place, indexed in variables.items():
-            for label, variable in indexed.items() if indexed is not None else ():
-                columns[row[label], *place] = self._position(variable)
+            np.moveaxis(columns, 0, -1)[place] = positions(case, self._position, name, indexed)
 
     def add_network(self, periods: Sequence[Any], points: Any, *others: str) -> None:
         """The switching of each period, and the flows and `others`, such as "dg.p", of a point."""
@@ -65,6 +62,16 @@ class Columns:
     def read(self, x: Floats) -> dict[str, Floats]:
         padded = np.append(x, 0.0)
         return {name: padded[columns] for name, columns in self.by_name.items()}
+
+
+def positions(case: Case, position: Callable[[Any], int], name: str, indexed: Any) -> Indices:
+    """By bus or line, the column of the variable with this name; -1 where there is none."""
+    found = {} if indexed is None else {label: position(each) for label, each in indexed.items()}
+    return np.array([found.get(label, -1) for label in _labels(case, name)], np.intp)
+
+
+def _labels(case: Case, name: str) -> list[str]:
+    return [each.name for each in (case.feeder.lines if name in _BY_LINE else case.feeder.buses)]
 
 
 def _component(block: Any, path: str) -> Any:
@@ -97,7 +104,7 @@ def add_network(
 
     add_variables(
         cube,
-        closed=_closed(cube, live, by_fault(states, "carries") > 0.5),
+        closed=closed_lines(cube, live, by_fault(states, "carries") > 0.5),
         energized=live,
         reference=(by_fault(states, "master") > 0.5) | (live & _roots(cube, case)[:, None]),
         p_served_kw=cube["p_demand_kw"].values * at_points,
@@ -115,7 +122,7 @@ def add_mobile_units(cube: xr.Dataset, case: MobileUnits, states: Sequence[Value
     sent = by_fault(states, "sent").round().astype(int)
     arrival_h = [
         [
-            case._arrival_h(depot, bus) if bus in depot.travel_h else np.nan
+            case._arrival_h(depot, bus) if bus in case._travel_h(depot) else np.nan
             for bus in case.feeder._bus
         ]
         for depot in case.depots
@@ -130,12 +137,12 @@ def add_mobile_units(cube: xr.Dataset, case: MobileUnits, states: Sequence[Value
 
 def _roots(cube: xr.Dataset, case: Case) -> Flags:
     """(bus, fault): the substations and the named masters."""
-    named = {fault.name: fault.masters or () for fault in case.faults}
+    named = {fault.name: fault.masters or () for fault in case._faults}
     roots = [[*case.feeder.substations, *named.get(fault, ())] for fault in cube["fault"].values]
     return np.stack([np.isin(cube["bus"].values, each) for each in roots], axis=-1)
 
 
-def _closed(cube: xr.Dataset, live: Flags, carries: Flags) -> Flags:
+def closed_lines(cube: xr.Dataset, live: Flags, carries: Flags) -> Flags:
     """A line between two dark buses stays as it was."""
     start, end = (cube.indexes["bus"].get_indexer(cube[k].values) for k in ("from_bus", "to_bus"))
     dark = ~live[start] & ~live[end]

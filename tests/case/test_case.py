@@ -14,12 +14,14 @@ def test_the_bundled_cases_load_and_mark_their_inputs():
     names = [f"hosting/ieee33-{n}" for n in ("I", "II", "III", "IV", "V")]
     names += ["hosting/zhang118-I", "hosting/zhang118-II"]
     names += [f"recovery/{f}-{n}" for f in ("bus53", "ieee33") for n in ("I", "II", "III", "IV")]
-    assert list(rescore.list_cases()) == names
+    variants = ["1", "2", "2-raised", "3", "3-no-grid", "4", "4-no-grid"]
+    names += [*(f"hardening/ieee33-{n}" for n in variants), "hardening/zhang118"]
+    assert list(rescore.list_cases()) == sorted(names)
     for name in rescore.list_cases():
         case = load_case(name)
         unmarked = case.model_fields_set - set(case.inputs().index)
         assert unmarked <= {"name", "title", "study", "provenance", "time_limit_s"}
-        assert len(case.day.points) == 24
+        assert len(case.day.points) == (48 if case.study == "hardening" else 24)
 
 
 def test_a_case_is_immutable_and_replace_copies():

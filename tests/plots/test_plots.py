@@ -7,7 +7,7 @@ import pytest
 import rescore
 from rescore import plots
 from rescore.network import list_feeders, power_flow
-from rescore.plots._network import _Drawing
+from rescore.plots._drawing import Drawing
 from rescore.scenarios import load_profile
 
 
@@ -24,7 +24,7 @@ def names(figure, label, column="bus"):
 def test_every_bus_is_named_and_no_names_collide(name):
     feeder = rescore.load_feeder(name)
     hv.render(plots.feeder_map(feeder, power_flow(feeder)))
-    drawing = _Drawing(feeder, {})
+    drawing = Drawing(feeder, {})
     assert [text for _, _, text in drawing.names] == [bus.name for bus in feeder.buses]
     for (x, y, text), (u, v, other) in itertools.combinations(drawing.names, 2):
         width = 0.28 * drawing.font_px * (len(text) + len(other))
@@ -135,3 +135,32 @@ def test_energy_by_fault_stands_beside_no_action(recovered):
     assert alone["value"] == pytest.approx(idle_mwh.to_numpy())
     with pytest.raises(rescore.InputError, match="unknown fault 'top'"):
         plots.energy_by_fault(recovered, ["top"])
+
+
+def test_the_storm_maps_show_the_case_and_the_plan(hardened):
+    damage = plots.damage_map(hardened.case, "mild")
+    assert names(damage, "felled", "line") == {"s-a", "a-d"}
+    assert names(damage, "dark bus") == set("abcde")
+    bought = plots.investment_map(hardened)
+    assert (names(bought, "new generator"), names(bought, "mobile generator")) == ({"c"}, {"e"})
+    assert names(plots.network(hardened, "bad", 0), "fault", "line") == {"a-b", "a-d", "d-e"}
+    others = [
+        plot(hardened, "bad") for plot in (plots.dispatch, plots.voltage_profile, plots.timeline)
+    ]
+    for figure in [damage, bought, plots.energy_by_fault(hardened), *others]:
+        hv.render(figure)
+
+
+def test_the_cost_plots_show_the_metrics(hardened, small):
+    (bars,) = plots.costs(hardened)
+    assert bars["value"].sum() == pytest.approx(
+        hardened.objective - hardened.metrics["normal_cost"]
+    )
+    stacked = plots.cost_by_wind([hardened])
+    assert layer(stacked, "shedding")["top"] == pytest.approx(bars["value"].sum())
+    curve = layer(plots.fragility(hardened.case), "one pole")
+    assert curve[121] == pytest.approx(1.6305, abs=1e-4)
+    with pytest.raises(rescore.InputError, match="each have another wind_mph"):
+        plots.cost_by_wind([hardened, hardened])
+    with pytest.raises(rescore.InputError, match="needs a hardening result"):
+        plots.investment_map(small)

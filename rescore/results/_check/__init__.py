@@ -11,7 +11,8 @@ from rescore.case._mobile import MobileGenerators, MobileStorage, MobileUnits
 from rescore.case._physics import Losses
 from rescore.case._resources import DemandResponse, GeneratorSiting, Inverters, PvSizing
 from rescore.case._switching import DynamicSwitching, Switching
-from rescore.results._check import _islands, _losses, _mobile, _network, _resources
+from rescore.case._upgrades import Upgrades
+from rescore.results._check import _islands, _losses, _mobile, _network, _resources, _upgrades
 from rescore.results._check._ac import run_ac
 from rescore.results._check._rules import Rules
 from rescore.results._cube import VARIABLES, has_plan, input_cube
@@ -23,12 +24,13 @@ _PARTS: dict[type[Case], tuple[Callable[[Rules, Any], None], tuple[str, ...]]] =
     DynamicSwitching: (_islands.check_dynamic_switching, ()),
     Losses: (_losses.check_losses, ("current_a", "p_loss_kw")),
     GeneratorSiting: (_resources.check_siting, ("dg_kw",)),
-    Inverters: (_resources.check_pv, ("pv_kw", "p_curtailed_kw")),
+    Inverters: (_resources.check_pv, ("pv_level", "pv_kw", "p_curtailed_kw")),
     PvSizing: (_resources.check_pv_sizing, ()),
     DemandResponse: (_resources.check_demand_response, ("p_shifted_kw",)),
     MobileUnits: (_mobile.check_fleet, ("mobile_units", "mobile_sent", "mobile_arrival_h")),
     MobileGenerators: (_mobile.check_mobile_generators, ()),
     MobileStorage: (_mobile.check_storage, ("stored_kwh",)),
+    Upgrades: (_upgrades.check_upgrades, ("scenario_name", "damaged", "hardened", "tie_built")),
 }
 
 
@@ -38,6 +40,8 @@ def check(cube: xr.Dataset, case: Case) -> CheckReport:
     given = input_cube(case)
     _require_whole(cube, case, given)
     rules = Rules(cube)
+    if isinstance(case, Upgrades):
+        given["faulted"] = _upgrades.left_down(rules, case, given["damaged"])
     _network.check_inputs(rules, given)
     _islands.check_islands(rules, case, given)
     _network.check_loads(rules, case)

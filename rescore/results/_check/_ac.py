@@ -3,9 +3,10 @@
 import numpy as np
 import xarray as xr
 
+from rescore._arrays import Floats
 from rescore.case._base import Case
 from rescore.network._ac import solve_flows
-from rescore.results._check._islands import snapshots
+from rescore.results._check._islands import leading_kva, snapshots
 from rescore.results._check._resources import generator_kva, substation_kva
 from rescore.results._check._rules import Rules, ampacity_a, apparent, breach
 from rescore.results._report import Deviation
@@ -17,7 +18,7 @@ def run_ac(rules: Rules, case: Case) -> tuple[xr.Dataset, tuple[Deviation, ...]]
     """Every source keeps its schedule, but for the references, which take up the AC losses."""
     cube, feeder = rules.cube, case.feeder
     source = cube["source"]
-    slack = cube["reference"] & source.isin(["grid", "dg"])
+    slack = cube["reference"] & source.isin(["grid", "dg", *["mobile"] * case._references_float])
     scheduled = ~slack & (source != "capacitor")  # Capacitors are part of the AC network.
     net_kw, net_kvar = (
         (cube[served] - cube[supply].where(scheduled).sum("source"))
@@ -27,6 +28,7 @@ def run_ac(rules: Rules, case: Case) -> tuple[xr.Dataset, tuple[Deviation, ...]]
         for served, supply in [("p_served_kw", "p_supply_kw"), ("q_served_kvar", "q_supply_kvar")]
     )
     exists = (cube["probability"] > 0).transpose(*_POINT).values
+    planned_pu = cube["voltage_pu"].fillna(case.master_pu).transpose(*_POINT, "bus").values
     voltage, reference_kva = np.full((2, *net_kw.shape), np.nan)
     current, loss = (
         np.full((*exists.shape, len(feeder.lines)), np.nan),
@@ -39,10 +41,14 @@ def run_ac(rules: Rules, case: Case) -> tuple[xr.Dataset, tuple[Deviation, ...]]
         batch = np.zeros_like(exists)
         batch[cube.indexes["fault"].get_loc(snapshot.fault), snapshot.periods] = True
         batch &= exists
-        held_pu = {
-            bus: case.substation_pu if feeder.bus(bus).is_substation else case.master_pu
-            for bus in snapshot.references
-        }
+        held_pu: dict[str, float | Floats] = {}
+        for bus in snapshot.references:
+            if feeder.bus(bus).is_substation:
+                held_pu[bus] = case.substation_pu
+            elif case._references_float:
+                held_pu[bus] = planned_pu[batch][:, cube.indexes["bus"].get_loc(bus)]
+            else:
+                held_pu[bus] = case.master_pu
         flows = solve_flows(feeder, snapshot.closed, held_pu, net_kw[batch], net_kvar[batch])
         voltage[batch], current[batch] = flows.voltage_pu, flows.current_a
         reference_kva[batch] = np.hypot(flows.reference_kw, flows.reference_kvar)
@@ -65,6 +71,7 @@ def run_ac(rules: Rules, case: Case) -> tuple[xr.Dataset, tuple[Deviation, ...]]
 def _deviations(rules: Rules, case: Case, ac: xr.Dataset) -> tuple[Deviation, ...]:
     voltage, supplied = ac["voltage_pu"], ac["reference_kva"]
     generator, substation = generator_kva(rules, case), substation_kva(rules, case)
+    leading = leading_kva(rules, case)
     candidates = [
         (
             "voltage_error",
@@ -76,7 +83,7 @@ def _deviations(rules: Rules, case: Case, ac: xr.Dataset) -> tuple[Deviation, ..
         ("overvoltage", voltage - case.max_voltage_pu, "pu", "voltage rises above its limit"),
         (
             "master_overload",
-            (supplied - generator).where(generator > 0),
+            (supplied - leading).where(leading > 0),
             "kVA",
             "a master passes its kVA",
         ),

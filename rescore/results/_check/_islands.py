@@ -7,9 +7,12 @@ import numpy as np
 import xarray as xr
 
 from rescore.case._base import NORMAL, Case
+from rescore.case._mobile import MobileGenerators
 from rescore.case._switching import DynamicSwitching, Switching
 from rescore.network import Feeder, Line
 from rescore.network._topology import find_islands
+from rescore.results._check._mobile import running_units
+from rescore.results._check._resources import generator_kva
 from rescore.results._check._rules import Rules, place_of
 
 
@@ -41,6 +44,14 @@ def snapshots(cube: xr.Dataset, feeder: Feeder) -> Iterator[Snapshot]:
             yield Snapshot(fault, periods, lines, set(buses[live[t]].tolist()), roots)
 
 
+def leading_kva(rules: Rules, case: Case) -> xr.DataArray:
+    """The rating, at each bus, of the generators that could hold an island."""
+    if not case._references_float:
+        return rules.along("bus", {unit.bus: unit.kva for unit in case.generators})
+    mobile = isinstance(case, MobileGenerators) and case.mobile_kva * running_units(rules, case)
+    return generator_kva(rules, case) + mobile
+
+
 def check_islands(rules: Rules, case: Case, given: xr.Dataset) -> None:
     cube, feeder = rules.cube, case.feeder
     closed, live, reference = cube["closed"], cube["energized"], cube["reference"]
@@ -52,7 +63,7 @@ def check_islands(rules: Rules, case: Case, given: xr.Dataset) -> None:
         "a closed line joins a live bus to a dark one",
     )
     substation = rules.along("bus", dict.fromkeys(feeder.substations, True), False)
-    generator = rules.along("bus", {unit.bus: True for unit in case.generators}, False)
+    generator = leading_kva(rules, case) > 0
     rules.forbid("reference", reference & ~live, "a dark bus is a reference")
     rules.forbid("reference", substation & ~reference, "a substation is not a reference")
     rules.forbid("reference", reference & ~(substation | generator), "a reference has no generator")
@@ -79,10 +90,10 @@ def check_switching(rules: Rules, case: Switching) -> None:
     rules.forbid("no_switch", moved & ~switch, "a line without a switch is operated")
     idle = cube["fault"] == NORMAL
     rules.forbid("normal_topology", moved & idle, "a switch is operated with no fault")
-    if not isinstance(case, DynamicSwitching):
+    if not case._switches_by_period:
         changed = cube["closed"] != cube["closed"].isel(t=0, drop=True)
         rules.forbid("one_topology", changed, "a switch moves during the day")
-    for fault in case.faults:
+    for fault in case._faults:
         one = cube.sel(fault=[fault.name])
         spared = rules.along("bus", dict.fromkeys(case._unaffected(fault), True), False)
         rules.forbid(

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from rescore.case._mobile import MobileGenerators, MobileStorage, MobileUnits
-from rescore.results._check._resources import check_power_factor
+from rescore.results._check._resources import check_box, check_power_factor
 from rescore.results._check._rules import Rules
 
 
@@ -23,17 +23,17 @@ def check_fleet(rules: Rules, case: MobileUnits) -> None:
 
 
 def check_mobile_generators(rules: Rules, case: MobileGenerators) -> None:
-    rules.limit(
-        "mobile_rating",
-        rules.supply("mobile")[0]
-        - _running(rules, case) * case.mobile_kva * case.mobile_power_factor,
-        "mobile output passes that of the units connected",
-    )
-    check_power_factor(rules, "mobile", "mobile", case.mobile_power_factor)
+    kva, factor = running_units(rules, case) * case.mobile_kva, case.mobile_power_factor
+    excess = rules.supply("mobile")[0] - kva * factor
+    rules.limit("mobile_rating", excess, "mobile output passes that of the units connected")
+    if case._capability == "box":
+        check_box(rules, "mobile", "mobile", kva, factor)
+    else:
+        check_power_factor(rules, "mobile", "mobile", factor)
 
 
 def check_storage(rules: Rules, case: MobileStorage) -> None:
-    cube, (p, q), running = rules.cube, rules.supply("storage"), _running(rules, case)
+    cube, (p, q), running = rules.cube, rules.supply("storage"), running_units(rules, case)
     excess = abs(p) - running * case.storage_kw
     rules.limit("storage_rating", excess, "storage output passes that of the units connected")
     rules.limit("storage_kvar", abs(q), "storage gives reactive power", "kvar")
@@ -50,14 +50,14 @@ def check_storage(rules: Rules, case: MobileStorage) -> None:
 def _arrival_h(rules: Rules, case: MobileUnits) -> xr.DataArray:
     arrival_h = xr.full_like(rules.cube["mobile_arrival_h"], np.inf)
     for depot in case.depots:
-        for bus, travel_h in depot.travel_h.items():
+        for bus, travel_h in case._travel_h(depot).items():
             congestion = depot.congestion.get(bus, case.congestion_factor)
             route = {"depot": depot.name, "bus": bus}
             arrival_h.loc[route] = congestion * travel_h + case.connection_h
     return arrival_h
 
 
-def _running(rules: Rules, case: MobileUnits) -> xr.DataArray:
+def running_units(rules: Rules, case: MobileUnits) -> xr.DataArray:
     """(bus, fault, t): the units connected by the start of the period."""
     cube = rules.cube
     start_h = cube["hours"].cumsum() - cube["hours"]

@@ -5,8 +5,8 @@ import math
 import numpy as np
 import xarray as xr
 
-from rescore.case._base import Case
-from rescore.case._resources import DemandResponse
+from rescore.case._base import NORMAL, Case
+from rescore.case._resources import DemandResponse, PartialShedding
 from rescore.results._check._losses import squared_kva
 from rescore.results._check._rules import Rules, ampacity_a, apparent
 
@@ -37,6 +37,14 @@ def check_loads(rules: Rules, case: Case) -> None:
         factor = 1 + (
             cube["p_shifted_kw"] / cube["p_demand_kw"].where(cube["p_demand_kw"] > 0)
         ).fillna(0)
+    if isinstance(case, PartialShedding):  # So does one that is shed in part.
+        along = (
+            cube["p_served_kw"] * cube["p_demand_kw"]
+            + cube["q_served_kvar"] * cube["q_demand_kvar"]
+        )
+        size = apparent(cube["p_demand_kw"], cube["q_demand_kvar"])
+        share = (along / size.where(size > 0) ** 2).fillna(0).clip(0, 1)
+        factor = share.where(cube["fault"] != NORMAL, 1)
     for power, suffix, unit in _POWERS:
         served, demand = cube[f"{power}_served_{suffix}"], cube[f"{power}_demand_{suffix}"]
         supply = abs(cube[f"{power}_supply_{suffix}"])
@@ -67,7 +75,8 @@ def check_flows(rules: Rules, case: Case) -> None:
     rules.limit("line_rating", apparent(p, q) - rating_kva, "a line is overloaded", "kVA")
     rules.limit("voltage_limit", case.min_voltage_pu - voltage, "a voltage is too low", "pu")
     rules.limit("voltage_limit", voltage - case.max_voltage_pu, "a voltage is too high", "pu")
-    held = rules.along("bus", dict.fromkeys(feeder.substations, case.substation_pu), case.master_pu)
+    master_pu = np.nan if case._references_float else case.master_pu
+    held = rules.along("bus", dict.fromkeys(feeder.substations, case.substation_pu), master_pu)
     rules.limit(
         "reference_voltage",
         abs(voltage - held).where(cube["reference"]),

@@ -20,6 +20,8 @@ def check_sources(rules: Rules, case: Case) -> None:
         rules.limit(rule, size - rating, f"{source} supply passes its rating", "kVA")
     if not case._exports:
         rules.limit("export", -rules.supply("grid")[0], "a substation takes power back")
+    if not case._grid_takes_kvar:
+        rules.limit("export", -rules.supply("grid")[1], "a substation takes kvar back", "kvar")
 
     units = case.generators + (case.candidates if isinstance(case, GeneratorSiting) else ())
     factors = rules.along("bus", {unit.bus: unit.power_factor for unit in units}, 1.0)
@@ -27,6 +29,8 @@ def check_sources(rules: Rules, case: Case) -> None:
     rules.limit("generator_absorbs", -p, "dg supply is negative")
     if case._capability == "cone":
         check_power_factor(rules, "dg", "generator", factors)
+    elif case._capability == "box":
+        check_box(rules, "dg", "generator", generator_kva(rules, case), factors)
     elif case._capability == "circle":
         excess = abs(q) - generator_kva(rules, case) * (1 - factors**2) ** 0.5
         rules.limit("generator_power_factor", excess, "dg supply passes its rated kvar", "kvar")
@@ -44,11 +48,15 @@ def substation_kva(rules: Rules, case: Case) -> xr.DataArray:
 def generator_kva(rules: Rules, case: Case) -> xr.DataArray:
     """Of those that are there, and those that the plan buys."""
     existing = rules.along("bus", {unit.bus: unit.kva for unit in case.generators})
-    return existing + rules.cube["dg_kw"] if isinstance(case, GeneratorSiting) else existing
+    if not isinstance(case, GeneratorSiting):
+        return existing
+    per_kw = rules.along("bus", {u.bus: u.kva / case._rated_kw(u) for u in case.candidates}, 1.0)
+    return existing + per_kw * rules.cube["dg_kw"]
 
 
 def check_siting(rules: Rules, case: GeneratorSiting) -> None:
-    offered, size = rules.along("bus", {u.bus: u.kva for u in case.candidates}), rules.cube["dg_kw"]
+    offered = rules.along("bus", {unit.bus: case._rated_kw(unit) for unit in case.candidates})
+    size = rules.cube["dg_kw"]
     rules.forbid("dg_site", (size != 0) & (size != offered), "a new generator is not a candidate")
 
 
@@ -90,6 +98,18 @@ def check_demand_response(rules: Rules, case: DemandResponse) -> None:
     rules.limit("shift_range", excess, "a load moves more than it may")
     gained = rules.along_paths(shifted * cube["hours"], case).sum("t")
     rules.limit("shift_energy", abs(gained), "demand response changes a bus's energy", "kWh")
+
+
+def check_box(
+    rules: Rules, source: str, name: str, kva: xr.DataArray, factor: float | xr.DataArray
+) -> None:
+    """kW and kvar each run from zero to what the rating gives at its power factor."""
+    p, q = rules.supply(source)
+    rules.limit(f"{name}_absorbs", -p, f"{source} supply is negative")
+    rules.limit(f"{name}_absorbs", -q, f"{source} supply is negative", "kvar")
+    rules.limit(f"{name}_rating", p - kva * factor, f"{source} supply passes its rating")
+    excess = q - kva * (1 - factor**2) ** 0.5
+    rules.limit(f"{name}_power_factor", excess, f"{source} supply passes its rated kvar", "kvar")
 
 
 def check_power_factor(rules: Rules, source: str, name: str, factor: float | xr.DataArray) -> None:

@@ -19,8 +19,9 @@ class Rules:
 
     def __init__(self, cube: xr.Dataset) -> None:
         self.cube = cube.reset_coords()
-        for name in ("closed", "energized", "reference", "faulted"):
-            self.cube[name] = self.cube[name].astype(bool)
+        for name in ("closed", "energized", "reference", "faulted", "hardened", "tie_built"):
+            if name in cube:
+                self.cube[name] = self.cube[name].astype(bool)
         self.violations: list[Violation] = []
 
     def fail(self, rule: str, message: str) -> None:

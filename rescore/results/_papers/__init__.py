@@ -7,29 +7,33 @@ import pandas as pd
 from rescore._errors import InputError
 from rescore.case._base import Case
 from rescore.results._cube import require_plan
-from rescore.results._papers import _hosting, _recovery
+from rescore.results._information import Information
+from rescore.results._papers import _hardening, _hosting, _recovery
 from rescore.results._result import Result
 
-_PAPERS = {"hosting": _hosting, "recovery": _recovery}
+_PAPERS = {"hosting": _hosting, "recovery": _recovery, "hardening": _hardening}
 _COLUMNS = ["source", "quantity", "published", "ours"]
 
 
 def replay(case: Case) -> pd.DataFrame:
-    """Apply the paper's own faults and switching to the feeder, and count what is served.
+    """Apply the paper's own plan to the case, and count what it serves or costs.
 
     Nothing is optimized, so each row should `match` to the paper's last digit.
     """
     rows = [list(map(_text, row)) for row in _PAPERS[case.study].replayed(case)]
     if not rows:
         raise InputError(f"the paper prints no plan for {case.name} to replay")
-    frame = pd.DataFrame(rows, columns=_COLUMNS).sort_values("source", kind="stable")
+    frame = pd.DataFrame(rows, columns=_COLUMNS, dtype=object).sort_values("source", kind="stable")
     return frame.assign(match=frame["published"] == frame["ours"]).set_index(_COLUMNS[:2])
 
 
-def compare(result: Result) -> pd.DataFrame:
+def compare(result: Result | Information) -> pd.DataFrame:
     """A result beside the paper's for the case of that name. They share only some inputs."""
-    require_plan(result.cube)
-    rows = list(_PAPERS[result.case.study].compared(result))
+    if isinstance(result, Information):
+        rows = list(_hardening.scenarios_compared(result))
+    else:
+        require_plan(result.cube)
+        rows = list(_PAPERS[result.case.study].compared(result))
     frame = pd.DataFrame(rows, columns=_COLUMNS).set_index(_COLUMNS[:2]).astype(float).round(2)
     frame.columns.name = result.case.feeder._warning or None
     return frame.assign(difference=(frame["ours"] - frame["published"]).round(2))

@@ -8,9 +8,10 @@ from rescore._records import Table, setting
 from rescore.case._mobile import MobileGenerators
 from rescore.case._resources import PvSizing
 from rescore.case._switching import Switching
+from rescore.case._year import ClusteredYear
 
 
-class HostingCase(PvSizing, MobileGenerators, Switching):
+class HostingCase(PvSizing, MobileGenerators, Switching, ClusteredYear):
     """How much PV can a feeder host if it must also ride through faults?"""
 
     study: Literal["hosting"] = setting("hosting", "The study that solves this case.")

@@ -10,10 +10,18 @@ from rescore.case._mobile import MobileStorage
 from rescore.case._physics import Losses, Ratings
 from rescore.case._resources import DemandResponse, GeneratorSiting, PvPlants
 from rescore.case._switching import DynamicSwitching
+from rescore.case._year import ClusteredYear
 
 
 class RecoveryCase(
-    DemandResponse, MobileStorage, GeneratorSiting, PvPlants, Ratings, Losses, DynamicSwitching
+    DemandResponse,
+    MobileStorage,
+    GeneratorSiting,
+    PvPlants,
+    Ratings,
+    Losses,
+    DynamicSwitching,
+    ClusteredYear,
 ):
     """Which generators, mobile storage, demand response and switching restore the most energy?"""
 

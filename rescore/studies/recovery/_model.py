@@ -49,6 +49,7 @@ def build(
                 add_filling_order(point)
 
     model.shedding_cost = pyo.Expression(expr=sum(model.state[f].shedding_cost for f in by_name))
+    model.investment = pyo.Expression(expr=model.generator_cost)
     model.objective = pyo.Objective(expr=model.investment + model.shedding_cost, doc="(1)")
     return model
 

@@ -1,0 +1,144 @@
+"""A hurricane's damage, and what is bought against it."""
+
+import json
+from collections.abc import Iterable
+from typing import Any
+
+import holoviews as hv
+import numpy as np
+
+from rescore._errors import InputError
+from rescore.case._base import Case
+from rescore.case._storms import Storms
+from rescore.plots import _style as style
+from rescore.plots._drawing import Drawing
+from rescore.results._cube import case_entry, feeder_of, labels_where
+from rescore.scenarios import pole_fragility
+
+_WIND = hv.Dimension("wind_mph", label="wind speed", unit="mph")
+
+
+def fragility(case: Case) -> Any:
+    """The probability that a pole falls, and the case's median and longest lines, by wind speed."""
+    storms = _storms(case)
+    poles, winds = storms._fragility["poles"], np.linspace(60, 180, 121)
+    pole = np.array([pole_fragility(wind) for wind in winds])
+    chance = hv.Dimension("probability", label="probability of failure", unit="%")
+    counts = {1: "one pole"}
+    for count, name in [(poles.max(), "longest"), (round(poles.median()), "median")]:
+        counts.setdefault(count or 1, f"{name} line, {count} poles")
+    layers = [
+        hv.Curve((winds, 100 * (1 - (1 - pole) ** count)), _WIND, chance, label=label).opts(
+            color=colour, line_width=2, tools=["hover"]
+        )
+        for (count, label), colour in zip(sorted(counts.items()), style.SERIES, strict=False)
+    ]
+    marks: dict[str, tuple[Any, str]] = {}
+    if not storms.faults:
+        marks["the case's wind"] = [(storms.wind_mph, 0), (storms.wind_mph, 100)], "solid"
+    if not storms.faults and storms.damage == "thresholds":
+        ends = [(x, 100 * level) for level in storms.thresholds for x in (*winds[[0, -1]], np.nan)]
+        marks["thresholds"] = ends, "dashed"
+    layers += [
+        hv.Curve(path, _WIND, chance, label=label).opts(
+            color=style.GREY, line_width=1, line_dash=dash
+        )
+        for label, (path, dash) in marks.items()
+    ]
+    return hv.Overlay(layers).opts(**style.frame("Fragility", ylim=(0, 100), **style.LEGEND))
+
+
+def damage_map(case: Case, fault: str | None = None) -> Any:
+    """The lines that a storm fells, and the buses that go dark, if nothing is bought."""
+    storms, feeder = _storms(case), case.feeder
+    drawing, faults = Drawing(feeder, {}), {each.name: each for each in case._faults}
+    risk = storms._fragility.round(3)
+    facts = case.load_scale * feeder.bus_table()[["load_kw"]]
+
+    def draw(fault: str) -> Any:
+        down, live = case._faulted(faults[fault]), case._unaffected(faults[fault])
+        fallen = [line.name for line in feeder.lines if line.name in down]
+        standing, lit = feeder._closed_lines(down), facts.index.isin(live)
+        crosses = drawing.on_lines(
+            "felled", fallen, "x", style.RED, 11, risk if not storms.faults else None
+        )
+        layers = [
+            drawing.lines("closed", [line.name for line in standing if line.to_bus in live]),
+            drawing.lines("dead", [line.name for line in standing if line.to_bus not in live]),
+            drawing.lines("faulted", fallen, in_legend=False),
+            crosses,
+            drawing.substations(),
+            drawing.buses("live bus", facts[lit], fill_color=style.INK),
+            drawing.buses("dark bus", facts[~lit], fill_color="white", line_color=style.GREY),
+        ]
+        title = (
+            f"Storm {fault}, probability {case._fault_probability(faults[fault]):.2f}: {len(down)} "
+            f"lines down, {facts['load_kw'][~lit].sum():,.0f} kW of nominal load cut off"
+        )
+        return drawing.finish(layers, title + f"\n({feeder._warning})" * bool(feeder.caveat))
+
+    return style.browse(draw, fault=(fault, list(faults)))
+
+
+def investment_map(plan: style.Plan) -> Any:
+    """The lines hardened, the generators and ties bought, and where mobile units are sent."""
+    cube = style.cube_of(plan)
+    style.require_study(cube, "investment_map", "hardening")
+    feeder, metrics = feeder_of(cube), json.loads(cube.attrs["metrics"])
+    sites = {
+        "generator": [unit["bus"] for unit in case_entry(cube, "generators")],
+        "new generator": labels_where(cube["dg_kw"] > 0),
+        "mobile generator": labels_where(cube["mobile_sent"].any(["depot", "fault"])),
+    }
+    drawing, at_risk = Drawing(feeder, sites), cube["faulted"].any("fault")
+    lines = {
+        "closed": labels_where(~cube["normally_open"] & ~at_risk & ~cube["hardened"]),
+        "left to fall": labels_where(at_risk),
+        "hardened": labels_where(cube["hardened"]),
+        "new tie": labels_where(cube["tie_built"]),
+        "open tie": [feeder.line(name).name for name in case_entry(cube, "existing_ties")],
+    }
+    layers = [drawing.lines(kind, names) for kind, names in lines.items() if names]
+    facts = case_entry(cube, "load_scale") * feeder.bus_table()[["load_kw"]]
+    layers += [drawing.substations(), drawing.buses("", facts, fill_color=style.INK)]
+    layers += [drawing.symbols(kind, buses) for kind, buses in sites.items() if buses]
+    title = (
+        f"{case_entry(cube, 'name')}: {metrics['poles']} poles, {metrics['new_generators']} "
+        f"generators and {metrics['new_ties']} ties; ${metrics['investment']:,.0f} a year"
+    )
+    return drawing.finish(layers, style.titled(title, cube))
+
+
+def cost_by_wind(plans: Iterable[style.Plan]) -> Any:
+    """The costs of hardening plans, but for normal operation, against each one's `wind_mph`."""
+    cubes = [style.cube_of(plan) for plan in plans]
+    for cube in cubes:
+        style.require_study(cube, "cost_by_wind", "hardening")
+    by_wind = {case_entry(cube, "wind_mph"): json.loads(cube.attrs["metrics"]) for cube in cubes}
+    if not cubes or len(by_wind) < len(cubes):
+        raise InputError("cost_by_wind needs results that each have another wind_mph")
+    winds, cost = np.array(sorted(by_wind)), hv.Dimension("cost", label="cost", unit="$ a year")
+    half, top, layers = 0.35 * np.diff(winds).min(initial=10), np.zeros(len(winds)), []
+    for key, (label, colour) in style.COSTS.items():
+        height = np.array([by_wind[wind][key] for wind in winds])
+        bars = winds - half, top, winds + half, (top := top + height), winds, height
+        layers.append(
+            hv.Rectangles(bars, ["left", "base", "right", "top"], [_WIND, cost], label=label).opts(
+                color=colour, line_width=0, show_legend=True, hover_tooltips=["wind_mph", "cost"]
+            )
+        )
+    return hv.Overlay(layers).opts(
+        **style.frame(style.titled("Cost by wind speed", *cubes), **style.LEGEND),
+        xlabel=_WIND.pprint_label,
+        ylabel=cost.pprint_label,
+        xticks=winds.tolist(),
+        yformatter=style.thousands(),
+        xlim=(winds[0] - 2 * half, winds[-1] + 2 * half),
+        ylim=(0, 1.06 * max(1.0, top.max())),
+    )
+
+
+def _storms(case: Case) -> Storms:
+    if not isinstance(case, Storms):
+        raise InputError("this figure needs a hardening case")
+    return case

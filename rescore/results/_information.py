@@ -1,0 +1,39 @@
+"""A plan for all scenarios, beside the plans for one."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from rescore.case._base import Case
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Information:
+    """Dollars a year.
+
+    `scenarios` has a row for each storm under each load: the `objective` and the `investment` of
+    the plan for it alone, and the `expected_cost` of that investment over all. `values` has each
+    figure as `found`, and the range within which the solves' bounds prove it.
+    """
+
+    scenarios: pd.DataFrame
+    values: pd.DataFrame
+    case: Case
+
+    @property
+    def vss(self) -> float:
+        return float(self.values.loc["vss", "found"])
+
+    @property
+    def evpi(self) -> float:
+        return float(self.values.loc["evpi", "found"])
+
+    def __repr__(self) -> str:
+        return "\n\n".join(table.to_string() for table in self._rounded())
+
+    def _repr_html_(self) -> str:
+        return "".join(table.to_html(border=0) for table in self._rounded())
+
+    def _rounded(self) -> list[pd.DataFrame]:
+        dollars = dict.fromkeys(["objective", "investment", "expected_cost"], 0)
+        return [self.scenarios.round(dollars | {"probability": 3}), self.values.round(0)]

@@ -1,0 +1,1 @@
+"""Which poles, generators and ties should be bought against a hurricane?"""
