@@ -1,8 +1,8 @@
 """Time `auto` against `extensive`. Each run is a fresh process, and one runs at a time.
 
 `extensive` is stopped at ten times the time in which `auto` proves the gap, unless `--extensive-s`
-gives it longer. Prints the table of docs/performance.md: hosting in 10 minutes, recovery in 90.
-Needs a POSIX system, for the peak memory.
+gives it longer. Prints the table of docs/performance.md: hosting in 10 minutes, recovery in 90
+and hardening in 20. Needs a POSIX system, for the peak memory.
 """
 
 import argparse
@@ -16,11 +16,13 @@ import time
 from typing import Any
 
 COMPARED = ["hosting/ieee33-I", "recovery/ieee33-IV"]
+COMPARED += [*(f"hardening/ieee33-{n}" for n in "1234"), "hardening/zhang118"]
 ON_EVERY_SOLVER = ["hosting/ieee33-I"]
 AUTO_ONLY = [f"hosting/ieee33-{n}" for n in ("II", "III", "IV", "V")] + [
     "hosting/zhang118-I",
     "hosting/zhang118-II",
     *(f"recovery/ieee33-{n}" for n in ("I", "II", "III")),
+    *(f"hardening/ieee33-{n}" for n in ("2-raised", "3-no-grid", "4-no-grid")),
     *(f"recovery/bus53-{n}" for n in ("I", "II", "III", "IV")),
 ]
 HEADER = [
@@ -84,6 +86,7 @@ def main() -> None:
         whole = run(case, "extensive", limit_s=limit_s)
         searched_s = whole["proven_seconds"] or max(0.85 * limit_s, limit_s - 60)
         ratio = f"{'' if whole['proven_seconds'] else 'more than '}{searched_s // proven_s:.0f}"
+        verdicts.append(f"{case}: the objectives are {auto['objective']} and {whole['objective']}.")
         verdicts.append(f"{case}: `auto` proves the gap {ratio} times sooner than `extensive`.")
         for solver in ("scip", "glpk") if case in ON_EVERY_SOLVER else ():
             run(case, solver=solver)

@@ -8,7 +8,7 @@ NOTEBOOKS = sorted(bundled("notebooks").glob("*.ipynb"))
 
 
 def test_the_notebooks_are_found():
-    assert {"01_feeders", "02_scenarios", "04_hosting", "05_recovery"} <= {
+    assert {"01_feeders", "02_scenarios", "04_hosting", "05_recovery", "06_hardening"} <= {
         path.stem for path in NOTEBOOKS
     }
 

@@ -43,7 +43,10 @@ def solve_auto(run: Run, solver: Solver) -> None:
                 > allowed
                 or operated[state].operation is None
             }
-            finer = {state: each.merging for state, each in operated.items()}
+            # A plan that overlooked voltages says little of where the next one's cost bends.
+            finer = {
+                s: mergings[s] if s in misled else each.merging for s, each in operated.items()
+            }
             if finer == mergings and not misled:
                 if not by_blocks:
                     return
