@@ -2,7 +2,7 @@
 
 `extensive` is stopped at ten times the time in which `auto` proves the gap, unless `--extensive-s`
 gives it longer. Prints the table of docs/performance.md: hosting in 10 minutes, recovery in 90
-and hardening in 20. Needs a POSIX system, for the peak memory.
+and hardening and siting in 15 each. Needs a POSIX system, for the peak memory.
 """
 
 import argparse
@@ -17,6 +17,8 @@ from typing import Any
 
 COMPARED = ["hosting/ieee33-I", "recovery/ieee33-IV"]
 COMPARED += [*(f"hardening/ieee33-{n}" for n in "1234"), "hardening/zhang118"]
+COMPARED += ["siting/ieee37", "siting/ieee123"]
+AC_METHODS = ("t-hm", "s-hm", "exhaustive")
 ON_EVERY_SOLVER = ["hosting/ieee33-I"]
 AUTO_ONLY = [f"hosting/ieee33-{n}" for n in ("II", "III", "IV", "V")] + [
     "hosting/zhang118-I",
@@ -90,6 +92,8 @@ def main() -> None:
         verdicts.append(f"{case}: `auto` proves the gap {ratio} times sooner than `extensive`.")
         for solver in ("scip", "glpk") if case in ON_EVERY_SOLVER else ():
             run(case, solver=solver)
+        for method in AC_METHODS if case.startswith("siting") else ():
+            run(case, method)
     for case in (name for name in AUTO_ONLY if name.startswith(wanted)):
         run(case)
     print("", *verdicts, sep="\n")

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
         load_result,
         load_stored,
         published_plan,
+        rank_sites,
         solve,
         value_of_information,
     )
@@ -35,6 +36,7 @@ __all__ = [
     "load_result",
     "load_stored",
     "published_plan",
+    "rank_sites",
     "solve",
     "value_of_information",
 ]
@@ -51,6 +53,7 @@ _HOMES = {
     "load_result": "_api",
     "load_stored": "_api",
     "published_plan": "_api",
+    "rank_sites": "_api",
     "solve": "_api",
     "value_of_information": "_api",
 }

@@ -7,6 +7,7 @@ from importlib import import_module
 from types import ModuleType
 from typing import Any
 
+import pandas as pd
 import xarray as xr
 
 from rescore._errors import InputError, require_known
@@ -51,7 +52,7 @@ def solve(
 
     with clock.catching_ctrl_c():
         cube, verdict = study.solve(case, engine, method, gap, start and start.cube, progress)
-    if verdict.status in ("feasible", "no_plan"):
+    if verdict.status in ("feasible", "no_plan") and not verdict.reason:
         # A search ends somewhat before the limit, to finish its plan.
         timed_out = clock.elapsed_s > 0.75 * time_limit
         cause = f"the time limit of {time_limit:g} s" if timed_out else "the solver's tolerances"
@@ -102,6 +103,30 @@ def value_of_information(subject: Result | Case | PathLike, **options: Any) -> I
         return result
 
     return information(subject if isinstance(subject, Result) else solve_one(case), solve_one)
+
+
+def rank_sites(
+    case: Case | PathLike,
+    *,
+    method: str = "t-hm",
+    solver: str = "highs",
+    time_limit: float | None = None,
+) -> pd.DataFrame:
+    """A siting case's candidates, best first: what one microgrid at each restores, and its size.
+
+    A site that the time limit leaves no time for has NaN.
+    """
+    case = _as_case(case)
+    if case.study != "siting":
+        raise InputError(f"{case.name} is a {case.study} case; this needs a siting case")
+    limit_s = (
+        case.time_limit_s
+        if time_limit is None
+        else case.replace(time_limit_s=time_limit).time_limit_s
+    )
+    return _study(case).rank_sites(
+        case.replace(max_microgrids=1), Solver(solver, Clock(limit_s)), method
+    )
 
 
 def load_stored(case: Case | PathLike) -> Result:

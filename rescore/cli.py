@@ -70,7 +70,11 @@ def _parse(words: list[str]) -> argparse.Namespace:
     command(_cases)
     case_arguments(add := command(_run))
     add("--solver", default="highs", help="highs (default), scip or glpk")
-    add("--method", default="auto", help="auto (default) or extensive")
+    add(
+        "--method",
+        default="auto",
+        help="auto (default) or extensive; in siting also t-hm, s-hm or exhaustive",
+    )
     add("--gap", type=float, help="relative gap to prove, such as 0.001; default: the case's")
     add("--time-limit", type=float, metavar="SECONDS", help="default: the case's")
     add("--start", metavar="FILE.nc", help="try this result's plan first")

@@ -29,5 +29,10 @@ def hardened():
 
 
 @pytest.fixture(scope="session")
+def sited():
+    return rescore.solve(makers.small_siting_case())
+
+
+@pytest.fixture(scope="session")
 def recovered():
     return rescore.solve(makers.small_recovery_case())

@@ -56,6 +56,7 @@ def test_every_variable_of_the_cube_is_described():
         makers.six_bus_case(),
         makers.small_recovery_case(),
         makers.small_hardening_case(switches=["b-c"]),
+        makers.small_siting_case(max_operations=5),
     ],
     ids=repr,
 )

@@ -11,10 +11,11 @@ import pyomo.core as pyo
 
 from rescore.blocks._flow_limits import Demand, FlowLimits, flow_limits, ways_to_carry
 from rescore.blocks._losses import add_losses, loss_share
+from rescore.blocks._regulators import add_taps
 from rescore.blocks._supply import BASE_KVA, Supply, chords
 from rescore.blocks._topology import Topology
 from rescore.case._base import Case
-from rescore.case._physics import Losses
+from rescore.case._physics import Losses, Regulators
 from rescore.network import Line
 
 
@@ -86,9 +87,11 @@ def _add_voltages(point: Any, case: Case, topology: Topology) -> None:
         list(case.feeder._bus), bounds=(lowest, highest), doc="(9), (25); recovery (15)"
     )
 
+    tapped = add_taps(point, case, lines) if isinstance(case, Regulators) else {}
+
     def mismatch(name: str) -> Any:
         line, z = lines[name], impedance_pu(case, lines[name])
-        sent = line.tap_ratio**2 * point.v[line.from_bus]
+        sent = tapped.get(name, line.tap_ratio**2 * point.v[line.from_bus])
         left = sent - point.v[line.to_bus] - 2 * z.real * point.p[name] - 2 * z.imag * point.q[name]
         return left if current is None else left - abs(z) ** 2 * current[name]
 

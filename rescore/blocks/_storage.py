@@ -1,22 +1,21 @@
-"""Mobile storage at the buses that it has reached: recovery (27)-(32)."""
+"""Storage, mobile or fixed: recovery (27)-(32); siting (20)-(23)."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pyomo.core as pyo
 
-from rescore.blocks._mobile import connected_units
 from rescore.blocks._supply import BASE_KVA, Supply
-from rescore.blocks._topology import Topology
-from rescore.case._mobile import MobileStorage
+from rescore.case._resources import Battery
+from rescore.scenarios import ScenarioSet
 
 
 def add_storage_output(
-    point: Any, case: MobileStorage, topology: Topology, units: Mapping[str, Any]
+    point: Any, battery: Battery, live: Mapping[str, Any], units: Mapping[str, Any], most_units: int
 ) -> Supply:
     """`units` counts, by bus, those that are connected."""
-    buses, rating = list(units), case.storage_kw / BASE_KVA
-    fleet = rating * case._fleet_size
+    buses, rating = list(units), battery.kw / BASE_KVA
+    fleet = rating * most_units
     storage = point.storage = pyo.Block()
     storage.charge = pyo.Var(buses, within=pyo.NonNegativeReals)
     storage.discharge = pyo.Var(buses, within=pyo.NonNegativeReals)
@@ -30,18 +29,22 @@ def add_storage_output(
     def charge_or_discharge(_: Any, bus: str, sign: int) -> Any:
         if sign > 0:
             return storage.charge[bus] <= fleet * storage.charging[bus]
-        return storage.discharge[bus] <= fleet * (topology.live[bus] - storage.charging[bus])
+        return storage.discharge[bus] <= fleet * (live[bus] - storage.charging[bus])
 
     output = {bus: storage.discharge[bus] - storage.charge[bus] for bus in buses}
     most = dict.fromkeys(buses, fleet)
     return Supply(output, {}, p_max=most, p_total=fleet, p_drawn=most)
 
 
-def add_state_of_charge(state: Any, case: MobileStorage) -> None:
-    """At the end of each period, along each scenario. A unit brings its charge with it."""
-    day, size = case.day, case.storage_kwh / BASE_KVA
+def add_state_of_charge(
+    state: Any, day: ScenarioSet, battery: Battery, units: Sequence[Mapping[str, Any]]
+) -> None:
+    """At the end of each period, along each scenario. A unit brings its charge with it.
+
+    `units` counts them by period and bus.
+    """
+    size = battery.kwh / BASE_KVA
     paths: Sequence[Any] = day._paths
-    units = [connected_units(case, state.sent, day._start_h(t)) for t in range(len(day.hours))]
     keys = [
         (bus, t, c) for t, there in enumerate(units) for bus in there for c in range(len(paths))
     ]
@@ -49,7 +52,17 @@ def add_state_of_charge(state: Any, case: MobileStorage) -> None:
 
     @state.Constraint(keys, doc="recovery (29)")
     def storage_capacity(_: Any, bus: str, t: int, c: int) -> Any:
-        return state.stored[bus, t, c] <= size * units[t][bus]
+        return state.stored[bus, t, c] <= battery.max_charge * size * units[t][bus]
+
+    def floor(t: int) -> float:
+        last = battery.ends_as_it_starts and t == len(units) - 1
+        return battery.start_charge if last else battery.min_charge
+
+    if floored := [key for key in keys if floor(key[1])]:
+
+        @state.Constraint(floored, doc="siting (22)")
+        def storage_reserve(_: Any, bus: str, t: int, c: int) -> Any:
+            return state.stored[bus, t, c] >= floor(t) * size * units[t][bus]
 
     @state.Constraint(keys, doc="recovery (30)")
     def state_of_charge(_: Any, bus: str, t: int, c: int) -> Any:
@@ -57,8 +70,8 @@ def add_state_of_charge(state: Any, case: MobileStorage) -> None:
         if t and bus in units[t - 1]:
             arrivals, before = arrivals - units[t - 1][bus], state.stored[bus, t - 1, c]
         inflow = (
-            case.charge_efficiency * storage.charge[bus]
-            - storage.discharge[bus] / case.discharge_efficiency
+            battery.charge_efficiency * storage.charge[bus]
+            - storage.discharge[bus] / battery.discharge_efficiency
         )
-        brought = case.arrival_charge * size * arrivals
+        brought = battery.start_charge * size * arrivals
         return state.stored[bus, t, c] == before + brought + day.hours[t] * inflow

@@ -129,8 +129,13 @@ class Case(Record):
         kept = {key: note for key, note in self.provenance.items() if key not in changes}
         changed = self._parse(current | {"provenance": kept} | changes)
         if "_reduced" in vars(self) and not changes.keys() & self._YEAR_KEYS:
-            vars(changed)["_reduced"] = self._reduced
+            return self._with_year(changed)
         return changed
+
+    def _with_year(self, other: Self) -> Self:
+        """`other`, spared reducing the same year again."""
+        vars(other)["_reduced"] = self._reduced
+        return other
 
     @cached_property
     def day(self) -> ScenarioSet:
@@ -159,6 +164,11 @@ class Case(Record):
     def _states(self) -> list[str]:
         """The labels of the cube's `fault` dimension."""
         return [NORMAL, *(fault.name for fault in self._faults)]
+
+    @property
+    def _as_operated(self) -> Self:
+        """With its feeder as the model and the check see it."""
+        return self
 
     def _day_in(self, state: str) -> ScenarioSet:
         """A state's operating points. All states have the same periods and levels."""

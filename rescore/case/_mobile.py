@@ -8,6 +8,7 @@ from pydantic import Field, NonNegativeFloat, model_validator
 from rescore._errors import require_known, require_unique
 from rescore._records import Record, Table, setting
 from rescore.case._base import Case
+from rescore.case._resources import Battery
 
 
 class Depot(Record):
@@ -84,3 +85,8 @@ class MobileStorage(MobileUnits):
     arrival_charge: float = setting(1.0, "Share of that which it holds on arrival.", ge=0, le=1)
     charge_efficiency: float = setting(0.95, "Energy stored per energy drawn.", ge=0.1, le=1)
     discharge_efficiency: float = setting(0.95, "Energy given per energy spent.", ge=0.1, le=1)
+
+    @property
+    def _battery(self) -> Battery:
+        efficiencies = self.charge_efficiency, self.discharge_efficiency
+        return Battery(self.storage_kw, self.storage_kwh, *efficiencies, self.arrival_charge)

@@ -47,3 +47,14 @@ class Ratings(Case):
     @property
     def _exports(self) -> bool:
         return self.substation_export
+
+
+class Regulators(Case):
+    """Regulators whose taps the model sets, in each period."""
+
+    tap_steps: int = setting(16, "Taps on each side of neutral: N_r.", ge=0, le=32)
+    tap_step: float = setting(0.00625, "Ratio from one tap to the next: δ_r.", gt=0, le=0.015)
+
+    @property
+    def _tap_ratios(self) -> list[float]:
+        return [1 + self.tap_step * n for n in range(-self.tap_steps, self.tap_steps + 1)]

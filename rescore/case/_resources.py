@@ -1,6 +1,7 @@
 """Settings of PV, new generators and demand response."""
 
 import math
+from dataclasses import dataclass
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, PositiveFloat, model_validator
@@ -12,6 +13,20 @@ from rescore.case._base import Case, Generator
 
 def kvar_per_kw(power_factor: float) -> float:
     return math.tan(math.acos(power_factor))
+
+
+@dataclass(frozen=True)
+class Battery:
+    """One unit of storage. Its charges are shares of `kwh`."""
+
+    kw: float
+    kwh: float
+    charge_efficiency: float
+    discharge_efficiency: float
+    start_charge: float
+    min_charge: float = 0.0
+    max_charge: float = 1.0
+    ends_as_it_starts: bool = False
 
 
 class Inverters(Case):

@@ -149,8 +149,7 @@ class Storms(LoadYear):
     @cached_property
     def _cut_lines(self) -> tuple[str, ...]:
         """Those that go with the grid."""
-        roots = set(self.feeder.substations) if self.grid_lost else set()
-        return tuple(line.name for line in self.feeder.lines if roots.intersection(line.ends))
+        return self.feeder._substation_lines() if self.grid_lost else ()
 
     @cached_property
     def _damage(self) -> tuple[Fault, ...]:

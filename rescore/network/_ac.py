@@ -41,12 +41,12 @@ def solve_flows(
 ) -> Flows:
     """Solve a batch of net loads, each row a point, with the reference buses as slack.
 
-    A reference's voltage is one for all points, or one for each.
+    A reference's voltage is one for all points, or one for each. A closed line brings its tap.
     """
     point_count, bus_count = net_load_kw.shape
     position = {bus.name: index for index, bus in enumerate(feeder.buses)}
     roots = [position[bus] for bus in references_pu]
-    tables = _tables(feeder, {line.name for line in closed}, position, roots)
+    tables = _tables(feeder, {line.name: line for line in closed}, position, roots)
 
     loads = initialize_array("update", "sym_load", (point_count, bus_count))
     loads["id"] = tables["sym_load"]["id"]
@@ -90,7 +90,7 @@ def solve_flows(
 
 
 def _tables(
-    feeder: Feeder, closed: set[str], position: dict[str, int], roots: list[int]
+    feeder: Feeder, closed: Mapping[str, Line], position: dict[str, int], roots: list[int]
 ) -> dict[str, Any]:
     buses, lines, volts = feeder.buses, feeder.lines, 1e3 * feeder.base_kv
     everywhere = list(range(len(buses)))
@@ -104,7 +104,7 @@ def _tables(
             "to_status": status,
             "r1": [max(line.r_ohm, _LEAST_IMPEDANCE_OHM - abs(line.x_ohm)) for line in lines],
             "x1": [line.x_ohm for line in lines],
-            "k": [1 / line.tap_ratio for line in lines],
+            "k": [1 / closed.get(line.name, line).tap_ratio for line in lines],
             "g1": 0,
             "b1": 0,
         },

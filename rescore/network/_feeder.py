@@ -17,9 +17,9 @@ class Bus(Record):
     """A bus and its nominal load. `x` and `y` serve only the drawing."""
 
     name: str = Field(min_length=1)
-    load_kw: float = Field(0.0, ge=0)
+    load_kw: float = Field(default=0.0, ge=0)
     load_kvar: float = 0.0
-    capacitor_kvar: float = Field(0.0, ge=0)
+    capacitor_kvar: float = Field(default=0.0, ge=0)
     is_substation: bool = False
     x: float | None = None
     y: float | None = None
@@ -39,8 +39,8 @@ class Line(Record):
     kind: Literal["line", "switch", "regulator", "transformer"] = "line"
     normally_open: bool = False
     has_switch: bool = True
-    ampacity_a: float | None = Field(None, gt=0)
-    tap_ratio: float = Field(1.0, ge=0.5, le=2)
+    ampacity_a: float | None = Field(default=None, gt=0)
+    tap_ratio: float = Field(default=1.0, ge=0.5, le=2)
 
     @property
     def ends(self) -> tuple[str, str]:
@@ -140,6 +140,10 @@ class Feeder(Record):
             if state.setdefault(self.line(name).name, False):
                 raise InputError(f"line {name} is given as both open and closed")
         return [line for line in self.lines if state.get(line.name, not line.normally_open)]
+
+    def _substation_lines(self) -> tuple[str, ...]:
+        """Those that go with the upstream grid."""
+        return tuple(line.name for line in self.lines if set(self.substations) & set(line.ends))
 
     @property
     def _warning(self) -> str:

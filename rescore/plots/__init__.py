@@ -3,6 +3,7 @@
 A function that takes a result also takes its cube. Given no `fault`, it gives a figure to browse.
 """
 
+from rescore.plots._microgrids import microgrid_dispatch, resilience_curve, site_map
 from rescore.plots._network import feeder_map, network
 from rescore.plots._operation import dispatch, feeder_voltages, voltage_profile
 from rescore.plots._plans import costs, energy_by_fault, pv_by_bus, served_by_fault
@@ -21,11 +22,14 @@ __all__ = [
     "feeder_voltages",
     "fragility",
     "investment_map",
+    "microgrid_dispatch",
     "network",
     "pv_by_bus",
+    "resilience_curve",
     "scenario_day",
     "served_by_fault",
     "setup",
+    "site_map",
     "timeline",
     "voltage_profile",
     "year_map",

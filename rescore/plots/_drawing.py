@@ -23,6 +23,9 @@ _SYMBOLS = {
     "mobile storage": ("diamond", style.PINK, 16),
     "new generator": ("hex", style.ORANGE, 14),
     "generator candidate": ("hex", style.ORANGE, 14),
+    "microgrid": ("hex", style.ORANGE, 15),
+    "candidate site": ("hex", style.ORANGE, 14),
+    "critical load": ("plus", style.RED, 13),
     "capacitor": ("square_pin", style.SKY, 12),
 }
 # Label -> colour, width, dash.

@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from rescore.case._base import Case
+from rescore.case._microgrids import Microgrids
 from rescore.case._mobile import MobileUnits
 from rescore.case._resources import GeneratorSiting, PvPlants, PvSizing
 from rescore.case._switching import Switching
@@ -33,6 +34,11 @@ def feeder_map(subject: Feeder | Case, flow: PowerFlow | None = None) -> Any:
         sites["generator candidate"] = [unit.bus for unit in subject.candidates]
     if isinstance(subject, MobileUnits):
         sites["mobile connection"] = list({b: 0 for d in subject.depots for b in d.travel_h or ()})
+    if isinstance(subject, Microgrids):
+        sites = {
+            "critical load": list(subject.critical_loads),
+            "candidate site": list(subject.sites or ()),
+        }
     drawing = Drawing(feeder, sites)
 
     tie = feeder.line_table()["normally_open"]
@@ -48,6 +54,10 @@ def feeder_map(subject: Feeder | Case, flow: PowerFlow | None = None) -> Any:
     switches = subject._switchable() if isinstance(subject, Switching) else set()
     if len(switches) < len(tie) and (shut := [n for n in tie.index[~tie] if n in switches]):
         layers.append(drawing.on_lines("closed switch", shut, "square", style.GREY, 8))
+    if isinstance(subject, Microgrids) and subject._remote:
+        layers.append(
+            drawing.on_lines("remote switch", sorted(subject._remote), "square", style.SKY, 9)
+        )
     layers.append(drawing.substations())
 
     scale = subject.load_scale if isinstance(subject, Case) else 1
@@ -72,12 +82,16 @@ def network(plan: style.Plan, fault: str | None = None, t: int | None = None) ->
     """
     cube = style.cube_of(plan)
     feeder = feeder_of(cube)
+    bought = "microgrid" if "microgrid" in cube else "new generator"
     mobile = "mobile storage" if "stored_kwh" in cube else "mobile generator"
     sites = {
-        "new generator": labels_where(cube["dg_kw"] > 0) if "dg_kw" in cube else [],
+        "critical load": list(case_entry(cube, "critical_loads") or ()),
+        bought: labels_where(cube["dg_kw"] > 0) if "dg_kw" in cube else [],
         "generator": [unit["bus"] for unit in case_entry(cube, "generators")],
         "PV": labels_where(cube["pv_kw"] >= 0.5) if "pv_kw" in cube else [],
-        mobile: labels_where(cube["mobile_sent"].any(["depot", "fault"])),
+        mobile: labels_where(cube["mobile_sent"].any(["depot", "fault"]))
+        if "depot" in cube
+        else [],
     }
     drawing = Drawing(feeder, sites)
     # Every frame has the same layers, some of them empty, so that the legend stands still.
@@ -104,7 +118,6 @@ def network(plan: style.Plan, fault: str | None = None, t: int | None = None) ->
             "open tie": ~closed & tie & ~faulted & ~unbuilt,
             "tie closed": closed & tie,
         }
-        arrived = (now["mobile_sent"] > 0) & (now["mobile_arrival_h"] <= start_h[t] + 1e-9)
         facts, energized = _bus_facts(now), now["energized"].values
         layers = [
             *_island_halos(drawing, labels_where(closed), references, leaders),
@@ -118,18 +131,16 @@ def network(plan: style.Plan, fault: str | None = None, t: int | None = None) ->
             drawing.buses("live bus", facts[energized], fill_color=style.INK),
             drawing.buses("dark bus", facts[~energized], fill_color="white", line_color=style.GREY),
         ]
-        present = {
-            "generator": [bus for bus in sites["generator"] if bus not in references],
-            "new generator": sites["new generator"],
-            "PV": sites["PV"],
-            mobile: labels_where(arrived.any("depot")),
-        }
+        present = sites | {"generator": [b for b in sites["generator"] if b not in references]}
+        if sites[mobile]:
+            arrived = (now["mobile_sent"] > 0) & (now["mobile_arrival_h"] <= start_h[t] + 1e-9)
+            present[mobile] = labels_where(arrived.any("depot"))
         layers += [drawing.symbols(kind, present[kind]) for kind in present if sites[kind]]
         if masters:
             layers.append(
                 drawing.symbols("master", [b for b in masters if b in references], "generator")
             )
-        hours = f"{float(start_h[t]):g}–{float(start_h[t] + now['hours']):g} h"
+        hours = f"{float(start_h[t]):.3g}–{float(start_h[t] + now['hours']):.3g} h"
         title = f"{style.fault_name(fault)}, {hours}: {served[fault]:.2f} % served"
         return drawing.finish(layers, style.titled(title, cube))
 
@@ -144,9 +155,10 @@ def _bus_facts(now: xr.Dataset) -> pd.DataFrame:
         "load_kw": expected(now["p_demand_kw"]),
         "supply_kw": expected(now["p_supply_kw"].sum("source")),
         "served_kw": expected(now["p_served_kw"]),
-        "mobile_units": now["mobile_sent"].sum("depot").to_series(),
         "voltage_pu": now["voltage_pu"].to_pandas().min(axis=1).round(4),
     }
+    if "depot" in now:
+        facts["mobile_units"] = now["mobile_sent"].sum("depot").to_series()
     if "pv_kw" in now:
         facts["pv_installed_kw"] = now["pv_kw"].to_series().round(1)
     return pd.DataFrame(facts)

@@ -75,7 +75,7 @@ def voltage_profile(plan: style.Plan, fault: str | None = None) -> Any:
 def dispatch(plan: style.Plan, fault: str | None = None) -> Any:
     """Expected supply by source over the day, against demand. Export and charging are negative."""
     cube = style.cube_of(plan)
-    edges = np.repeat(np.append(0, cube["hours"].cumsum()), 2)[1:-1]
+    edges = style.steps(cube)
 
     def expected(power: Any) -> Any:
         return (power * cube["probability"]).sum(["bus", "scenario"])
@@ -87,7 +87,9 @@ def dispatch(plan: style.Plan, fault: str | None = None) -> Any:
     used = [source for source in sources if supply.sel(source=source).max() > 0.5]
     sinks = [source for source in sources if taken.sel(source=source).min() < -0.5]
     top = float(np.maximum(supply.sum("source") + curtailed, demand).max())
-    view = {"ylim": (1.1 * float(taken.sum("source").min()), 1.06 * top), "xlim": (0, edges[-1])}
+    view = {"ylim": (1.1 * float(taken.sum("source").min()), 1.06 * top)} | style.hour_axis(
+        edges[-1]
+    )
 
     def draw(fault: str) -> Any:
         def steps(power: Any) -> Any:
@@ -125,8 +127,7 @@ def dispatch(plan: style.Plan, fault: str | None = None) -> Any:
             )
         )
         title = style.titled(f"{style.fault_name(fault)}: supply and demand", cube)
-        hours = list(range(0, int(edges[-1]) + 1, 4))
-        return hv.Overlay(layers).opts(**style.frame(title, xticks=hours, **view, **style.LEGEND))
+        return hv.Overlay(layers).opts(**style.frame(title, **view, **style.LEGEND))
 
     return style.browse(draw, fault=(fault, cube["fault"].values.tolist()))
 

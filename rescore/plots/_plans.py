@@ -6,7 +6,7 @@ from typing import Any
 
 import xarray as xr
 
-from rescore._errors import InputError, require_known
+from rescore._errors import require_known
 from rescore.case._base import NORMAL, Case
 from rescore.plots import _style as style
 from rescore.plots._bars import NO_ACTION, Figures, grouped_bars
@@ -14,10 +14,8 @@ from rescore.results._cube import case_entry, feeder_of, served_kwh, served_pct,
 from rescore.results._outages import outages
 from rescore.results._papers._tables import published
 
-Plans = style.Plan | Mapping[str, style.Plan]
 
-
-def pv_by_bus(plans: Plans, *, with_paper: bool = False) -> Any:
+def pv_by_bus(plans: style.Plans, *, with_paper: bool = False) -> Any:
     """PV installed at each candidate bus, for one result or for several by name."""
 
     def ours(cube: xr.Dataset) -> Figures:
@@ -30,7 +28,7 @@ def pv_by_bus(plans: Plans, *, with_paper: bool = False) -> Any:
     return _bars(plans, ours, theirs if with_paper else None, "bus", "PV installed", "kW")
 
 
-def served_by_fault(plans: Plans, *, with_paper: bool = False) -> Any:
+def served_by_fault(plans: style.Plans, *, with_paper: bool = False) -> Any:
     """The share of energy served in each fault, for one result or for several by name."""
 
     def ours(cube: xr.Dataset) -> Figures:
@@ -43,7 +41,7 @@ def served_by_fault(plans: Plans, *, with_paper: bool = False) -> Any:
 
 
 def energy_by_fault(
-    plans: Plans | Case, faults: Sequence[str] | None = None, *, with_paper: bool = False
+    plans: style.Plans | Case, faults: Sequence[str] | None = None, *, with_paper: bool = False
 ) -> Any:
     """The day's energy in service after each fault, or those in `faults`: with no action, and under
     one result or several by name. A case alone gives the first."""
@@ -64,13 +62,13 @@ def energy_by_fault(
         warning = plans.feeder._warning
         title = "Energy in service with no action" + (f"\n({warning})" if warning else "")
         return grouped_bars(idle, {}, title, "fault", "energy in service", "MWh")
-    first = next(iter(_cubes(plans).values()))
+    first = next(iter(style.cubes_of(plans).values()))
     idle = {NO_ACTION: chosen((unaided_kwh(first, feeder_of(first)).to_series() / 1e3).to_dict())}
     paper = theirs if with_paper else None
     return _bars(plans, ours, paper, "fault", "Energy in service", "MWh", idle)
 
 
-def costs(plans: Plans, *, with_paper: bool = False) -> Any:
+def costs(plans: style.Plans, *, with_paper: bool = False) -> Any:
     """What hardening plans spend in a year, but for normal operation: one, or several by name."""
 
     def ours(cube: xr.Dataset) -> Figures:
@@ -85,16 +83,8 @@ def costs(plans: Plans, *, with_paper: bool = False) -> Any:
     return _bars(plans, ours, theirs if with_paper else None, "item", "Cost", "$ a year")
 
 
-def _cubes(plans: Plans) -> dict[str, xr.Dataset]:
-    if isinstance(plans, style.Plan):
-        return {case_entry(style.cube_of(plans), "name"): style.cube_of(plans)}
-    if not plans:
-        raise InputError("there is no result to plot")
-    return {name: style.cube_of(plan) for name, plan in plans.items()}
-
-
 def _bars(
-    plans: Plans,
+    plans: style.Plans,
     ours: Callable[[xr.Dataset], Figures],
     theirs: Callable[[dict[str, Any]], Figures] | None,
     along: str,
@@ -102,7 +92,7 @@ def _bars(
     unit: str,
     before: Mapping[str, Figures] | None = None,
 ) -> Any:
-    cubes = _cubes(plans)
+    cubes = style.cubes_of(plans)
     values = {**(before or {}), **{name: ours(cube) for name, cube in cubes.items()}}
     paper = (
         {n: theirs(published(case_entry(c, "name"))) for n, c in cubes.items()} if theirs else {}

@@ -1,16 +1,17 @@
 """One look for every figure, and what they share."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import holoviews as hv
 import holoviews.plotting.bokeh  # Registers the options that the figures use.
+import numpy as np
 import xarray as xr
 from bokeh.models import NumeralTickFormatter
 
 from rescore._errors import InputError, require_known
 from rescore.case._base import NORMAL
-from rescore.results._cube import feeder_of, require_plan
+from rescore.results._cube import case_entry, feeder_of, require_plan
 from rescore.results._result import Result
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
@@ -18,7 +19,14 @@ BLUE, ORANGE, GREEN, PINK = "#0072B2", "#E69F00", "#009E73", "#CC79A7"
 SKY, RED, YELLOW = "#56B4E9", "#D55E00", "#F0E442"
 INK, GREY, PALE = "#222222", "#888888", "#C8C8C8"
 SERIES = (BLUE, ORANGE, GREEN, PINK, SKY, RED, YELLOW)
-SOURCES = {"grid": BLUE, "dg": GREEN, "pv": YELLOW, "mobile": PINK, "storage": PINK}
+SOURCES = {
+    "grid": BLUE,
+    "dg": GREEN,
+    "pv": YELLOW,
+    "mobile": PINK,
+    "storage": PINK,
+    "microgrid": ORANGE,
+}
 SOURCE_NAMES = {"dg": "generators", "pv": "PV", "mobile": "mobile generators"}
 COSTS = {
     "hardening_cost": ("poles", GREEN),
@@ -31,6 +39,7 @@ WIDTH_PX = 780
 LEGEND = {"legend_position": "right", "legend_opts": {"border_line_alpha": 0}}
 
 Plan = Result | xr.Dataset
+Plans = Plan | Mapping[str, Plan]
 
 # With WebGL, a page of several figures draws axes and no data.
 hv.renderer("bokeh").webgl = False
@@ -63,10 +72,34 @@ def thousands() -> Any:
     return NumeralTickFormatter(format="0,0.[00]")
 
 
+def hour_axis(hours: float) -> dict[str, Any]:
+    """Ticks for a day, or for an outage of some hours."""
+    whole = round(hours)
+    label = "hour of the day" if whole == 24 else "hours from the fault"
+    return {
+        "xticks": list(range(0, whole + 1, 4 if whole > 12 else 1)),
+        "xlim": (0, hours),
+        "xlabel": label,
+    }
+
+
+def steps(cube: xr.Dataset) -> Any:
+    """The start and end of each period, in hours, for values that are each repeated."""
+    return np.repeat(np.append(0, cube["hours"].cumsum()), 2)[1:-1]
+
+
 def cube_of(plan: Plan) -> xr.Dataset:
     cube = plan.cube if isinstance(plan, Result) else plan
     require_plan(cube)
     return cube
+
+
+def cubes_of(plans: Plans) -> dict[str, xr.Dataset]:
+    if isinstance(plans, Plan):
+        return {case_entry(cube_of(plans), "name"): cube_of(plans)}
+    if not plans:
+        raise InputError("there is no result to plot")
+    return {name: cube_of(plan) for name, plan in plans.items()}
 
 
 def require_study(cube: xr.Dataset, figure: str, study: str) -> None:

@@ -5,10 +5,12 @@ from typing import Any
 
 import holoviews as hv
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from rescore.plots import _style as style
-from rescore.results._cube import labels_where, switch_operations
+from rescore.results._cube import case_entry, labels_where, switch_operations
+from rescore.results._sequence import switching
 
 _CORNERS = ["start_h", "below", "end_h", "above"]
 _COLOURS = {
@@ -18,6 +20,7 @@ _COLOURS = {
     "open": style.PALE,
     "connected": style.PINK,
     "on the way": style.YELLOW,
+    "being worked": style.ORANGE,
 }
 _ROW_PX = 22
 _MOST_CHARACTERS = 34
@@ -27,37 +30,51 @@ def timeline(plan: style.Plan, fault: str | None = None) -> Any:
     """When each group of buses is live, each operated switch closed, and each mobile unit there."""
     cube = style.cube_of(plan)
     edges, operated = np.append(0, cube["hours"].cumsum()), switch_operations(cube).any("t")
+    shown = list(case_entry(cube, "critical_loads") or cube["bus"].values)
+    kinds = [
+        *list(_COLOURS)[:4],
+        *(["being worked"] if "linked_s" in cube else list(_COLOURS)[4:6]),
+    ]
+    moves = switching(cube).reset_index() if "linked_s" in cube else None
 
     def draw(fault: str) -> Any:
         one = cube.sel(fault=fault)
-        rows = [(label, on, "live", "dark") for label, on in _bus_groups(one["energized"])]
+        rows = [
+            (label, on, "live", "dark")
+            for label, on in _bus_groups(one["energized"].sel(bus=shown))
+        ]
         for line in labels_where(operated.sel(fault=fault)):
             rows.append((f"switch {line}", one["closed"].sel(line=line).values, "closed", "open"))
-        sent = one["mobile_sent"].to_series()
+        for bus in labels_where(one["linked_s"] > 0) if "linked_s" in one else ():
+            rows.append((f"link at {bus}", one["reference"].sel(bus=bus).values, "closed", "open"))
+        sent = one["mobile_sent"].to_series() if "depot" in one else pd.Series(dtype=int)
         for (depot, bus), units in sent[sent > 0].items():
             there = edges[:-1] >= float(one["mobile_arrival_h"].sel(depot=depot, bus=bus)) - 1e-9
             rows.append((f"{units} from {depot} to {bus}", there, "connected", "on the way"))
-        bars: dict[str, list[Any]] = {state: [] for state in _COLOURS}
+        bars: dict[str, list[Any]] = {state: [] for state in kinds}
         for row, (label, on, *states) in enumerate(rows):
             for is_on, run in groupby(range(len(on)), on.__getitem__):
                 periods = list(run)
                 span = edges[periods[0]], -row - 0.38, edges[periods[-1] + 1], -row + 0.38
                 bars[states[not is_on]].append((*span, label))
+        for move in () if moves is None else moves[moves["fault"] == fault].itertuples():
+            label = f"{'link at' if move.action == 'link' else 'switch'} {move.switch}"
+            row, start_h = [each[0] for each in rows].index(label), move.start_min / 60
+            end_h = max(move.end_min / 60, start_h + edges[-1] / 200)  # Wide enough to see.
+            bars["being worked"].append((start_h, -row - 0.38, end_h, -row + 0.38, label))
         layers = [
             hv.Rectangles(spans or [(np.nan,) * 4 + ("",)], _CORNERS, "what", label=state).opts(
                 color=_COLOURS[state], line_width=0, show_legend=True, hover_tooltips=["what"]
             )
             for state, spans in bars.items()
         ]
-        title = style.titled(f"{style.fault_name(fault)}: the day's restoration", cube)
+        title = style.titled(f"{style.fault_name(fault)}: restoration", cube)
         return hv.Overlay(layers).opts(
             **style.frame(title, frame_height=max(160, _ROW_PX * len(rows)), frame_width=460),
             **style.LEGEND,
-            xlabel="hour of the day",
+            **style.hour_axis(edges[-1]),
             ylabel="",
-            xticks=list(range(0, int(edges[-1]) + 1, 4)),
             yticks=[(-row, _shortened(label)) for row, (label, *_) in enumerate(rows)],
-            xlim=(0, edges[-1]),
             ylim=(0.4 - len(rows), 0.6),
         )
 

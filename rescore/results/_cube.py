@@ -28,6 +28,7 @@ VARIABLES: dict[str, tuple[tuple[str, ...], str, str]] = {
     "fault_probability": (("fault",), "1", "probability of the fault, given that one occurs"),
     "load_level": (("t", "scenario"), "pu", "load over scaled nominal load"),
     "pv_level": (("t", "scenario"), "pu", "PV available per kW installed"),
+    "wind_level": (("t", "scenario"), "pu", "wind power available per kW installed"),
     "scenario_name": (("scenario",), "1", "what the scenario stands for"),
     "damaged": (("line", "fault"), "1", "storm fells the line, unless it is hardened"),
     "faulted": (("line", "fault"), "1", "line is out of service"),
@@ -43,7 +44,7 @@ VARIABLES: dict[str, tuple[tuple[str, ...], str, str]] = {
     "voltage_pu": (("bus", *_POINT), "pu", "voltage in the model"),
     "p_flow_kw": (("line", *_POINT), "kW", "active flow from from_bus to to_bus"),
     "q_flow_kvar": (("line", *_POINT), "kvar", "reactive flow from from_bus to to_bus"),
-    "current_a": (("line", *_POINT), "A", "current in the model, at a voltage of 1 pu"),
+    "current_a": (("line", *_POINT), "A", "current in the model"),
     "p_loss_kw": (("line", *_POINT), "kW", "active loss in the model"),
     "p_shifted_kw": (("bus", *_POINT), "kW", "load added by demand response"),
     "stored_kwh": (("bus", *_POINT), "kWh", "energy in storage at the end of the period"),
@@ -52,10 +53,17 @@ VARIABLES: dict[str, tuple[tuple[str, ...], str, str]] = {
     "tie_built": (("line",), "1", "tie and its switch are bought"),
     "pv_kw": (("bus",), "kW", "PV installed"),
     "p_curtailed_kw": (("bus", *_POINT), "kW", "PV curtailed"),
+    "tap_ratio": (("line", "t", "fault"), "1", "ratio at from_bus"),
+    "operated_s": (("line", "fault"), "s", "time from the fault until the switch has been worked"),
+    "linked_s": (("bus", "fault"), "s", "time from the fault until the microgrid's link is closed"),
+    "microgrid": (("bus",), "1", "a microgrid is built"),
+    "microgrid_kw": (("part", "bus", *_POINT), "kW", "active power within a microgrid"),
+    "resilience_kw": (("t", "fault"), "kW", "weighted critical load served"),
     "mobile_units": (("depot",), "1", "mobile units stationed"),
     "mobile_sent": (("depot", "bus", "fault"), "1", "mobile units sent"),
     "mobile_arrival_h": (("depot", "bus"), "h", "time from the fault until a unit can run"),
 }
+MICROGRID_PARTS = ("generator", "wind", "pv", "storage", "load")
 _LINE_COORDINATES = {
     "from_bus": ("1", "sending bus"),
     "to_bus": ("1", "receiving bus"),
@@ -86,6 +94,7 @@ def add_variables(cube: xr.Dataset, **arrays: Any) -> None:
 
 def input_cube(case: Case) -> xr.Dataset:
     """The part of the cube that follows from the case alone."""
+    case = case._as_operated
     feeder, days = case.feeder, [case._day_in(state) for state in case._states]
     day, chance = days[0], np.stack([each.probability for each in days], axis=-1)
     cube = xr.Dataset(
@@ -101,7 +110,7 @@ def input_cube(case: Case) -> xr.Dataset:
         values = [getattr(line, name) for line in feeder.lines]
         cube.coords[name] = ("line", values, {"units": units, "long_name": long_name})
 
-    series = [name for name in ("load", "pv") if name in day.levels]
+    series = [name for name in ("load", "pv", "wind") if name in day.levels]
     level = {name: np.where(chance.any(axis=-1), day.levels[name], np.nan) for name in series}
     load = case.load_scale * np.where(chance > 0, level["load"][..., None], np.nan)
     faults = [{f.name: f for f in case._faults}.get(state) for state in case._states]

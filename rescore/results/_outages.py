@@ -9,6 +9,7 @@ from rescore.case._base import Case
 
 def outages(case: Case) -> pd.DataFrame:
     """By fault: its lines, and the buses and the day's energy that it leaves in service."""
+    case = case._as_operated
     buses, rows = list(case.feeder._bus), []
     for fault in case._faults:
         spared = case._unaffected(fault)

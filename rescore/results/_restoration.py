@@ -19,10 +19,13 @@ from rescore.results._cube import (
     served_pct,
     switch_operations,
 )
+from rescore.results._sequence import timed_restoration
 
 
 def restoration(cube: xr.Dataset) -> pd.DataFrame:
     require_plan(cube)
+    if "operated_s" in cube:
+        return timed_restoration(cube)
     feeder = feeder_of(cube)
     dynamic = case_entry(cube, "keep_restored") is not None or case_entry(cube, "hourly_switching")
     share, energy_kwh, operated = served_pct(cube), served_kwh(cube), switch_operations(cube)

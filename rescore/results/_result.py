@@ -15,6 +15,7 @@ from rescore.results._check import check
 from rescore.results._cube import has_plan, served_pct
 from rescore.results._report import CheckReport
 from rescore.results._restoration import restoration
+from rescore.results._sequence import switching
 from rescore.results._storage import write_cube
 
 
@@ -76,6 +77,10 @@ class Result:
     def restoration(self) -> pd.DataFrame:
         """By fault: load served, dark buses, switching, masters and mobile units."""
         return restoration(self.cube)
+
+    def switching(self) -> pd.DataFrame:
+        """By fault and in order, each operation of a siting plan, with its times."""
+        return switching(self.cube)
 
     def save(self, path: PathLike) -> None:
         """Write netCDF. A file already there is replaced only once the new one is whole."""

@@ -25,6 +25,8 @@ def side_by_side(results: Mapping[str, Result]) -> pd.DataFrame:
 
 
 def _shown(figure: object) -> object:
+    if isinstance(figure, dict):
+        return ", ".join(f"{each:.1f}" for each in figure.values())
     if isinstance(figure, list):
         return ", ".join(figure)
     return round(figure, 2) if isinstance(figure, float) else figure

@@ -31,11 +31,13 @@ def as_text(cube: xr.Dataset) -> str:
     lines = [_title(cube)]
     lines += [_wrapped(f"{label:<10}", text) for label, text in _facts(cube)]
     for fault, row in restoration(cube).iterrows() if has_plan(cube) else ():
-        words = row.drop(["served_mwh", "served_pct"], errors="ignore")
+        words = row.drop(["served_mwh", "served_pct", "resilience_kwh"], errors="ignore")
         steps = "; ".join(f"{key.replace('_', ' ')} {text}" for key, text in words.items() if text)
         served = f"{row['served_pct']:.2f} % served"
         if "served_mwh" in row:
             served = f"{row['served_mwh']:.2f} MWh, {served}"
+        if "resilience_kwh" in row:
+            served = f"resilience {row['resilience_kwh']:,.1f} kWh, {served}"
         lines.append(_wrapped(f"{'Fault ' + fault:<10}", f"{served}; {steps}" if steps else served))
     return "\n".join(lines)
 
@@ -71,6 +73,13 @@ def _facts(cube: xr.Dataset) -> list[tuple[str, str]]:
     metrics = json.loads(attrs["metrics"])
     if "mean_served_mwh" in metrics:
         facts.append(("Served", _SERVED.format(**metrics)))
+    if "site" in metrics:
+        proof = f" (at least {metrics['capacity_bound_kw']:,.1f})" * math.isfinite(
+            metrics["capacity_bound_kw"]
+        )
+        facts.append(
+            ("Microgrid", f"at {metrics['site']}, with {metrics['capacity_kw']:,.1f} kW{proof}")
+        )
     if "hardened" in metrics:
         facts += _hardening_facts(metrics)
     elif case_entry(cube, "candidates"):

@@ -8,7 +8,7 @@ from rescore.scenarios._hurricane import (
     sample_damage,
     threshold_damage,
 )
-from rescore.scenarios._profiles import load_profile, pv_profile
+from rescore.scenarios._profiles import load_profile, pv_profile, wind_profile
 from rescore.scenarios._reduction import reduce_year, seasonal_days
 from rescore.scenarios._set import ScenarioSet, load_scenarios
 
@@ -26,4 +26,5 @@ __all__ = [
     "sample_damage",
     "seasonal_days",
     "threshold_damage",
+    "wind_profile",
 ]

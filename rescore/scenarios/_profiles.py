@@ -1,4 +1,4 @@
-"""Hourly years of load and of PV output, bundled or from a CSV file."""
+"""Hourly years of load, PV and wind power, bundled or from a CSV file."""
 
 from collections.abc import Collection, Sequence
 from pathlib import Path
@@ -42,14 +42,42 @@ def pv_profile(source: PathLike = "miami") -> pd.Series:
     A file names no site, so its panels lie flat.
     """
     if source in WEATHER_YEARS:
-        file, site = WEATHER_YEARS[str(source)]
-        output = pv_output(pd.read_csv(bundled("data", "profiles", file)), site)
+        output = pv_output(_weather(source), WEATHER_YEARS[str(source)][1])
     else:
         table = _read_series(source, "weather year", WEATHER_YEARS)
         output = pv_output(table, None) if "ghi_w_m2" in table else _one_series(source, table)
         if output.max() > 1.5:
             raise InputError(f"{source} reaches {output.max():g}; give PV output per kW installed")
     return output.rename("pv").rename_axis("hour")
+
+
+def wind_profile(
+    source: PathLike = "miami",
+    *,
+    cut_in_m_s: float = 3.0,
+    rated_m_s: float = 12.0,
+    cut_out_m_s: float = 25.0,
+    hub_m: float = 30.0,
+) -> pd.Series:
+    """Hourly wind power in kW per kW installed, from a weather year's `wind_speed_m_s` at 10 m.
+
+    The speed rises with height by the one-seventh power, and the output linearly with the speed.
+    """
+    if not (0 <= cut_in_m_s < rated_m_s <= cut_out_m_s and hub_m > 0):
+        raise InputError("a turbine needs 0 ≤ cut_in_m_s < rated_m_s ≤ cut_out_m_s, and hub_m > 0")
+    speed = _weather(source, "wind_speed_m_s")["wind_speed_m_s"] * (hub_m / 10) ** (1 / 7)
+    output = ((speed - cut_in_m_s) / (rated_m_s - cut_in_m_s)).clip(0, 1) * (speed < cut_out_m_s)
+    return output.rename("wind").rename_axis("hour")
+
+
+def _weather(source: PathLike, *columns: str) -> pd.DataFrame:
+    if source in WEATHER_YEARS:
+        return pd.read_csv(bundled("data", "profiles", WEATHER_YEARS[str(source)][0]))
+    table = _read_series(source, "weather year", WEATHER_YEARS)
+    for column in columns:
+        if column not in table:
+            raise InputError(f"{source} has no column {column!r}")
+    return table
 
 
 def read_year(sources: Sequence[str]) -> pd.DataFrame:

@@ -12,11 +12,13 @@ from rescore.scenarios._profiles import LOAD_PROFILES, WEATHER_YEARS, split_colu
 from rescore.studies.hardening._case import HardeningCase
 from rescore.studies.hosting._case import HostingCase
 from rescore.studies.recovery._case import RecoveryCase
+from rescore.studies.siting._case import SitingCase
 
 CASE_TYPES: dict[str, type[Case]] = {
     "hosting": HostingCase,
     "recovery": RecoveryCase,
     "hardening": HardeningCase,
+    "siting": SitingCase,
 }
 """By study. Each has a module `rescore.studies.<study>._study` with `build_model` and `solve`."""
 
@@ -79,6 +81,7 @@ def _anchor_paths(data: dict[str, Any], folder: Path) -> None:
         "feeder": list_feeders(),
         "load_profile": LOAD_PROFILES,
         "pv_profile": WEATHER_YEARS,
+        "weather": WEATHER_YEARS,
         "scenarios": (),
         "normal_scenarios": (),
     }

@@ -18,7 +18,7 @@ from rescore.solvers._pyomo import Compiled
 
 Values = Mapping[str, Floats]
 """One state's variables by name, with zero where there is none."""
-_BY_LINE = ("carries", "operated", "p", "q", "current")
+_BY_LINE = ("carries", "operated", "p", "q", "current", "ratio")
 
 
 class Columns:
@@ -114,6 +114,18 @@ def add_network(
         p_flow_kw=BASE_KVA * by_fault(states, "p") + holes,
         q_flow_kvar=BASE_KVA * by_fault(states, "q") + holes,
         voltage_pu=np.where(at_points, np.sqrt(by_fault(states, "v") + holes), np.nan),
+    )
+
+
+def add_currents(cube: xr.Dataset, case: Case, states: Sequence[Values]) -> None:
+    """Each line's current and loss, from its squared current."""
+    squared = (by_fault(states, "current") + blank(cube)).clip(0) * (
+        BASE_KVA / case.feeder.base_kv
+    ) ** 2
+    add_variables(
+        cube,
+        current_a=np.sqrt(squared / 3),
+        p_loss_kw=cube["r_ohm"].values[:, None, None, None] * squared / 1e3,
     )
 
 

@@ -16,6 +16,7 @@ def test_the_bundled_cases_load_and_mark_their_inputs():
     names += [f"recovery/{f}-{n}" for f in ("bus53", "ieee33") for n in ("I", "II", "III", "IV")]
     variants = ["1", "2", "2-raised", "3", "3-no-grid", "4", "4-no-grid"]
     names += [*(f"hardening/ieee33-{n}" for n in variants), "hardening/zhang118"]
+    names += ["siting/ieee37", "siting/ieee123"]
     assert list(rescore.list_cases()) == sorted(names)
     for name in rescore.list_cases():
         case = load_case(name)

@@ -3,6 +3,7 @@ import itertools
 import holoviews as hv
 import numpy as np
 import pytest
+from scipy.integrate import trapezoid
 
 import rescore
 from rescore import plots
@@ -164,3 +165,28 @@ def test_the_cost_plots_show_the_metrics(hardened, small):
         plots.cost_by_wind([hardened, hardened])
     with pytest.raises(rescore.InputError, match="needs a hardening result"):
         plots.investment_map(small)
+
+
+def test_the_siting_plots_show_the_plan(sited):
+    curve = layer(plots.resilience_curve({"ours": sited}, "cut"), "ours")
+    assert trapezoid(curve["power_kw"], curve["hour"]) == pytest.approx(
+        sited.metrics["resilience_kwh"]["cut"]
+    )
+    output = layer(plots.microgrid_dispatch(sited, "grid"), "generator")
+    assert (
+        output["upper"].max() - output["power_kw"].min() >= sited.metrics["peak_kw"]["grid"] - 1e-3
+    )
+    assert names(plots.timeline(sited, "cut"), "being worked", "what") == {
+        "link at b",
+        "switch b-e",
+        "switch c-d",
+    }
+    ranking = rescore.rank_sites(sited.case)
+    assert names(plots.site_map(sited.case, ranking), "candidate") == {"a", "b"}
+    assert names(plots.network(sited, "cut", 5), "microgrid") == {"b"}
+    for figure in [
+        plots.feeder_map(sited.case),
+        plots.dispatch(sited, "cut"),
+        plots.voltage_profile(sited, "cut"),
+    ]:
+        hv.render(figure)

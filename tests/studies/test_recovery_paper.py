@@ -100,12 +100,12 @@ def test_a_changed_case_is_never_answered_from_store(changes):
 
 
 def test_nor_is_a_changed_profile_or_a_case_with_nothing_stored(monkeypatch):
-    from rescore.case import _base
+    from rescore.case import _year
 
     with pytest.raises(rescore.InputError, match="no result is stored"):
         rescore.load_stored("hosting/ieee33-I")
-    year = _base.load_profile
-    monkeypatch.setattr(_base, "load_profile", lambda name: year(name) ** 2)
+    year = _year.load_profile
+    monkeypatch.setattr(_year, "load_profile", lambda name: year(name) ** 2)
     with pytest.raises(rescore.InputError, match="is for another day"):
         rescore.load_stored("recovery/ieee33-IV")
 

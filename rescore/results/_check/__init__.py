@@ -7,12 +7,22 @@ import xarray as xr
 
 from rescore._errors import InputError
 from rescore.case._base import Case
+from rescore.case._microgrids import Microgrids
 from rescore.case._mobile import MobileGenerators, MobileStorage, MobileUnits
-from rescore.case._physics import Losses
+from rescore.case._physics import Losses, Regulators
 from rescore.case._resources import DemandResponse, GeneratorSiting, Inverters, PvSizing
+from rescore.case._sequence import TimedSwitching
 from rescore.case._switching import DynamicSwitching, Switching
 from rescore.case._upgrades import Upgrades
-from rescore.results._check import _islands, _losses, _mobile, _network, _resources, _upgrades
+from rescore.results._check import (
+    _islands,
+    _losses,
+    _microgrids,
+    _mobile,
+    _network,
+    _resources,
+    _upgrades,
+)
 from rescore.results._check._ac import run_ac
 from rescore.results._check._rules import Rules
 from rescore.results._cube import VARIABLES, has_plan, input_cube
@@ -31,12 +41,22 @@ _PARTS: dict[type[Case], tuple[Callable[[Rules, Any], None], tuple[str, ...]]] =
     MobileGenerators: (_mobile.check_mobile_generators, ()),
     MobileStorage: (_mobile.check_storage, ("stored_kwh",)),
     Upgrades: (_upgrades.check_upgrades, ("scenario_name", "damaged", "hardened", "tie_built")),
+    Regulators: (_microgrids.check_taps, ("tap_ratio",)),
+    TimedSwitching: (_microgrids.check_timed_switching, ("operated_s", "linked_s")),
+    Microgrids: (
+        _microgrids.check_microgrids,
+        (
+            *("pv_level", "wind_level", "current_a", "p_loss_kw", "dg_kw", "stored_kwh"),
+            *("microgrid", "microgrid_kw", "resilience_kw"),
+        ),
+    ),
 }
 
 
 def check(cube: xr.Dataset, case: Case) -> CheckReport:
     if not has_plan(cube):
         return CheckReport((Violation("plan", "there is no plan to check"),))
+    case = case._as_operated
     given = input_cube(case)
     _require_whole(cube, case, given)
     rules = Rules(cube)
@@ -58,6 +78,7 @@ def _require_whole(cube: xr.Dataset, case: Case, given: xr.Dataset) -> None:
     foreign = {
         n for part, (_, names) in _PARTS.items() if not isinstance(case, part) for n in names
     }
+    foreign -= {n for part, (_, names) in _PARTS.items() if isinstance(case, part) for n in names}
     for name in VARIABLES:
         if name not in cube and name not in foreign:
             raise InputError(f"the result lacks the variable {name}, so it cannot be checked")

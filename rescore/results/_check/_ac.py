@@ -18,7 +18,9 @@ def run_ac(rules: Rules, case: Case) -> tuple[xr.Dataset, tuple[Deviation, ...]]
     """Every source keeps its schedule, but for the references, which take up the AC losses."""
     cube, feeder = rules.cube, case.feeder
     source = cube["source"]
-    slack = cube["reference"] & source.isin(["grid", "dg", *["mobile"] * case._references_float])
+    slack = cube["reference"] & source.isin(
+        ["grid", "dg", "microgrid", *["mobile"] * case._references_float]
+    )
     scheduled = ~slack & (source != "capacitor")  # Capacitors are part of the AC network.
     net_kw, net_kvar = (
         (cube[served] - cube[supply].where(scheduled).sum("source"))

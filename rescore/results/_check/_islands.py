@@ -34,12 +34,19 @@ def snapshots(cube: xr.Dataset, feeder: Feeder) -> Iterator[Snapshot]:
             cube[name].sel(fault=fault).transpose("t", ...).values
             for name in ("closed", "energized", "reference")
         )
+        ratios = np.ones(closed.shape) * [line.tap_ratio for line in feeder.lines]
+        if "tap_ratio" in cube:
+            ratios = cube["tap_ratio"].sel(fault=fault).transpose("t", ...).values
         alike: dict[bytes, list[int]] = {}
-        for t, state in enumerate(np.hstack([closed, live, reference])):
+        for t, state in enumerate(np.hstack([closed, live, reference, ratios])):
             alike.setdefault(state.tobytes(), []).append(t)
         for periods in alike.values():
             t = periods[0]
-            lines = [line for line, shut in zip(feeder.lines, closed[t], strict=True) if shut]
+            lines = [
+                line if ratio == line.tap_ratio else line.model_copy(update={"tap_ratio": ratio})
+                for line, shut, ratio in zip(feeder.lines, closed[t], ratios[t], strict=True)
+                if shut
+            ]
             roots = buses[reference[t]].tolist()
             yield Snapshot(fault, periods, lines, set(buses[live[t]].tolist()), roots)
 
@@ -63,7 +70,7 @@ def check_islands(rules: Rules, case: Case, given: xr.Dataset) -> None:
         "a closed line joins a live bus to a dark one",
     )
     substation = rules.along("bus", dict.fromkeys(feeder.substations, True), False)
-    generator = leading_kva(rules, case) > 0
+    generator = (leading_kva(rules, case) > 0) | (cube.get("microgrid", 0) != 0)
     rules.forbid("reference", reference & ~live, "a dark bus is a reference")
     rules.forbid("reference", substation & ~reference, "a substation is not a reference")
     rules.forbid("reference", reference & ~(substation | generator), "a reference has no generator")
@@ -71,10 +78,11 @@ def check_islands(rules: Rules, case: Case, given: xr.Dataset) -> None:
     for snapshot in snapshots(cube, feeder):
         place = place_of(fault=snapshot.fault, t=snapshot.periods[0])
         for island in find_islands(feeder._bus, snapshot.closed):
-            if island.loop and not cube.attrs.get("meshed"):
+            lit = snapshot.live.intersection(island.buses)
+            if island.loop and lit and not cube.attrs.get("meshed"):
                 rules.fail("loop", f"lines {', '.join(island.loop)} form a loop ({place})")
             roots = [bus for bus in snapshot.references if bus in island.buses]
-            if snapshot.live.intersection(island.buses) and len(roots) != 1:
+            if lit and len(roots) != 1:
                 count = f"references {', '.join(roots)}" if roots else "no reference"
                 rules.fail(
                     "one_reference",

@@ -7,12 +7,12 @@ import xarray as xr
 
 from rescore.case._base import Case
 from rescore.case._physics import Losses
-from rescore.results._check._rules import Rules, ampacity_a
+from rescore.results._check._rules import Rules, ampacity_a, apparent
 
 
 def squared_kva(rules: Rules, case: Case) -> xr.DataArray:
     """The square of the apparent power that each line's current stands for, at 1 pu."""
-    if not isinstance(case, Losses):
+    if "current_a" not in rules.cube:
         return 0 * rules.cube["p_flow_kw"]
     return (math.sqrt(3) * case.feeder.base_kv * rules.cube["current_a"]) ** 2
 
@@ -34,7 +34,24 @@ def check_losses(rules: Rules, case: Losses) -> None:
     excess_kva = (squared - due) * np.hypot(cube["r_ohm"], cube["x_ohm"]) * per_ohm
     rules.limit("invented_loss", excess_kva, "a line loses more than its flow explains", "kVA")
     rules.limit("hidden_loss", -excess_kva, "a line loses less than its flow calls for", "kVA")
-    mismatch = abs(cube["p_loss_kw"] - cube["r_ohm"] * squared * per_ohm)
+    _check_currents(rules, case)
+
+
+def check_true_losses(rules: Rules, case: Case) -> None:
+    """For a plan that is an AC power flow. One without any loss is a lossless model's."""
+    cube = rules.cube
+    if cube["current_a"].any():
+        due = apparent(cube["p_flow_kw"], cube["q_flow_kvar"]) / rules.at(
+            "to_bus", cube["voltage_pu"]
+        )
+        error = abs(squared_kva(rules, case) ** 0.5 - due.fillna(0))
+        rules.limit("current_of_flow", error, "a current is not its flow's", "kVA")
+    _check_currents(rules, case)
+
+
+def _check_currents(rules: Rules, case: Case) -> None:
+    cube, per_ohm = rules.cube, 1 / (1e3 * case.feeder.base_kv**2)
+    mismatch = abs(cube["p_loss_kw"] - cube["r_ohm"] * squared_kva(rules, case) * per_ohm)
     rules.limit("loss_of_current", mismatch, "a loss is not its current's")
     excess_a = cube["current_a"] - ampacity_a(rules, case)
     rules.limit("line_rating", excess_a, "a current passes its ampacity", "A")

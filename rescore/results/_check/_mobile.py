@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from rescore.case._mobile import MobileGenerators, MobileStorage, MobileUnits
-from rescore.results._check._resources import check_box, check_power_factor
+from rescore.results._check._resources import check_battery, check_box, check_power_factor
 from rescore.results._check._rules import Rules
 
 
@@ -33,18 +33,9 @@ def check_mobile_generators(rules: Rules, case: MobileGenerators) -> None:
 
 
 def check_storage(rules: Rules, case: MobileStorage) -> None:
-    cube, (p, q), running = rules.cube, rules.supply("storage"), running_units(rules, case)
-    excess = abs(p) - running * case.storage_kw
-    rules.limit("storage_rating", excess, "storage output passes that of the units connected")
+    p, q = rules.supply("storage")
     rules.limit("storage_kvar", abs(q), "storage gives reactive power", "kvar")
-    # The net output alone sets the charge, so a unit that did both would be out of step.
-    inflow = (-p).clip(min=0) * case.charge_efficiency - p.clip(min=0) / case.discharge_efficiency
-    brought, room = running * case.storage_kwh * case.arrival_charge, running * case.storage_kwh
-    stored = rules.along_paths(inflow * cube["hours"], case).cumsum("t") + brought
-    rules.limit("storage_empty", -stored, "storage gives more than it holds", "kWh")
-    rules.limit("storage_full", stored - room, "storage holds more than it can", "kWh")
-    mismatch = abs(stored - cube["stored_kwh"])
-    rules.limit("state_of_charge", mismatch, "the charge does not follow the output", "kWh")
+    check_battery(rules, case, case._battery, p, running_units(rules, case))
 
 
 def _arrival_h(rules: Rules, case: MobileUnits) -> xr.DataArray:

@@ -72,6 +72,8 @@ def check_flows(rules: Rules, case: Case) -> None:
 
     p, q, voltage = cube["p_flow_kw"], cube["q_flow_kvar"], cube["voltage_pu"]
     rating_kva = math.sqrt(3) * feeder.base_kv * ampacity_a(rules, case)
+    if "current_a" in cube:  # A line with a current is rated by that.
+        rating_kva = rating_kva.where(cube["current_a"] == 0)
     rules.limit("line_rating", apparent(p, q) - rating_kva, "a line is overloaded", "kVA")
     rules.limit("voltage_limit", case.min_voltage_pu - voltage, "a voltage is too low", "pu")
     rules.limit("voltage_limit", voltage - case.max_voltage_pu, "a voltage is too high", "pu")
@@ -83,7 +85,8 @@ def check_flows(rules: Rules, case: Case) -> None:
         "a reference misses its voltage",
         "pu",
     )
-    ratio = rules.along("line", {line.name: line.tap_ratio for line in feeder.lines})
+    fixed = rules.along("line", {line.name: line.tap_ratio for line in feeder.lines})
+    ratio = cube.get("tap_ratio", fixed)
     r, x = cube["r_ohm"], cube["x_ohm"]
     drop = (2 * (r * p + x * q) + (r**2 + x**2) * loss_per_ohm) / (1e3 * feeder.base_kv**2)
     mismatch = (

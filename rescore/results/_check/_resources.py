@@ -4,7 +4,14 @@ import numpy as np
 import xarray as xr
 
 from rescore.case._base import NORMAL, Case
-from rescore.case._resources import DemandResponse, GeneratorSiting, Inverters, PvPlants, PvSizing
+from rescore.case._resources import (
+    Battery,
+    DemandResponse,
+    GeneratorSiting,
+    Inverters,
+    PvPlants,
+    PvSizing,
+)
 from rescore.results._check._rules import Rules, apparent
 
 
@@ -98,6 +105,26 @@ def check_demand_response(rules: Rules, case: DemandResponse) -> None:
     rules.limit("shift_range", excess, "a load moves more than it may")
     gained = rules.along_paths(shifted * cube["hours"], case).sum("t")
     rules.limit("shift_energy", abs(gained), "demand response changes a bus's energy", "kWh")
+
+
+def check_battery(
+    rules: Rules, case: Case, battery: Battery, p: xr.DataArray, units: xr.DataArray
+) -> None:
+    cube, size_kwh = rules.cube, units * battery.kwh
+    excess = abs(p) - units * battery.kw
+    rules.limit("storage_rating", excess, "storage output passes that of the units connected")
+    # The net output alone sets the charge, so a unit that did both would be out of step.
+    charge, discharge = (-p).clip(min=0), p.clip(min=0)
+    inflow = charge * battery.charge_efficiency - discharge / battery.discharge_efficiency
+    gained = rules.along_paths(inflow * cube["hours"], case).cumsum("t")
+    stored = gained + battery.start_charge * size_kwh
+    lowest, highest = battery.min_charge * size_kwh, battery.max_charge * size_kwh
+    rules.limit("storage_empty", lowest - stored, "storage gives more than it holds", "kWh")
+    rules.limit("storage_full", stored - highest, "storage holds more than it can", "kWh")
+    if battery.ends_as_it_starts:
+        rules.limit("storage_refilled", -gained.isel(t=-1), "storage ends below its start", "kWh")
+    mismatch = abs(stored - cube["stored_kwh"])
+    rules.limit("state_of_charge", mismatch, "the charge does not follow the output", "kWh")
 
 
 def check_box(

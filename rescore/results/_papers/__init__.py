@@ -8,10 +8,10 @@ from rescore._errors import InputError
 from rescore.case._base import Case
 from rescore.results._cube import require_plan
 from rescore.results._information import Information
-from rescore.results._papers import _hardening, _hosting, _recovery
+from rescore.results._papers import _hardening, _hosting, _recovery, _siting
 from rescore.results._result import Result
 
-_PAPERS = {"hosting": _hosting, "recovery": _recovery, "hardening": _hardening}
+_PAPERS = {"hosting": _hosting, "recovery": _recovery, "hardening": _hardening, "siting": _siting}
 _COLUMNS = ["source", "quantity", "published", "ours"]
 
 

@@ -1,6 +1,5 @@
 """From each fault's plan to the cube, and from the cube to the study's metrics."""
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -18,7 +17,7 @@ from rescore.results._cube import (
     unaided_kwh,
 )
 from rescore.solvers._recourse import need_of
-from rescore.studies._reading import add_mobile_units, add_network, blank, by_fault
+from rescore.studies._reading import add_currents, add_mobile_units, add_network, blank, by_fault
 from rescore.studies.recovery._case import RecoveryCase
 from rescore.studies.recovery._dispatch import Plan
 
@@ -34,6 +33,7 @@ def plan_cube(case: RecoveryCase, plans: Sequence[Plan]) -> xr.Dataset:
         for plan in plans
     ]
     add_network(cube, case, states, ("grid", "dg", "pv", "storage"))
+    add_currents(cube, case, states)
     add_mobile_units(cube, case, states)
 
     def at_points(name: str) -> Any:
@@ -41,15 +41,12 @@ def plan_cube(case: RecoveryCase, plans: Sequence[Plan]) -> xr.Dataset:
 
     bought = zip(case.candidates, need_of(plans), strict=False)
     new_kw = {unit.bus: unit.kva * count for unit, count in bought}
-    squared = at_points("current").clip(0) * BASE_KVA**2 / case.feeder.base_kv**2
     add_variables(
         cube,
         dg_kw=[new_kw.get(bus.name, 0.0) for bus in buses],
         pv_kw=[case.pv_kw.get(bus.name, 0.0) for bus in buses],
         p_shifted_kw=BASE_KVA * (at_points("shift.up") - at_points("shift.down")),
         stored_kwh=BASE_KVA * at_points("stored"),
-        current_a=np.sqrt(squared) / math.sqrt(3),
-        p_loss_kw=cube["r_ohm"].values[:, None, None, None] * squared / 1e3,
     )
     output_kw = cube["p_supply_kw"].sel(source="pv", drop=True)
     add_variables(cube, p_curtailed_kw=(-output_kw + cube["pv_kw"] * cube["pv_level"]).values)

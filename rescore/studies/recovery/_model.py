@@ -75,12 +75,14 @@ def _add_fault(state: Any, model: Any, case: RecoveryCase, fault: Fault) -> None
             add_generators(at, case, topology, new[t]),
             capacitor_supply(case, topology),
             add_pv_plants(at, case, topology, day._level("pv", (t, scenario))),
-            add_storage_output(at, case, topology, units),
+            add_storage_output(at, case._battery, topology.live, units, case._fleet_size),
             add_load_shift(at, case, topology, load_level),
         ]
         add_branch_flow(at, case, topology, load_level, supplies)
 
-    add_state_of_charge(state, case)
+    starts_h = map(case.day._start_h, range(len(case.day.hours)))
+    arrived = [connected_units(case, state.sent, start_h) for start_h in starts_h]
+    add_state_of_charge(state, case.day, case._battery, arrived)
     add_energy_conservation(state, case)
     state.shedding_cost = pyo.Expression(expr=_shedding_cost(case, fault, topologies))
 

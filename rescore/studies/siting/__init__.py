@@ -1,0 +1,1 @@
+"""Where should a microgrid go, and how large?"""
