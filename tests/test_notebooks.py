@@ -8,9 +8,14 @@ NOTEBOOKS = sorted(bundled("notebooks").glob("*.ipynb"))
 
 
 def test_the_notebooks_are_found():
-    assert {"01_feeders", "02_scenarios", "04_hosting", "05_recovery", "06_hardening"} <= {
-        path.stem for path in NOTEBOOKS
-    }
+    assert {
+        "01_feeders",
+        "02_scenarios",
+        "04_hosting",
+        "05_recovery",
+        "06_hardening",
+        "07_siting",
+    } <= {path.stem for path in NOTEBOOKS}
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)

@@ -23,8 +23,8 @@ _SYMBOLS = {
     "mobile storage": ("diamond", style.PINK, 16),
     "new generator": ("hex", style.ORANGE, 14),
     "generator candidate": ("hex", style.ORANGE, 14),
-    "microgrid": ("hex", style.ORANGE, 15),
-    "candidate site": ("hex", style.ORANGE, 14),
+    "microgrid": ("star", style.GREEN, 18),
+    "candidate site": ("star", style.GREEN, 18),
     "critical load": ("plus", style.RED, 13),
     "capacitor": ("square_pin", style.SKY, 12),
 }
