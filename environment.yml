@@ -35,6 +35,7 @@ dependencies:
   - xarray>=2024.10
   - pip
   - pip:
+      - clarabel>=0.11
       - highspy>=1.16
       - power-grid-model>=1.12
       - -e .[kmedoids]

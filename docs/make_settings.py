@@ -11,6 +11,7 @@ from rescore.case._base import Fault, Generator
 from rescore.case._mobile import Depot
 from rescore.case._resources import Candidate
 from rescore.case._upgrades import Investments
+from rescore.scenarios import PvModule
 from rescore.studies._catalogue import CASE_TYPES
 
 _SIGNS = {"ge": "≥", "gt": ">", "le": "≤", "lt": "<"}
@@ -35,6 +36,7 @@ def page() -> str:
     }
     tables |= {f"Each of `{key}`": _rows(record) for key, record in lists.items()}
     tables["`investments`"] = _rows(Investments)
+    tables["`pv_module`"] = _rows(PvModule)
     lines = [_HEAD]
     for title, rows in tables.items():
         lines += [f"## {title}\n", "| Key | Default | Unit | Range | Meaning |", "|---" * 5 + "|"]

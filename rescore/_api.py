@@ -59,9 +59,9 @@ def solve(
         cause = "Ctrl-C" if clock.interrupted else cause
         goal = "the gap was proven" if verdict.status == "feasible" else "a plan was found"
         verdict = replace(verdict, reason=f"stopped by {cause} before {goal}")
-    return _result(
-        cube, case, verdict, engine, method=method, target_gap=gap, time_limit_s=time_limit
-    )
+    limits = {"target_gap": gap, "time_limit_s": time_limit}
+    own = getattr(study, "OWN_SOLVERS", {}).get(method)
+    return _result(cube, case, verdict, engine, own, method=method, **limits)
 
 
 def published_plan(case: Case | PathLike, fault: str, *, solver: str = "highs") -> Result:
@@ -82,7 +82,7 @@ def published_plan(case: Case | PathLike, fault: str, *, solver: str = "highs") 
     )
     cube, verdict = dispatch_printed(case, engine)
     limits = {"target_gap": case.gap, "time_limit_s": case.time_limit_s}
-    return _result(cube, case, verdict, engine, method="replay", **limits)
+    return _result(cube, case, verdict, engine, None, method="replay", **limits)
 
 
 def value_of_information(subject: Result | Case | PathLike, **options: Any) -> Information:
@@ -162,8 +162,16 @@ def load_result(path: PathLike) -> Result:
     return Result(cube, restore_case(stored, f"the case in {path}"))
 
 
-def _result(cube: xr.Dataset, case: Case, verdict: Verdict, engine: Solver, **run: Any) -> Result:
-    stamp(cube, case, verdict, solver=engine.name, solver_version=engine.version, **run)
+def _result(
+    cube: xr.Dataset,
+    case: Case,
+    verdict: Verdict,
+    engine: Solver,
+    own: tuple[str, str] | None = None,
+    **run: Any,
+) -> Result:
+    name, version = own or (engine.name, engine.version)
+    stamp(cube, case, verdict, solver=name, solver_version=version, **run)
     result = Result(cube, case)
     cube.attrs["check_passed"] = int(result.check().ok)
     cube.attrs["seconds"] = engine.clock.elapsed_s

@@ -9,13 +9,14 @@ from typing import Any
 
 import pyomo.core as pyo
 
+from rescore.blocks._cones import add_cones, add_currents
 from rescore.blocks._flow_limits import Demand, FlowLimits, flow_limits, ways_to_carry
 from rescore.blocks._losses import add_losses, loss_share
 from rescore.blocks._regulators import add_taps
 from rescore.blocks._supply import BASE_KVA, Supply, chords
 from rescore.blocks._topology import Topology
 from rescore.case._base import Case
-from rescore.case._physics import Losses, Regulators
+from rescore.case._physics import Cones, Losses, Regulators
 from rescore.network import Line
 
 
@@ -30,7 +31,10 @@ def add_branch_flow(
     }
     point.p = pyo.Var(list(outage.lines))
     point.q = pyo.Var(list(outage.lines))
-    if isinstance(case, Losses) and case.loss_segments:
+    if isinstance(case, Cones):
+        limits = flow_limits(outage, demand, supplies, loss_share(case))
+        add_currents(point, case, topology, _most_kva(topology, limits))
+    elif isinstance(case, Losses) and case.loss_segments:
         limits = flow_limits(outage, demand, supplies, loss_share(case))
         add_losses(point, case, outage, limits)
         # The limit on current implies these two tangents, but only they shrink as a switch opens.
@@ -42,8 +46,19 @@ def add_branch_flow(
         _add_line_ratings(point, topology, outage.lines, chords(case.polygon_sides))
     _add_balances(point, case, topology, demand, supplies)
     _add_voltages(point, case, topology)
-    if topology.switched:
+    if isinstance(case, Cones):
+        add_cones(point, case, topology)
+    if topology.switched and not isinstance(case, Cones):
         _add_flow_gates(point, topology, limits)
+
+
+def _most_kva(topology: Topology, limits: FlowLimits) -> dict[str, float]:
+    """By line. Round a loop, any line could carry what the fullest does."""
+    most = dict.fromkeys(topology.outage.lines, 0.0)
+    for (power, arc), ends in limits.items():
+        if power == "p":
+            most[arc[0]] = max(most[arc[0]], math.hypot(max(ends), max(limits["q", arc])))
+    return most if topology.radial else dict.fromkeys(most, max(most.values(), default=0.0))
 
 
 def impedance_pu(case: Case, line: Line) -> complex:

@@ -12,10 +12,11 @@ import pyomo.core as pyo
 from rescore.blocks._flow_limits import FlowLimits, ways_to_carry
 from rescore.blocks._outage import Outage
 from rescore.blocks._supply import BASE_KVA
+from rescore.case._base import Case
 from rescore.case._physics import Losses
 
 
-def loss_share(case: Losses) -> float:
+def loss_share(case: Case) -> float:
     """Room for the losses beyond a line, over the power beyond it: twice what one current loses
     between the voltage limits, and at least a quarter."""
     return max(0.25, (case.max_voltage_pu / case.min_voltage_pu) ** 2 - 1)

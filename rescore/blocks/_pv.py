@@ -1,4 +1,4 @@
-"""PV: plants that are there, and plants whose capacity is a decision."""
+"""PV and wind: plants that are there, and PV whose capacity is a decision."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -7,7 +7,7 @@ import pyomo.core as pyo
 
 from rescore.blocks._supply import BASE_KVA, Supply, add_power_factor_range
 from rescore.blocks._topology import Topology
-from rescore.case._resources import PvPlants, PvSizing, kvar_per_kw
+from rescore.case._resources import PvPlants, PvSizing, WindPlants, kvar_per_kw
 from rescore.scenarios._set import Point
 
 
@@ -24,6 +24,18 @@ def add_pv_plants(point: Any, case: PvPlants, topology: Topology, sun: float) ->
         return pv.p[bus] <= most[bus] * topology.live[bus]
 
     return Supply(pv.p, pv.q, most, {bus: ratio * most[bus] for bus in most})
+
+
+def add_wind_plants(point: Any, case: WindPlants, topology: Topology, wind: float) -> Supply:
+    most = {bus: wind * size_kw / BASE_KVA for bus, size_kw in case.wind_kw.items() if wind}
+    turbines = point.wind = pyo.Block()
+    turbines.p = pyo.Var(list(most), within=pyo.NonNegativeReals)
+
+    @turbines.Constraint(list(most), doc="islanding (71)")
+    def wind_available(_: Any, bus: str) -> Any:
+        return turbines.p[bus] <= most[bus] * topology.live[bus]
+
+    return Supply(turbines.p, {}, most)
 
 
 def add_pv_capacity(model: Any, case: PvSizing, fixed_kw: Mapping[str, float] | None) -> None:

@@ -1,5 +1,6 @@
 """Partial shedding at one operating point, as a source that gives back what is not served."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import pyomo.core as pyo
@@ -24,4 +25,14 @@ def add_shedding(point: Any, case: PartialShedding, topology: Topology, load_lev
     return Supply(
         {bus.name: bus.load_kw * level for bus, level in shed.items()},
         {bus.name: bus.load_kvar * level for bus, level in shed.items()},
+    )
+
+
+def weighted_shed_kw(
+    point: Any, case: PartialShedding, load_level: Any, priorities: Mapping[str, float]
+) -> Any:
+    """At live buses and at dark ones."""
+    return case.load_scale * sum(
+        priorities.get(bus, 1.0) * case.feeder.bus(bus).load_kw * (load_level - served)
+        for bus, served in point.served.items()
     )

@@ -6,9 +6,11 @@ from typing import Any
 
 import pyomo.core as pyo
 
+from rescore.blocks._cones import add_rating_cones
 from rescore.blocks._supply import BASE_KVA, OCTAGON, Supply, add_power_factor_range, chords
 from rescore.blocks._topology import Topology
 from rescore.case._base import Case, Generator
+from rescore.case._physics import Cones
 from rescore.case._resources import GeneratorSiting, kvar_per_kw
 
 Running = Sequence[tuple[Generator, Any]]
@@ -32,7 +34,9 @@ def add_substations(point: Any, case: Case) -> Supply:
     return Supply(grid.p, grid.q)
 
 
-def add_generators(point: Any, case: Case, topology: Topology, new: Running = ()) -> Supply:
+def add_generators(
+    point: Any, case: Case, topology: Topology, new: Running = (), most_new: int | None = None
+) -> Supply:
     units = {unit.bus: unit for unit in (*case.generators, *(unit for unit, _ in new))}
     running = {**topology.live, **{unit.bus: runs for unit, runs in new}}
     angle = {bus: math.acos(unit.power_factor) for bus, unit in units.items()}
@@ -45,6 +49,9 @@ def add_generators(point: Any, case: Case, topology: Topology, new: Running = ()
     sides: dict[str, list[tuple[float, float, float]]]
     if case._capability == "octagon":
         sides, q_max = {bus: [(a, b, 1) for a, b in OCTAGON if a >= 0] for bus in units}, rating
+    elif isinstance(case, Cones):
+        sides = {bus: [] for bus in units}
+        add_rating_cones(dg, {bus: rating[bus] * running[bus] for bus in units}, rating)
     elif case._capability == "box":
         dg.q.setlb(0)
         sides = {bus: [(1, 0, math.cos(angle[bus])), (0, 1, math.sin(angle[bus]))] for bus in units}
@@ -67,7 +74,11 @@ def add_generators(point: Any, case: Case, topology: Topology, new: Running = ()
         return a * dg.p[bus] + b * dg.q[bus] <= reach * rating[bus] * running[bus]
 
     p_max = {bus: case._rated_kw(unit) / BASE_KVA for bus, unit in units.items()}
-    return Supply(dg.p, dg.q, p_max, q_max)
+    if most_new is None:
+        return Supply(dg.p, dg.q, p_max, q_max)
+    count = len(case.generators) + most_new
+    p_total, q_total = (sum(sorted(most.values(), reverse=True)[:count]) for most in (p_max, q_max))
+    return Supply(dg.p, dg.q, p_max, q_max, p_total, q_total)
 
 
 def add_siting(model: Any, case: GeneratorSiting) -> None:

@@ -7,7 +7,7 @@ import pyomo.core as pyo
 
 from rescore.blocks._supply import BASE_KVA, Supply
 from rescore.case._resources import Battery
-from rescore.scenarios import ScenarioSet
+from rescore.scenarios._set import ScenarioSet
 
 
 def add_storage_output(
@@ -33,7 +33,8 @@ def add_storage_output(
 
     output = {bus: storage.discharge[bus] - storage.charge[bus] for bus in buses}
     most = dict.fromkeys(buses, fleet)
-    return Supply(output, {}, p_max=most, p_total=fleet, p_drawn=most)
+    total = fleet * len(buses) if battery.ends_as_it_starts else fleet  # Mobile units are shared.
+    return Supply(output, {}, p_max=most, p_total=total, p_drawn=most)
 
 
 def add_state_of_charge(
@@ -69,9 +70,11 @@ def add_state_of_charge(
         storage, arrivals, before = state.point[paths[c][t]].storage, units[t][bus], 0
         if t and bus in units[t - 1]:
             arrivals, before = arrivals - units[t - 1][bus], state.stored[bus, t - 1, c]
-        inflow = (
-            battery.charge_efficiency * storage.charge[bus]
-            - storage.discharge[bus] / battery.discharge_efficiency
-        )
+        inflow = _inflow(storage, battery, bus)
         brought = battery.start_charge * size * arrivals
         return state.stored[bus, t, c] == before + brought + day.hours[t] * inflow
+
+
+def _inflow(storage: Any, battery: Battery, bus: str) -> Any:
+    drawn = storage.discharge[bus] / battery.discharge_efficiency
+    return battery.charge_efficiency * storage.charge[bus] - drawn

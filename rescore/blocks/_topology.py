@@ -27,6 +27,7 @@ class Topology:
     master: Mapping[str, Any]
     feeds: Mapping[Arc, Any]
     switched: bool = True
+    radial: bool = True
 
 
 def normal_topology(case: Case) -> Topology:

@@ -1,11 +1,10 @@
 """What is bought before a storm, and what that lets its switches do. Equations are hardening's."""
 
-from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import pyomo.core as pyo
 
+from rescore.blocks._islands import led_from
 from rescore.blocks._mobile import add_fleet
 from rescore.blocks._outage import Outage
 from rescore.blocks._sources import add_siting
@@ -59,12 +58,10 @@ def amounts(model: Any, case: Upgrades, plan: Investments) -> list[tuple[Any, in
 
 
 def storm_outage(case: Upgrades, fault: Fault) -> Outage:
-    """Which generator leads does not matter here, so a load block's first bus stands for all."""
     outage = Outage.after(case, fault, case._savable(fault))
     sites = {unit.bus for unit in (*case.generators, *case.candidates)}
     sites.update(bus for depot in case.depots if case._fleet_size for bus in case._travel_h(depot))
-    blocks = {outage.block[bus] for bus in sites} - {outage.block[bus] for bus in outage.roots}
-    return replace(outage, masters=tuple(bus for bus in case.feeder._bus if bus in blocks))
+    return led_from(outage, sites)
 
 
 def add_line_states(period: Any, case: Upgrades, topology: Topology, fault: Fault) -> None:
@@ -85,18 +82,6 @@ def add_line_states(period: Any, case: Upgrades, topology: Topology, fault: Faul
     @period.Constraint([name for name in outage.switches if name in model.tie_built], doc="(10)")
     def closed_if_built(_: Any, line: str) -> Any:
         return topology.carries[line] <= model.tie_built[line]
-
-
-def add_island_sources(period: Any, case: Upgrades, topology: Topology, sent: Any) -> None:
-    """An island is live only with a generator: one that is there, is bought, or is sent."""
-    block, bought = topology.outage.block, period.model().bought
-    present: list[Mapping[str, Any]] = [{unit.bus: 1 for unit in case.generators}, bought]
-    units = [(bus, count) for kind in present for bus, count in kind.items()]
-    units += [(bus, count) for (_, bus), count in sent.items()]
-
-    @period.Constraint(list(topology.master), doc="not in the paper")
-    def led_by_a_generator(_: Any, name: str) -> Any:
-        return topology.master[name] <= sum(count for bus, count in units if block[bus] == name)
 
 
 def add_parallel_limit(state: Any, case: Upgrades) -> None:

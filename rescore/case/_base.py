@@ -191,6 +191,11 @@ class Case(Record):
         """Whether any generator can hold an island, and at any voltage within the limits."""
         return False
 
+    @property
+    def _meshed(self) -> bool:
+        """Whether loops may be live after a fault."""
+        return False
+
     def _rated_kw(self, unit: Generator) -> float:
         return unit.kva * (unit.power_factor if self._capability == "box" else 1)
 

@@ -9,12 +9,12 @@ from rescore._errors import InputError
 from rescore._records import Table, setting
 from rescore.case._base import Fault
 from rescore.case._physics import Regulators
-from rescore.case._resources import Battery
+from rescore.case._resources import FixedStorage
 from rescore.case._sequence import TimedSwitching
 from rescore.case._window import OutageWindow
 
 
-class Microgrids(TimedSwitching, Regulators, OutageWindow):
+class Microgrids(TimedSwitching, Regulators, FixedStorage, OutageWindow):
     """Each has a generator, wind, PV, storage and a load of its own, and leads its own island."""
 
     critical_loads: Table[PositiveFloat] = setting(
@@ -29,15 +29,6 @@ class Microgrids(TimedSwitching, Regulators, OutageWindow):
     local_load_kw: float = setting(
         200.0, "A microgrid's own load at its peak. It has the shape of the feeder's.", "kW", ge=0
     )
-    storage_kw: float = setting(200.0, "Most that its storage charges or discharges.", "kW", ge=0)
-    storage_kwh: float = setting(400.0, "Energy that its storage holds.", "kWh", ge=0)
-    min_charge: float = setting(0.2, "Lowest state of charge.", ge=0, le=1)
-    max_charge: float = setting(0.95, "Highest state of charge.", ge=0, le=1)
-    start_charge: float = setting(
-        0.5, "State of charge at first, and again at the end.", ge=0, le=1
-    )
-    charge_efficiency: float = setting(0.9, "Energy stored per energy drawn.", ge=0.1, le=1)
-    discharge_efficiency: float = setting(0.9, "Energy given per energy spent.", ge=0.1, le=1)
 
     @model_validator(mode="after")
     def _has_loads_sites_and_faults(self) -> Self:
@@ -51,11 +42,6 @@ class Microgrids(TimedSwitching, Regulators, OutageWindow):
                 raise InputError(f"critical_loads: bus {bus} has no load")
         if self.generators:
             raise InputError("generators: only microgrids supply power in this study")
-        if not self.min_charge <= self.start_charge <= self.max_charge:
-            raise InputError(
-                f"start_charge = {self.start_charge} lies outside min_charge to max_charge, "
-                f"{self.min_charge} to {self.max_charge}"
-            )
         return self
 
     @property
@@ -86,19 +72,6 @@ class Microgrids(TimedSwitching, Regulators, OutageWindow):
         )
         bare = self.feeder.with_taps(1.0).model_dump() | {"buses": buses}
         return self._with_year(self.replace(feeder=bare))
-
-    @property
-    def _battery(self) -> Battery:
-        return Battery(
-            self.storage_kw,
-            self.storage_kwh,
-            self.charge_efficiency,
-            self.discharge_efficiency,
-            self.start_charge,
-            self.min_charge,
-            self.max_charge,
-            ends_as_it_starts=True,
-        )
 
     @property
     def _most_output_kw(self) -> float | None:

@@ -58,3 +58,12 @@ class Regulators(Case):
     @property
     def _tap_ratios(self) -> list[float]:
         return [1 + self.tap_step * n for n in range(-self.tap_steps, self.tap_steps + 1)]
+
+
+class Cones(Case):
+    """Branch flow with its true losses, relaxed to second-order cones."""
+
+    tighten_cones: bool = setting(
+        True,
+        "Dispatch each mode for its least loss too. Without it, a slack cone can invent losses.",
+    )

@@ -74,7 +74,7 @@ class PvPlants(Inverters):
 class Candidate(Generator):
     """A generator that may be bought."""
 
-    cost: float = setting(..., "Its price.", "$", ge=0, le=1e12)
+    cost: float = setting(0.0, "Its price.", "$", ge=0, le=1e12)
     bus: str = Field(description="Where it would be connected.")
 
 
@@ -113,3 +113,52 @@ class DemandResponse(Case):
 
 class PartialShedding(Case):
     """Any share of a live bus's load may be shed after a fault, at its own power factor."""
+
+
+class WindPlants(Case):
+    """Wind turbines that are there already, and may be curtailed at will."""
+
+    wind_kw: Table[PositiveFloat] = setting({}, "By bus: wind power installed.", "kW")
+
+    @model_validator(mode="after")
+    def _turbines_have_sites(self) -> Self:
+        self._require_sites("wind_kw", list(self.wind_kw))
+        return self
+
+
+class FixedStorage(Case):
+    """Storage that stays where it is, and ends the day as full as it starts."""
+
+    storage_kw: float = setting(200.0, "Most that one unit charges or discharges.", "kW", ge=0)
+    storage_kwh: float = setting(400.0, "Energy that it holds.", "kWh", ge=0)
+    min_charge: float = setting(0.2, "Lowest state of charge.", ge=0, le=1)
+    max_charge: float = setting(0.95, "Highest state of charge.", ge=0, le=1)
+    start_charge: float = setting(0.5, "State of charge at first, and at the end.", ge=0, le=1)
+    charge_efficiency: float = setting(0.9, "Energy stored per energy drawn.", ge=0.1, le=1)
+    discharge_efficiency: float = setting(0.9, "Energy given per energy spent.", ge=0.1, le=1)
+
+    @model_validator(mode="after")
+    def _starts_within_its_range(self) -> Self:
+        if not self.min_charge <= self.start_charge <= self.max_charge:
+            raise InputError(
+                f"start_charge = {self.start_charge} lies outside min_charge to max_charge, "
+                f"{self.min_charge} to {self.max_charge}"
+            )
+        return self
+
+    @property
+    def _battery(self) -> Battery:
+        efficiencies = self.charge_efficiency, self.discharge_efficiency
+        charges = self.start_charge, self.min_charge, self.max_charge
+        return Battery(self.storage_kw, self.storage_kwh, *efficiencies, *charges, True)
+
+
+class StoragePlants(FixedStorage):
+    """A unit at each of some buses."""
+
+    storage_buses: tuple[str, ...] = setting((), "Where there is a unit of storage.")
+
+    @model_validator(mode="after")
+    def _storage_has_sites(self) -> Self:
+        self._require_sites("storage_buses", self.storage_buses)
+        return self

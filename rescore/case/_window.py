@@ -40,9 +40,7 @@ class OutageWindow(LoadYear):
     @model_validator(mode="after")
     def _is_one_scenario(self) -> Self:
         require_profile("weather year", self.weather, WEATHER_YEARS)
-        self._require_ready("scenarios", ("load", "pv", "wind"), _WINDOW_KEYS)
-        if self.scenarios and len(self.scenarios.probability[0]) > 1:
-            raise InputError("scenarios must have one scenario in each period: the worst case")
+        self._require_one_scenario(_WINDOW_KEYS)
         periods, rest = divmod(60 * self.outage_h, self.step_min)
         if rest or periods > _MOST_PERIODS:
             raise InputError(

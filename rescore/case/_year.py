@@ -9,7 +9,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 from pydantic import BeforeValidator, model_validator
 
 from rescore._errors import InputError, about
-from rescore._records import setting
+from rescore._records import Record, setting
 from rescore.case._base import Case
 from rescore.scenarios import ScenarioSet, load_profile, load_scenarios, pv_profile, reduce_year
 from rescore.scenarios._profiles import LOAD_PROFILES, WEATHER_YEARS, require_profile, side_by_side
@@ -71,13 +71,19 @@ class LoadYear(Case):
         if (given := getattr(self, key)) is None:
             return
         for other in in_place_of:
-            if getattr(self, other) != type(self).model_fields[other].default:
+            value, default = getattr(self, other), type(self).model_fields[other].default
+            if value != (type(value)._parse(default) if isinstance(value, Record) else default):
                 raise InputError(f"{other} has no effect where `{key}` is given; set only one")
         for name in series:
             if name not in given.levels:
                 raise InputError(f"{key} has no levels named {name!r}")
             if min(map(min, given.levels[name])) < 0:
                 raise InputError(f"{key} has a negative {name} level")
+
+    def _require_one_scenario(self, in_place_of: Iterable[str]) -> None:
+        self._require_ready("scenarios", ("load", "pv", "wind"), in_place_of)
+        if (given := dict(self)["scenarios"]) and len(given.probability[0]) > 1:
+            raise InputError("scenarios must have one scenario in each period")
 
 
 def require_whole_periods(periods: int) -> None:

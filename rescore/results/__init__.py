@@ -5,6 +5,7 @@ from rescore.results._outages import outages
 from rescore.results._papers import compare, replay
 from rescore.results._report import CheckReport, Deviation, Violation
 from rescore.results._side_by_side import side_by_side
+from rescore.results._weightings import weightings
 
 __all__ = [
     "CheckReport",
@@ -15,4 +16,5 @@ __all__ = [
     "outages",
     "replay",
     "side_by_side",
+    "weightings",
 ]

@@ -45,13 +45,15 @@ def restoration(cube: xr.Dataset) -> pd.DataFrame:
             "opened": operations(moved & ~plan["closed"]),
             "closed": operations(moved & plan["closed"]),
             "masters": _labels(plan["reference"].any("t") & ~plan["bus"].isin(feeder.substations)),
-            "mobile": _trips(plan),
+            "mobile": _trips(plan) if "depot" in plan else "",
         }
     columns = ["served_pct", "dark", "opened", "closed", "masters", "mobile"]
     if dynamic:
         columns = ["served_mwh", *columns[:2], "part_day", *columns[2:]]
     if "hardened" in cube:
         columns.insert(columns.index("dark"), "down")
+    if "depot" not in cube:
+        columns.remove("mobile")
     named = pd.Index(columns, name=feeder._warning or None)
     return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="fault"), named)
 

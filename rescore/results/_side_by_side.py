@@ -16,6 +16,7 @@ def side_by_side(results: Mapping[str, Result]) -> pd.DataFrame:
     for name, result in results.items():
         stored = ", stored" if result.cube.attrs.get("stored") else ""
         figures = {"status": result.status + stored, "gap_pct": 100 * result.gap} | result.metrics
+        figures.pop("weightings", None)  # A table of its own.
         if served_mwh := result.metrics.get("mean_served_mwh"):
             first_mwh = first_mwh or served_mwh
             figures["gain_pct"] = 100 * (served_mwh / first_mwh - 1)
@@ -29,4 +30,4 @@ def _shown(figure: object) -> object:
         return ", ".join(f"{each:.1f}" for each in figure.values())
     if isinstance(figure, list):
         return ", ".join(figure)
-    return round(figure, 2) if isinstance(figure, float) else figure
+    return round(figure, 2 if abs(figure) > 1 else 4) if isinstance(figure, float) else figure

@@ -14,6 +14,7 @@ from rescore.results._cube import (
     has_plan,
 )
 from rescore.results._restoration import restoration
+from rescore.solvers._outcome import objective_digits
 
 _WIDTH = 100
 _SERVED = (
@@ -24,6 +25,9 @@ _COSTS = (
     "{investment:,.0f} of investment, {emergency_cost:,.0f} of shedding in storms and "
     "{normal_cost:,.0f} of normal operation"
 )
+_NORMAL = "{loss_mwh:.4f} MWh lost (no plan loses under {loss_bound_mwh:.4f}); open: {opened}"
+_ISLANDED = "{shed_mwh:.3f} MWh shed; resilience index {resilience_index_pct:.2f} %"
+_CONES = "largest slack {max_cone_slack_pu:.1e} pu, worth {invented_loss_kva:.3f} kVA on one line"
 _SHED = "{shed_kwh:,.0f} kWh in the mean storm; {unaided_shed_kwh:,.0f} if nothing is done"
 
 
@@ -67,8 +71,9 @@ def _facts(cube: xr.Dataset) -> list[tuple[str, str]]:
         return [*facts, ("Time", timing)]
     if math.isfinite(attrs["first_plan_seconds"]):
         timing += f"; first checked plan after {attrs['first_plan_seconds']:.1f} s"
-    proof = f"bound {attrs['bound']:,.1f}" if math.isfinite(attrs["bound"]) else "no bound"
-    facts.append(("Objective", f"{attrs['objective']:,.1f} ({proof}{_gap(attrs['gap'])})"))
+    digits = objective_digits(attrs["objective"])
+    proof = f"bound {attrs['bound']:,.{digits}f}" if math.isfinite(attrs["bound"]) else "no bound"
+    facts.append(("Objective", f"{attrs['objective']:,.{digits}f} ({proof}{_gap(attrs['gap'])})"))
     facts.append(("Time", timing))
     metrics = json.loads(attrs["metrics"])
     if "mean_served_mwh" in metrics:
@@ -80,7 +85,9 @@ def _facts(cube: xr.Dataset) -> list[tuple[str, str]]:
         facts.append(
             ("Microgrid", f"at {metrics['site']}, with {metrics['capacity_kw']:,.1f} kW{proof}")
         )
-    if "hardened" in metrics:
+    if "open_in_normal" in metrics:
+        facts += _islanding_facts(metrics)
+    elif "hardened" in metrics:
         facts += _hardening_facts(metrics)
     elif case_entry(cube, "candidates"):
         sites = ", ".join(metrics["dg_buses"])
@@ -94,6 +101,19 @@ def _facts(cube: xr.Dataset) -> list[tuple[str, str]]:
         depots = ", ".join(f"{units} at {depot}" for depot, units in stationed.items() if units)
         facts.append(("Mobile", depots or "none"))
     return facts
+
+
+def _islanding_facts(metrics: dict[str, Any]) -> list[tuple[str, str]]:
+    facts = [
+        (
+            "Normal",
+            _NORMAL.format(**metrics, opened=", ".join(metrics["open_in_normal"]) or "none"),
+        ),
+        ("Islanded", _ISLANDED.format(**metrics)),
+        ("New DGs", f"at {', '.join(metrics['dg_buses'])}" if metrics["dg_buses"] else "none"),
+        ("Cones", _CONES.format(**metrics)),
+    ]
+    return [fact for fact in facts if metrics["weightings"] or fact[0] != "Islanded"]
 
 
 def _hardening_facts(metrics: dict[str, Any]) -> list[tuple[str, str]]:

@@ -8,11 +8,13 @@ from rescore.scenarios._hurricane import (
     sample_damage,
     threshold_damage,
 )
+from rescore.scenarios._module import PvModule, pv_module_profile
 from rescore.scenarios._profiles import load_profile, pv_profile, wind_profile
 from rescore.scenarios._reduction import reduce_year, seasonal_days
 from rescore.scenarios._set import ScenarioSet, load_scenarios
 
 __all__ = [
+    "PvModule",
     "ScenarioSet",
     "draw_faults",
     "draw_loads",
@@ -21,6 +23,7 @@ __all__ = [
     "load_profile",
     "load_scenarios",
     "pole_fragility",
+    "pv_module_profile",
     "pv_profile",
     "reduce_year",
     "sample_damage",

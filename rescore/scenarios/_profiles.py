@@ -42,7 +42,7 @@ def pv_profile(source: PathLike = "miami") -> pd.Series:
     A file names no site, so its panels lie flat.
     """
     if source in WEATHER_YEARS:
-        output = pv_output(_weather(source), WEATHER_YEARS[str(source)][1])
+        output = pv_output(read_weather(source), WEATHER_YEARS[str(source)][1])
     else:
         table = _read_series(source, "weather year", WEATHER_YEARS)
         output = pv_output(table, None) if "ghi_w_m2" in table else _one_series(source, table)
@@ -65,12 +65,12 @@ def wind_profile(
     """
     if not (0 <= cut_in_m_s < rated_m_s <= cut_out_m_s and hub_m > 0):
         raise InputError("a turbine needs 0 ≤ cut_in_m_s < rated_m_s ≤ cut_out_m_s, and hub_m > 0")
-    speed = _weather(source, "wind_speed_m_s")["wind_speed_m_s"] * (hub_m / 10) ** (1 / 7)
+    speed = read_weather(source, "wind_speed_m_s")["wind_speed_m_s"] * (hub_m / 10) ** (1 / 7)
     output = ((speed - cut_in_m_s) / (rated_m_s - cut_in_m_s)).clip(0, 1) * (speed < cut_out_m_s)
     return output.rename("wind").rename_axis("hour")
 
 
-def _weather(source: PathLike, *columns: str) -> pd.DataFrame:
+def read_weather(source: PathLike, *columns: str) -> pd.DataFrame:
     if source in WEATHER_YEARS:
         return pd.read_csv(bundled("data", "profiles", WEATHER_YEARS[str(source)][0]))
     table = _read_series(source, "weather year", WEATHER_YEARS)

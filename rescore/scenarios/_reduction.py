@@ -31,7 +31,7 @@ def reduce_year(
     require_known("reduction method", [method], METHODS)
     if not 0 <= seed < 2**32:
         raise InputError(f"seed = {seed}: it must be from 0 to {2**32 - 1}")
-    hourly = _by_day(year, periods)  # (day, period, hour, series)
+    hourly = by_day(year, periods)
     if not 1 <= scenarios_per_period <= len(hourly):
         raise InputError(
             f"scenarios_per_period = {scenarios_per_period}: it must be from 1 to the "
@@ -71,7 +71,7 @@ def seasonal_days(load: pd.Series, *, periods: int = 24) -> ScenarioSet:
 
     `load` is hourly, from 1 January. Spring starts on 1 March, as north of the equator.
     """
-    days = _by_day(load.to_frame(), periods).mean(axis=(2, 3))
+    days = by_day(load.to_frame(), periods).mean(axis=(2, 3))
     if not 364 <= len(days) <= 366:
         raise InputError(f"the load has {len(days)} days; four seasons need one whole year")
     season = (np.searchsorted(_SEASON_STARTS, np.arange(len(days)), "right") - 1) % 4
@@ -79,7 +79,8 @@ def seasonal_days(load: pd.Series, *, periods: int = 24) -> ScenarioSet:
     return ScenarioSet._of_days([24 / periods] * periods, [0.25] * 4, load=levels)
 
 
-def _by_day(year: pd.DataFrame, periods: int) -> Floats:
+def by_day(year: pd.DataFrame, periods: int) -> Floats:
+    """(day, period, hour, series)."""
     if periods < 1 or 24 % periods:
         raise InputError(
             f"periods = {periods} does not divide the day; use 1, 2, 3, 4, 6, 8, 12 or 24"

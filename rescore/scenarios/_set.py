@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, Self
 
@@ -104,6 +104,22 @@ class ScenarioSet(Record):
             [(t, min((abs(c - own), c) for c in found)[1]) for t, found in enumerate(existing)]
             for own in range(len(self.probability[0]))
         ]
+
+    def _coarser(self, count: int, sizes: Mapping[str, float]) -> "ScenarioSet":
+        """One scenario's neighbouring periods merged into their means, until `count` are left.
+
+        Each merger is the one that loses the least variance of the series, times their `sizes`.
+        """
+        hours = list(self.hours)
+        levels = list(np.hstack([self.levels[name] for name in sizes]))
+        while len(hours) > count:
+            spread = ((np.diff(levels, axis=0) * list(sizes.values())) ** 2).sum(axis=1)
+            t = int((spread / (1 / np.array(hours[1:]) + 1 / np.array(hours[:-1]))).argmin())
+            levels[t : t + 2] = [np.average(levels[t : t + 2], axis=0, weights=hours[t : t + 2])]
+            hours[t : t + 2] = [hours[t] + hours[t + 1]]
+        return self._of_days(
+            hours, [1], **dict(zip(sizes, np.transpose(levels)[..., None], strict=True))
+        )
 
     def _rescaled(self, name: str, peak: float | None, mean: float | None) -> "ScenarioSet":
         """A copy with one series scaled to this peak or mean, or scaled and shifted to both."""

@@ -18,6 +18,11 @@ def relative_gap(objective: float, bound: float) -> float:
     return distance / abs(objective) if objective else math.inf
 
 
+def objective_digits(objective: float) -> int:
+    """Decimals to show: a normalized objective lies near 1."""
+    return 4 if 0 < abs(objective) < 10 else 1
+
+
 def status_of(objective: float, bound: float, gap: float) -> Status:
     """`optimal` rests on the numbers alone, never on a solver's word."""
     if math.isnan(objective):
@@ -39,8 +44,9 @@ class Progress:
         return relative_gap(self.objective, self.bound)
 
     def __str__(self) -> str:
-        plan = "no plan yet" if math.isnan(self.objective) else f"plan {self.objective:,.1f}"
-        bound = f"bound {self.bound:,.1f}" if math.isfinite(self.bound) else "no bound yet"
+        digits = objective_digits(self.objective)
+        plan = "no plan yet" if math.isnan(self.objective) else f"plan {self.objective:,.{digits}f}"
+        bound = f"bound {self.bound:,.{digits}f}" if math.isfinite(self.bound) else "no bound yet"
         gap = f"gap {100 * self.gap:.2f} %" if self.gap < 10 else ""
         return "  ".join(filter(None, [f"{self.seconds:5.1f} s", plan, bound, gap, self.stage]))
 

@@ -1,7 +1,7 @@
-"""A mixed-integer linear program as arrays, and the problems that derive from one."""
+"""A mixed-integer program as arrays, and the problems that derive from one."""
 
 from collections.abc import Collection
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -29,6 +29,8 @@ class Problem:
     offset: float
     group: Indices
     """A label for each row, by which rows are left out and brought back. -1 is in no group."""
+    cones: Indices = field(default_factory=lambda: np.empty((0, 4), np.intp))
+    """Each row has the columns a, b, c, d of a cone a² + b² ≤ c d."""
 
     def value(self, x: Floats) -> float:
         return float(self.gain @ x + self.offset)
@@ -36,7 +38,9 @@ class Problem:
     def admits(self, x: Floats, tolerance: float = 10 * TOLERANCE) -> bool:
         activity = self.matrix @ x
         scale = 1 + abs(self.matrix) @ np.abs(x)
+        a, b, c, d = x[self.cones.T]
         breaches = (
+            a**2 + b**2 - c * d,
             (self.row_lower - activity) / scale,
             (activity - self.row_upper) / scale,
             self.lower - x,
@@ -107,6 +111,7 @@ class Problem:
     def copies(self, count: int) -> Self:
         """So many independent copies as one problem. Its columns are theirs, one after another."""
         arrays = {k: np.tile(v, count) for k, v in vars(self).items() if isinstance(v, np.ndarray)}
+        arrays["cones"] = np.vstack([self.cones + k * len(self.gain) for k in range(count)])
         matrix = sparse.csr_array(sparse.block_diag([self.matrix] * count))
         return type(self)(matrix=matrix, offset=count * self.offset, **arrays)
 
@@ -141,10 +146,13 @@ class Problem:
 
     def limiting(self, rows: sparse.csr_array, most: Floats) -> Self:
         """More rows, at the end: `rows @ x <= most`."""
+        return self.between(rows, np.full(len(most), -np.inf), most)
+
+    def between(self, rows: sparse.csr_array, least: Floats, most: Floats) -> Self:
         return replace(
             self,
             matrix=sparse.vstack([self.matrix, rows], format="csr"),
-            row_lower=np.append(self.row_lower, np.full(len(most), -np.inf)),
+            row_lower=np.append(self.row_lower, least),
             row_upper=np.append(self.row_upper, most),
             group=np.append(self.group, np.full(len(most), -1)),
         )
@@ -182,6 +190,7 @@ class Problem:
             self.gain == 0
         )
         kept = (self.lower < self.upper) & ~unused
+        kept[self.cones] = True
         settled = np.where(kept, 0.0, np.clip(0.0, self.lower, self.upper))
         activity = self.matrix @ settled
         matrix = self.matrix[:, kept]
@@ -200,5 +209,6 @@ class Problem:
             integer=self.integer[kept],
             gain=self.gain[kept],
             offset=self.value(settled),
+            cones=(kept.cumsum() - 1)[self.cones],
         )
         return small, kept, settled

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 from pyomo.common.errors import InfeasibleConstraintException
+from pyomo.core.expr import identify_variables
 from pyomo.repn import generate_standard_repn
 from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
 from scipy import sparse
@@ -72,10 +73,25 @@ class Compiled:
 
 
 def compile_model(model: Any) -> Compiled:
-    """Raises Pyomo's InfeasibleConstraintException if fixed variables alone break a row."""
-    form = LinearStandardFormCompiler().write(
-        model, format=StandardFormFormat.EXTENDED_MIXED_STANDARD_FORM, set_sense=None
-    )
+    """Every constraint is linear, but for those named `cone`, each a**2 + b**2 <= c * d.
+
+    Raises Pyomo's InfeasibleConstraintException if fixed variables alone break a row.
+    """
+    curved = [
+        family
+        for family in model.component_objects(pyo.Constraint, active=True)
+        if family.local_name == "cone" and len(family)
+    ]
+    rows = [row for family in curved for row in family.values() if row.active]
+    try:
+        for row in rows:
+            row.deactivate()
+        form = LinearStandardFormCompiler().write(
+            model, format=StandardFormFormat.EXTENDED_MIXED_STANDARD_FORM, set_sense=None
+        )
+    finally:
+        for row in rows:
+            row.activate()
     if len(form.objectives) != 1:
         raise InputError(f"the model has {len(form.objectives)} active objectives; it needs one")
     sign = 1 if form.objectives[0].sense == pyo.maximize else -1
@@ -93,7 +109,13 @@ def compile_model(model: Any) -> Compiled:
         offset=sign * float(form.c_offset[0]),
         group=np.full(len(rhs), -1),
     )
-    return Compiled(problem, [row.constraint for row in form.rows], list(form.columns), sign)
+    compiled = Compiled(problem, [row.constraint for row in form.rows], list(form.columns), sign)
+    if not rows:
+        return compiled
+    cones = np.array([list(map(compiled.position, identify_variables(row.body))) for row in rows])
+    if cones.shape[1] != 4 or (cones < 0).any():
+        raise InputError("a cone's four variables must be free; hold one by its bounds instead")
+    return replace(compiled, problem=replace(problem, cones=cones))
 
 
 def solve_model(

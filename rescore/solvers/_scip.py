@@ -95,6 +95,8 @@ def _load(job: Job) -> tuple[Any, list[Any], list[Any]]:
         entries = zip(matrix.indices[span].tolist(), matrix.data[span].tolist(), strict=True)
         body = pyscipopt.Expr({terms[column]: value for column, value in entries})
         rows.append(scip.addCons(pyscipopt.ExprCons(body, lhs=_finite(low), rhs=_finite(high))))
+    for a, b, c, d in problem.cones.tolist():
+        scip.addCons(variables[a] ** 2 + variables[b] ** 2 <= variables[c] * variables[d])
     return scip, variables, rows
 
 

@@ -15,6 +15,7 @@ import numpy as np
 from rescore._arrays import Floats
 from rescore._errors import require_known
 from rescore.solvers._clock import Clock
+from rescore.solvers._cones import lifted, outer
 from rescore.solvers._job import Job
 from rescore.solvers._problem import TOLERANCE, Problem
 
@@ -86,6 +87,15 @@ class Solver:
 
         `watch` is called in this thread whenever the plan or the bound has improved.
         """
+        if len(problem.cones) and self.name != "scip":
+            return self.solve_outside(
+                problem,
+                outer(problem),
+                gap=gap,
+                absolute_gap=absolute_gap,
+                start=start,
+                watch=watch,
+            )
         integer = problem.integer
         problem = replace(
             problem,
@@ -120,6 +130,26 @@ class Solver:
 
         self._attend(job, report)
         return snapshot()
+
+    def solve_outside(
+        self,
+        problem: Problem,
+        linear: Problem,
+        *,
+        start: Floats | None = None,
+        watch: Callable[[Solution], None] | None = None,
+        **gaps: float,
+    ) -> Solution:
+        """Solve `linear`, an outer approximation of `problem`. Its bound holds for `problem`, but
+        its point may lie just outside the cones."""
+
+        def own(found: Solution) -> Solution:
+            return found if found.x is None else replace(found, x=found.x[: len(problem.gain)])
+
+        start = None if start is None else lifted(problem, start)
+        return own(
+            self.solve(linear, start=start, watch=watch and (lambda now: watch(own(now))), **gaps)
+        )
 
     def duals(self, problem: Problem) -> Floats | None:
         """By row of a linear program, the objective's gain as its limit rises, at an optimum."""

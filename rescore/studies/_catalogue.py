@@ -11,6 +11,7 @@ from rescore.network import list_feeders
 from rescore.scenarios._profiles import LOAD_PROFILES, WEATHER_YEARS, split_column
 from rescore.studies.hardening._case import HardeningCase
 from rescore.studies.hosting._case import HostingCase
+from rescore.studies.islanding._case import IslandingCase
 from rescore.studies.recovery._case import RecoveryCase
 from rescore.studies.siting._case import SitingCase
 
@@ -19,6 +20,7 @@ CASE_TYPES: dict[str, type[Case]] = {
     "recovery": RecoveryCase,
     "hardening": HardeningCase,
     "siting": SitingCase,
+    "islanding": IslandingCase,
 }
 """By study. Each has a module `rescore.studies.<study>._study` with `build_model` and `solve`."""
 

@@ -11,8 +11,9 @@ import xarray as xr
 
 from rescore._arrays import Flags, Floats, Indices
 from rescore.blocks._supply import BASE_KVA
-from rescore.case._base import Case
+from rescore.case._base import NORMAL, Case
 from rescore.case._mobile import MobileUnits
+from rescore.case._resources import PvPlants
 from rescore.results._cube import add_variables
 from rescore.solvers._pyomo import Compiled
 
@@ -127,6 +128,29 @@ def add_currents(cube: xr.Dataset, case: Case, states: Sequence[Values]) -> None
         current_a=np.sqrt(squared / 3),
         p_loss_kw=cube["r_ohm"].values[:, None, None, None] * squared / 1e3,
     )
+
+
+def add_partial_loads(cube: xr.Dataset, case: Case, states: Sequence[Values]) -> None:
+    """After a fault, each bus gets the load level in `served`."""
+    whole = cube["load_level"].values[..., None]
+    level = np.where(cube["fault"] == NORMAL, whole, by_fault(states, "served").clip(0, whole))
+    level = case.load_scale * (level + blank(cube))
+    add_variables(
+        cube,
+        p_served_kw=np.einsum("b,b...->b...", [bus.load_kw for bus in case.feeder.buses], level),
+        q_served_kvar=np.einsum("b,b...->b...", [b.load_kvar for b in case.feeder.buses], level),
+    )
+
+
+def add_pv_plants(cube: xr.Dataset, case: PvPlants) -> None:
+    add_variables(cube, pv_kw=[case.pv_kw.get(bus, 0.0) for bus in case.feeder._bus])
+    output_kw = cube["p_supply_kw"].sel(source="pv", drop=True)
+    add_variables(cube, p_curtailed_kw=(-output_kw + cube["pv_kw"] * cube["pv_level"]).values)
+
+
+def with_storage_output(values: Values) -> Values:
+    net = values["storage.discharge"] - values["storage.charge"]
+    return {**values, "storage.p": net, "storage.q": 0 * net}
 
 
 def add_mobile_units(cube: xr.Dataset, case: MobileUnits, states: Sequence[Values]) -> None:

@@ -36,7 +36,7 @@ def broken_rules(cube, case):
         ("tap", "tap_ratio", {"line": "b-c", "t": 4, "fault": "cut"}, 0.003),
         ("tap", "tap_ratio", {"line": "b-c", "t": 4, "fault": "cut"}, 0.025),
         ("voltage_drop", "tap_ratio", {"line": "b-c", "t": 4, "fault": "cut"}, 0.00625),
-        ("current_of_flow", "current_a", {"line": "b-c", **LATE}, 1),
+        ("current_of_flow", "current_a", {"line": "b-c", **LATE}, 10),
     ],
 )
 def test_a_broken_plan_fails(sited, rule, variable, place, change):

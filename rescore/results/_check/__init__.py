@@ -7,10 +7,18 @@ import xarray as xr
 
 from rescore._errors import InputError
 from rescore.case._base import Case
+from rescore.case._islands import TwoModes
 from rescore.case._microgrids import Microgrids
 from rescore.case._mobile import MobileGenerators, MobileStorage, MobileUnits
-from rescore.case._physics import Losses, Regulators
-from rescore.case._resources import DemandResponse, GeneratorSiting, Inverters, PvSizing
+from rescore.case._physics import Cones, Losses, Regulators
+from rescore.case._resources import (
+    DemandResponse,
+    GeneratorSiting,
+    Inverters,
+    PvSizing,
+    StoragePlants,
+    WindPlants,
+)
 from rescore.case._sequence import TimedSwitching
 from rescore.case._switching import DynamicSwitching, Switching
 from rescore.case._upgrades import Upgrades
@@ -19,6 +27,7 @@ from rescore.results._check import (
     _losses,
     _microgrids,
     _mobile,
+    _modes,
     _network,
     _resources,
     _upgrades,
@@ -41,6 +50,10 @@ _PARTS: dict[type[Case], tuple[Callable[[Rules, Any], None], tuple[str, ...]]] =
     MobileGenerators: (_mobile.check_mobile_generators, ()),
     MobileStorage: (_mobile.check_storage, ("stored_kwh",)),
     Upgrades: (_upgrades.check_upgrades, ("scenario_name", "damaged", "hardened", "tie_built")),
+    Cones: (_losses.check_true_losses, ("current_a", "p_loss_kw")),
+    TwoModes: (_modes.check_two_modes, ()),
+    WindPlants: (_modes.check_wind, ("wind_level", "wind_kw")),
+    StoragePlants: (_modes.check_storage_plants, ("stored_kwh",)),
     Regulators: (_microgrids.check_taps, ("tap_ratio",)),
     TimedSwitching: (_microgrids.check_timed_switching, ("operated_s", "linked_s")),
     Microgrids: (

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from rescore.case._base import NORMAL, Case
+from rescore.case._islands import TwoModes
 from rescore.case._mobile import MobileGenerators
 from rescore.case._switching import DynamicSwitching, Switching
 from rescore.network import Feeder, Line
@@ -79,7 +80,7 @@ def check_islands(rules: Rules, case: Case, given: xr.Dataset) -> None:
         place = place_of(fault=snapshot.fault, t=snapshot.periods[0])
         for island in find_islands(feeder._bus, snapshot.closed):
             lit = snapshot.live.intersection(island.buses)
-            if island.loop and lit and not cube.attrs.get("meshed"):
+            if island.loop and lit and not (case._meshed and snapshot.fault != NORMAL):
                 rules.fail("loop", f"lines {', '.join(island.loop)} form a loop ({place})")
             roots = [bus for bus in snapshot.references if bus in island.buses]
             if lit and len(roots) != 1:
@@ -96,7 +97,7 @@ def check_switching(rules: Rules, case: Switching) -> None:
     switch = rules.along("line", dict.fromkeys(case._switchable(), True), False)
     moved = (cube["closed"] == tie) & ~cube["faulted"]
     rules.forbid("no_switch", moved & ~switch, "a line without a switch is operated")
-    idle = cube["fault"] == NORMAL
+    idle = (cube["fault"] == NORMAL) & (not isinstance(case, TwoModes))
     rules.forbid("normal_topology", moved & idle, "a switch is operated with no fault")
     if not case._switches_by_period:
         changed = cube["closed"] != cube["closed"].isel(t=0, drop=True)

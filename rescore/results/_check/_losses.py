@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from rescore.case._base import Case
-from rescore.case._physics import Losses
+from rescore.case._physics import Cones, Losses
 from rescore.results._check._rules import Rules, ampacity_a, apparent
 
 
@@ -38,14 +38,19 @@ def check_losses(rules: Rules, case: Losses) -> None:
 
 
 def check_true_losses(rules: Rules, case: Case) -> None:
-    """For a plan that is an AC power flow. One without any loss is a lossless model's."""
+    """Each cone is tight. A plan without any loss may be a lossless model's."""
     cube = rules.cube
-    if cube["current_a"].any():
+    if isinstance(case, Cones) or cube["current_a"].any():
         due = apparent(cube["p_flow_kw"], cube["q_flow_kvar"]) / rules.at(
             "to_bus", cube["voltage_pu"]
         )
-        error = abs(squared_kva(rules, case) ** 0.5 - due.fillna(0))
-        rules.limit("current_of_flow", error, "a current is not its flow's", "kVA")
+        ohm = np.hypot(cube["r_ohm"], cube["x_ohm"])
+        error = (
+            abs(squared_kva(rules, case) - due.fillna(0) ** 2)
+            * ohm
+            / (1e3 * case.feeder.base_kv**2)
+        )
+        rules.limit("current_of_flow", error, "a line's loss is not that of its flow", "kVA")
     _check_currents(rules, case)
 
 

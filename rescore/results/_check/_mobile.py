@@ -4,7 +4,12 @@ import numpy as np
 import xarray as xr
 
 from rescore.case._mobile import MobileGenerators, MobileStorage, MobileUnits
-from rescore.results._check._resources import check_battery, check_box, check_power_factor
+from rescore.results._check._resources import (
+    check_battery,
+    check_box,
+    check_power_factor,
+    check_storage_kvar,
+)
 from rescore.results._check._rules import Rules
 
 
@@ -33,9 +38,7 @@ def check_mobile_generators(rules: Rules, case: MobileGenerators) -> None:
 
 
 def check_storage(rules: Rules, case: MobileStorage) -> None:
-    p, q = rules.supply("storage")
-    rules.limit("storage_kvar", abs(q), "storage gives reactive power", "kvar")
-    check_battery(rules, case, case._battery, p, running_units(rules, case))
+    check_battery(rules, case, case._battery, check_storage_kvar(rules), running_units(rules, case))
 
 
 def _arrival_h(rules: Rules, case: MobileUnits) -> xr.DataArray:

@@ -107,6 +107,13 @@ def check_demand_response(rules: Rules, case: DemandResponse) -> None:
     rules.limit("shift_energy", abs(gained), "demand response changes a bus's energy", "kWh")
 
 
+def check_storage_kvar(rules: Rules) -> xr.DataArray:
+    """Gives its kW."""
+    p, q = rules.supply("storage")
+    rules.limit("storage_kvar", abs(q), "storage gives reactive power", "kvar")
+    return p
+
+
 def check_battery(
     rules: Rules, case: Case, battery: Battery, p: xr.DataArray, units: xr.DataArray
 ) -> None:

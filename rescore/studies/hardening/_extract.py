@@ -17,7 +17,13 @@ from rescore.results._cube import (
     switch_operations,
     unaided_kwh,
 )
-from rescore.studies._reading import add_mobile_units, add_network, blank, by_fault, closed_lines
+from rescore.studies._reading import (
+    add_mobile_units,
+    add_network,
+    add_partial_loads,
+    by_fault,
+    closed_lines,
+)
 from rescore.studies.hardening._case import HardeningCase
 from rescore.studies.hardening._dispatch import Operation
 from rescore.studies.hardening._model import weight
@@ -83,17 +89,12 @@ def plan_cube(case: HardeningCase, plan: Plan) -> xr.Dataset:
         cube, case, [{**s, "live": s["energized"]} for s in states], ("grid", "dg", "mobile")
     )
     add_mobile_units(cube, case, states)
-    level = np.where(
-        cube["fault"] == NORMAL, cube["load_level"].values[..., None], by_fault(states, "served")
-    )
-    level = case.load_scale * (level.clip(0) + blank(cube))
+    add_partial_loads(cube, case, states)
     add_variables(
         cube,
         # Lines are set for the day, also in an island that is dark until its mobile unit is there.
         closed=closed_lines(cube, *(by_fault(states, name) > 0.5 for name in ("live", "carries"))),
         mobile_units=np.array([bought.mobile_units.get(d.name, 0) for d in case.depots], int),
-        p_served_kw=np.einsum("b,b...->b...", [bus.load_kw for bus in buses], level),
-        q_served_kvar=np.einsum("b,b...->b...", [bus.load_kvar for bus in buses], level),
     )
     return cube
 

@@ -7,9 +7,10 @@ from typing import Any
 import pyomo.core as pyo
 
 from rescore.blocks._branch_flow import add_branch_flow
+from rescore.blocks._islands import add_island_sources
 from rescore.blocks._mobile import add_dispatch, add_mobile_output
 from rescore.blocks._paths import add_supply_paths
-from rescore.blocks._shedding import add_shedding
+from rescore.blocks._shedding import add_shedding, weighted_shed_kw
 from rescore.blocks._sources import add_generators, add_substations, capacitor_supply
 from rescore.blocks._supply import BASE_KVA
 from rescore.blocks._topology import (
@@ -19,7 +20,6 @@ from rescore.blocks._topology import (
     normal_topology,
 )
 from rescore.blocks._upgrades import (
-    add_island_sources,
     add_line_states,
     add_parallel_limit,
     add_upgrades,
@@ -90,9 +90,11 @@ def _add_switching(state: Any, case: HardeningCase, fault: Fault) -> list[Topolo
     ever_live = {bus: sum(each.live[bus] for each in day) for bus in case.feeder._bus}
     add_dispatch(state, case, ever_live, state.model().stationed)
     add_parallel_limit(state, case)
+    units = [*((unit.bus, 1) for unit in case.generators), *state.model().bought.items()]
+    units += [(bus, count) for (_, bus), count in state.sent.items()]
     for period, topology in zip(state.period.values(), day, strict=True):
         add_line_states(period, case, topology, fault)
-        add_island_sources(period, case, topology, state.sent)
+        add_island_sources(period, topology, units)
     operable = tuple(name for name in outage.switches if name in case._switchable())
     counted = replace(outage, switches=operable)
     add_switch_operations(state, [replace(each, outage=counted) for each in day])
@@ -134,14 +136,7 @@ def add_point(
     else:
         supplies.append(add_mobile_output(at, case, sent, case.day._start_h(t)))
         supplies.append(add_shedding(at, case, topology, load_level))
-        per_kwh = case.shedding_cost * case.load_scale
-        cost = sum(
-            per_kwh
-            * case.priorities.get(b, 1.0)
-            * case.feeder.bus(b).load_kw
-            * (load_level - served)
-            for b, served in at.served.items()
-        )
+        cost = case.shedding_cost * weighted_shed_kw(at, case, load_level, case.priorities)
     floating = replace(topology, master={})  # No master holds a set voltage.
     add_branch_flow(at, case, floating, load_level, supplies)
     at.cost_per_h = pyo.Expression(expr=cost)

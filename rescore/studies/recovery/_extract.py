@@ -17,23 +17,25 @@ from rescore.results._cube import (
     unaided_kwh,
 )
 from rescore.solvers._recourse import need_of
-from rescore.studies._reading import add_currents, add_mobile_units, add_network, blank, by_fault
+from rescore.studies._reading import (
+    add_currents,
+    add_mobile_units,
+    add_network,
+    add_pv_plants,
+    blank,
+    by_fault,
+    with_storage_output,
+)
 from rescore.studies.recovery._case import RecoveryCase
 from rescore.studies.recovery._dispatch import Plan
 
 
 def plan_cube(case: RecoveryCase, plans: Sequence[Plan]) -> xr.Dataset:
     cube, buses = input_cube(case), case.feeder.buses
-    states = [
-        {
-            **plan.values,
-            "storage.p": plan.values["storage.discharge"] - plan.values["storage.charge"],
-            "storage.q": 0 * plan.values["storage.charge"],
-        }
-        for plan in plans
-    ]
+    states = [with_storage_output(plan.values) for plan in plans]
     add_network(cube, case, states, ("grid", "dg", "pv", "storage"))
     add_currents(cube, case, states)
+    add_pv_plants(cube, case)
     add_mobile_units(cube, case, states)
 
     def at_points(name: str) -> Any:
@@ -44,12 +46,9 @@ def plan_cube(case: RecoveryCase, plans: Sequence[Plan]) -> xr.Dataset:
     add_variables(
         cube,
         dg_kw=[new_kw.get(bus.name, 0.0) for bus in buses],
-        pv_kw=[case.pv_kw.get(bus.name, 0.0) for bus in buses],
         p_shifted_kw=BASE_KVA * (at_points("shift.up") - at_points("shift.down")),
         stored_kwh=BASE_KVA * at_points("stored"),
     )
-    output_kw = cube["p_supply_kw"].sel(source="pv", drop=True)
-    add_variables(cube, p_curtailed_kw=(-output_kw + cube["pv_kw"] * cube["pv_level"]).values)
     shifted_kw = cube["p_shifted_kw"].values
     kvar_per_kw = np.array([bus.load_kvar / bus.load_kw if bus.load_kw else 0 for bus in buses])
     cube["p_served_kw"].values += shifted_kw

@@ -1,0 +1,32 @@
+"""PV output from a module's data sheet: Behzadi, Bagheri and Rabiee (2023), (73)-(77)."""
+
+import pandas as pd
+
+from rescore._files import PathLike
+from rescore._records import Record, setting
+from rescore.scenarios._profiles import read_weather
+
+
+class PvModule(Record):
+    """A PV module's data sheet. The defaults are the paper's, of 222 W."""
+
+    open_circuit_v: float = setting(36.96, "Open-circuit voltage.", "V", gt=0)
+    short_circuit_a: float = setting(8.38, "Short-circuit current.", "A", gt=0)
+    nominal_cell_c: float = setting(43.0, "Nominal operating cell temperature.", "°C", ge=20)
+    current_a_per_c: float = setting(0.00545, "Rise of the current with temperature.", "A/°C")
+    voltage_v_per_c: float = setting(0.1278, "Fall of the voltage with temperature.", "V/°C")
+
+
+def pv_module_profile(source: PathLike = "miami", module: PvModule | None = None) -> pd.Series:
+    """Hourly output of a flat module, in kW per kW at its maximum power point.
+
+    The fill factor (77) cancels in that ratio. As printed, (75) counts the temperature from 0 °C.
+    """
+    module = module or PvModule._parse({})
+    weather = read_weather(source, "ghi_w_m2", "temp_air_c")
+    sun_kw_m2 = weather["ghi_w_m2"] / 1e3
+    cell_c = weather["temp_air_c"] + sun_kw_m2 * (module.nominal_cell_c - 20) / 0.8
+    current_a = sun_kw_m2 * (module.short_circuit_a + module.current_a_per_c * (cell_c - 25))
+    voltage_v = module.open_circuit_v - module.voltage_v_per_c * cell_c
+    output = voltage_v * current_a / (module.open_circuit_v * module.short_circuit_a)
+    return output.clip(lower=0).rename("pv").rename_axis("hour")

@@ -1,0 +1,59 @@
+"""Clarabel, an interior-point solver, for a problem with cones and without integers."""
+
+import math
+
+import clarabel
+import numpy as np
+from scipy import sparse
+
+from rescore._arrays import Floats
+from rescore.solvers._clock import Clock
+from rescore.solvers._presolve import propagated
+from rescore.solvers._problem import Problem
+from rescore.solvers._solver import INFEASIBLE, Solution
+
+# (a, b, c, d) → (c + d, c − d, 2a, 2b), whose first is at least the length of the rest.
+_ROTATION = np.array([[0, 0, 1, 1], [0, 0, 1, -1], [2, 0, 0, 0], [0, 2, 0, 0]], float)
+
+
+def solve_convex(problem: Problem, clock: Clock, *, rough: bool = False) -> Solution:
+    """Integers count as continuous. With neither a point nor a bound if the solver gives up.
+
+    `rough` is for a quick bound: to four digits, and without the limits on what is in a cone.
+    """
+    if (tight := propagated(problem)) is None or (shrunk := tight.shrunk()) is None:
+        return INFEASIBLE
+    small, kept, settled = shrunk
+    width, count = len(small.gain), len(small.cones)
+    rows = sparse.vstack([small.matrix, sparse.eye_array(width)], format="csr")
+    lower, upper = np.append(small.row_lower, small.lower), np.append(small.row_upper, small.upper)
+    equal = lower == upper
+    if rough:
+        free = np.setdiff1d(len(small.group) + small.cones[:, :3], np.flatnonzero(equal))
+        lower[free], upper[free] = -np.inf, np.inf
+    capped, floored = ~equal & np.isfinite(upper), ~equal & np.isfinite(lower)
+    picks = sparse.eye_array(width, format="csr")[small.cones.ravel()]
+    turned = sparse.kron(sparse.eye_array(count), _ROTATION, format="csr") @ picks
+    matrix = sparse.vstack([rows[equal], rows[capped], -rows[floored], -turned], format="csc")
+    limits = np.concatenate([upper[equal], upper[capped], -lower[floored], np.zeros(4 * count)])
+    cones = [
+        clarabel.ZeroConeT(int(equal.sum())),
+        clarabel.NonnegativeConeT(int(capped.sum() + floored.sum())),
+        *[clarabel.SecondOrderConeT(4)] * count,
+    ]
+    settings = clarabel.DefaultSettings()
+    settings.verbose, settings.time_limit, settings.max_threads = False, clock.left_s, 1
+    if rough:
+        settings.tol_gap_abs, settings.tol_gap_rel, settings.tol_feas = 1e-5, 1e-4, 1e-6
+        settings.iterative_refinement_enable = False
+    none = sparse.csc_array((width, width))
+    found = clarabel.DefaultSolver(none, -small.gain, matrix, limits, cones, settings).solve()
+    if found.status == clarabel.SolverStatus.PrimalInfeasible:
+        return INFEASIBLE
+    if found.status not in (clarabel.SolverStatus.Solved, clarabel.SolverStatus.AlmostSolved):
+        return Solution()
+    x: Floats = settled.copy()
+    x[kept] = np.clip(found.x, small.lower, small.upper)
+    exact = found.status == clarabel.SolverStatus.Solved
+    bound = small.offset - min(found.obj_val, found.obj_val_dual) if exact else math.inf
+    return Solution(x, problem.value(x), bound)
