@@ -2,7 +2,7 @@
 
 `extensive` is stopped at ten times the time in which `auto` proves the gap, unless `--extensive-s`
 gives it longer. Prints the table of docs/performance.md: hosting in 10 minutes, recovery in 90
-and hardening and siting in 15 each. Needs a POSIX system, for the peak memory.
+and the other studies in 15 to 30 each. Needs a POSIX system, for the peak memory.
 """
 
 import argparse
@@ -18,6 +18,7 @@ from typing import Any
 COMPARED = ["hosting/ieee33-I", "recovery/ieee33-IV"]
 COMPARED += [*(f"hardening/ieee33-{n}" for n in "1234"), "hardening/zhang118"]
 COMPARED += ["siting/ieee37", "siting/ieee123"]
+COMPARED += ["islanding/ieee33-radial-1", "islanding/ieee33-mesh-3"]
 AC_METHODS = ("t-hm", "s-hm", "exhaustive")
 ON_EVERY_SOLVER = ["hosting/ieee33-I"]
 AUTO_ONLY = [f"hosting/ieee33-{n}" for n in ("II", "III", "IV", "V")] + [
@@ -25,6 +26,7 @@ AUTO_ONLY = [f"hosting/ieee33-{n}" for n in ("II", "III", "IV", "V")] + [
     "hosting/zhang118-II",
     *(f"recovery/ieee33-{n}" for n in ("I", "II", "III")),
     *(f"hardening/ieee33-{n}" for n in ("2-raised", "3-no-grid", "4-no-grid")),
+    *(f"islanding/ieee33-{n}" for n in ("radial-2", "radial-3", "mesh-1", "mesh-2")),
     *(f"recovery/bus53-{n}" for n in ("I", "II", "III", "IV")),
 ]
 HEADER = [
@@ -57,7 +59,7 @@ def run(case: str, method: str = "auto", solver: str = "highs", limit_s: float =
     def shown(value: float | None, factor: float = 1, digits: int = 1) -> str:
         return "none" if value is None else f"{factor * value:.{digits}f}"
 
-    cells = [case, method, solver]
+    cells = [case, method, summary["solver"]]
     cells += [shown(summary[key]) for key in ("first_plan_seconds", "proven_seconds", "seconds")]
     cells += [
         shown(wall_s),

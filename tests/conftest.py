@@ -34,5 +34,10 @@ def sited():
 
 
 @pytest.fixture(scope="session")
+def islanded():
+    return rescore.solve(makers.small_islanding_case(islands=1))
+
+
+@pytest.fixture(scope="session")
 def recovered():
     return rescore.solve(makers.small_recovery_case())

@@ -57,6 +57,7 @@ def test_every_variable_of_the_cube_is_described():
         makers.small_recovery_case(),
         makers.small_hardening_case(switches=["b-c"]),
         makers.small_siting_case(max_operations=5),
+        makers.small_islanding_case(meshed=True, islands=1),
     ],
     ids=repr,
 )

@@ -15,6 +15,7 @@ def test_the_notebooks_are_found():
         "05_recovery",
         "06_hardening",
         "07_siting",
+        "08_islanding",
     } <= {path.stem for path in NOTEBOOKS}
 
 

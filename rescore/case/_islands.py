@@ -26,7 +26,7 @@ class TwoModes(GeneratorSiting, Switching):
         0.9, "A generator's lowest in normal operation, if above its own.", ge=0.1, le=1
     )
     master_pu: float = setting(
-        1.0, "Not used: a master holds whatever voltage is best.", "pu", gt=0
+        1.0, "That of a master with no line. Any other holds what is best.", "pu", gt=0
     )
     ampacity_a: float | None = setting(None, "Of each line that has none of its own.", "A", gt=0)
     max_new_generators: int | None = setting(None, "The most candidates that are built.", ge=0)

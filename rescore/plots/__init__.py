@@ -8,6 +8,7 @@ from rescore.plots._network import feeder_map, network
 from rescore.plots._operation import dispatch, feeder_voltages, voltage_profile
 from rescore.plots._plans import costs, energy_by_fault, pv_by_bus, served_by_fault
 from rescore.plots._scenarios import scenario_day, year_map
+from rescore.plots._schedules import priorities, schedule, weather_day
 from rescore.plots._storms import cost_by_wind, damage_map, fragility, investment_map
 from rescore.plots._style import setup
 from rescore.plots._timeline import timeline
@@ -24,13 +25,16 @@ __all__ = [
     "investment_map",
     "microgrid_dispatch",
     "network",
+    "priorities",
     "pv_by_bus",
     "resilience_curve",
     "scenario_day",
+    "schedule",
     "served_by_fault",
     "setup",
     "site_map",
     "timeline",
     "voltage_profile",
+    "weather_day",
     "year_map",
 ]

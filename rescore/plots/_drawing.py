@@ -26,6 +26,8 @@ _SYMBOLS = {
     "microgrid": ("star", style.GREEN, 18),
     "candidate site": ("star", style.GREEN, 18),
     "critical load": ("plus", style.RED, 13),
+    "wind": ("inverted_triangle", style.SKY, 13),
+    "storage": ("square_dot", style.PINK, 11),
     "capacitor": ("square_pin", style.SKY, 12),
 }
 # Label -> colour, width, dash.

@@ -9,7 +9,7 @@ import xarray as xr
 from rescore.case._base import Case
 from rescore.case._microgrids import Microgrids
 from rescore.case._mobile import MobileUnits
-from rescore.case._resources import GeneratorSiting, PvPlants, PvSizing
+from rescore.case._resources import GeneratorSiting, PvPlants, PvSizing, StoragePlants, WindPlants
 from rescore.case._switching import Switching
 from rescore.network import Feeder, PowerFlow
 from rescore.network._topology import find_islands
@@ -30,7 +30,14 @@ def feeder_map(subject: Feeder | Case, flow: PowerFlow | None = None) -> Any:
         sites["PV candidate"] = list(subject.pv_buses)
     if isinstance(subject, PvPlants):
         sites["PV"] = list(subject.pv_kw)
-    if isinstance(subject, GeneratorSiting):
+    if isinstance(subject, WindPlants):
+        sites["wind"] = list(subject.wind_kw)
+    if isinstance(subject, StoragePlants):
+        sites["storage"] = list(subject.storage_buses)
+    # Where any bus may have one, the symbols would only hide the feeder.
+    if isinstance(subject, GeneratorSiting) and len(subject.candidates) < len(feeder.buses) - len(
+        feeder.substations
+    ):
         sites["generator candidate"] = [unit.bus for unit in subject.candidates]
     if isinstance(subject, MobileUnits):
         sites["mobile connection"] = list({b: 0 for d in subject.depots for b in d.travel_h or ()})
@@ -89,6 +96,8 @@ def network(plan: style.Plan, fault: str | None = None, t: int | None = None) ->
         bought: labels_where(cube["dg_kw"] > 0) if "dg_kw" in cube else [],
         "generator": [unit["bus"] for unit in case_entry(cube, "generators")],
         "PV": labels_where(cube["pv_kw"] >= 0.5) if "pv_kw" in cube else [],
+        "wind": list(case_entry(cube, "wind_kw") or ()),
+        "storage": list(case_entry(cube, "storage_buses") or ()),
         mobile: labels_where(cube["mobile_sent"].any(["depot", "fault"]))
         if "depot" in cube
         else [],

@@ -7,6 +7,8 @@ import holoviews as hv
 import numpy as np
 import pandas as pd
 
+from rescore._errors import require_known
+from rescore.case._base import NORMAL
 from rescore.network import PowerFlow
 from rescore.plots import _style as style
 from rescore.results._cube import case_entry
@@ -33,20 +35,28 @@ def feeder_voltages(flows: PowerFlow | Mapping[str, PowerFlow]) -> Any:
     )
 
 
-def voltage_profile(plan: style.Plan, fault: str | None = None) -> Any:
-    """Each bus's range of voltage over the day. A result, unlike a cube, adds AC power flow."""
+def voltage_profile(plan: style.Plan, fault: str | None = None, t: int | None = None) -> Any:
+    """Each bus's range of voltage over the day, or in period `t`. A result adds AC power flow."""
     cube = style.cube_of(plan)
     ac = plan.check().ac if isinstance(plan, Result) else None
-    low, high = case_entry(cube, "min_voltage_pu"), case_entry(cube, "max_voltage_pu")
+    widest = case_entry(cube, "min_voltage_pu"), case_entry(cube, "max_voltage_pu")
+    normal = case_entry(cube, "normal_min_voltage_pu"), case_entry(cube, "normal_max_voltage_pu")
+    periods = cube["t"].values.tolist()
+    if t is not None:
+        require_known("t", [str(t)], map(str, periods))
+        periods = [int(t)]
     buses, everywhere = cube.indexes["bus"], [-1, cube.sizes["bus"]]
 
     def extremes(voltages: Any, fault: str) -> tuple[pd.Series, pd.Series]:
-        table = voltages.sel(fault=fault).stack(point=["t", "scenario"]).to_pandas()
+        table = voltages.sel(fault=fault, t=periods).stack(point=["t", "scenario"]).to_pandas()
         return table.min(axis=1), table.max(axis=1)
 
     def draw(fault: str) -> Any:
         least, most = extremes(cube["voltage_pu"], fault)
-        place = np.arange(len(buses))
+        place, (low, high) = (
+            np.arange(len(buses)),
+            normal if fault == NORMAL and all(normal) else widest,
+        )
         limits = [*everywhere, np.nan, *everywhere], [low, low, np.nan, high, high]
         layers = [
             hv.Curve(limits, "place", _VOLTAGE, label="limits").opts(
@@ -65,8 +75,9 @@ def voltage_profile(plan: style.Plan, fault: str | None = None) -> Any:
         dark = least.isna().to_numpy()
         floor = _by_bus(pd.Series(low - 0.008, buses[dark]), "dark", place[dark])
         layers.append(floor.opts(marker="x", color=style.GREY, size=6, hover_tooltips=["bus"]))
-        title = style.titled(f"{style.fault_name(fault)}: voltage over the day", cube)
-        view = {"ylim": (low - 0.014, high + 0.008)} | _bus_axis(buses) | style.LEGEND
+        when = "over the day" if t is None else f"in period {t}"
+        title = style.titled(f"{style.fault_name(fault)}: voltage {when}", cube)
+        view = {"ylim": (widest[0] - 0.014, widest[1] + 0.008)} | _bus_axis(buses) | style.LEGEND
         return hv.Overlay(layers).opts(**style.frame(title, **view))
 
     return style.browse(draw, fault=(fault, cube["fault"].values.tolist()))

@@ -22,6 +22,7 @@ SERIES = (BLUE, ORANGE, GREEN, PINK, SKY, RED, YELLOW)
 SOURCES = {
     "grid": BLUE,
     "dg": GREEN,
+    "wind": SKY,
     "pv": YELLOW,
     "mobile": PINK,
     "storage": PINK,

@@ -54,6 +54,6 @@ def solve_convex(problem: Problem, clock: Clock, *, rough: bool = False) -> Solu
         return Solution()
     x: Floats = settled.copy()
     x[kept] = np.clip(found.x, small.lower, small.upper)
-    exact = found.status == clarabel.SolverStatus.Solved
+    exact = found.status == clarabel.SolverStatus.Solved or found.r_dual < 1e-6
     bound = small.offset - min(found.obj_val, found.obj_val_dual) if exact else math.inf
     return Solution(x, problem.value(x), bound)

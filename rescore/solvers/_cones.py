@@ -7,14 +7,16 @@ import numpy as np
 from scipy import sparse
 
 from rescore._arrays import Floats, Indices
+from rescore._errors import InputError
 from rescore.solvers._problem import Problem
 
 OUTER_ERROR = 0.01
 """The share of a² + b² that a solver without cones may miss."""
-_SPAN = 200  # Below a column's limit over this, the error is absolute: 6 ppm of the limit squared.
+_STEEPEST = 1.5  # That holds while d is at least its limit over this,
+_SPAN = 300  # and a and b are at least theirs over 200. Below, the error is absolute, and tiny.
 
 
-def outer(problem: Problem, error: float = OUTER_ERROR, span: float = _SPAN) -> Problem:
+def outer(problem: Problem) -> Problem:
     """A linear relaxation, with two more columns for each cone, at the end.
 
     They stand for a² / d and b² / d, each above tangents whose slopes grow geometrically.
@@ -22,10 +24,11 @@ def outer(problem: Problem, error: float = OUTER_ERROR, span: float = _SPAN) -> 
     cones, count, width = problem.cones, len(problem.cones), len(problem.gain)
     flows, under = cones[:, :2].ravel(), cones[:, 3].repeat(2)
     limit = np.maximum(-problem.lower[flows], problem.upper[flows])
-    if not np.isfinite(limit).all():
-        raise ValueError("the squared variables of a cone need bounds")
-    ratio = (1 + math.sqrt(error)) / (1 - math.sqrt(error))
-    shares = ratio ** -np.arange(math.ceil(math.log(span) / math.log(ratio)) + 1)
+    if not np.isfinite([limit, problem.upper[under]]).all():
+        raise InputError("a, b and d of a cone need bounds on this solver")
+    limit = _STEEPEST * limit / problem.upper[under].clip(1e-9)
+    ratio = (1 + math.sqrt(OUTER_ERROR)) / (1 - math.sqrt(OUTER_ERROR))
+    shares = ratio ** -np.arange(math.ceil(math.log(_SPAN) / math.log(ratio)) + 1)
     slopes = np.multiply.outer(limit, np.append(shares, -shares))
     parts = width + np.arange(2 * count)
     columns = np.stack([flows, under, parts], axis=1).repeat(slopes.shape[1], axis=0)

@@ -7,6 +7,7 @@ import numpy as np
 from rescore.solvers._problem import Problem
 
 _FAR, _NEAR, _MOST_ROUNDS = 1e9, 1e-9, 12
+_FAINT = 1e-5  # A smaller coefficient, such as terms that cancel leave behind, forces nothing.
 
 
 def propagated(problem: Problem) -> Problem | None:
@@ -31,8 +32,10 @@ def propagated(problem: Problem) -> Problem | None:
         if (breach > 1e-6).any() or (lower > upper + 1e-6).any():
             return None
         idle = (floor >= problem.row_lower - _NEAR) & (ceiling <= problem.row_upper + _NEAR)
-        free = (low < high) & ~idle[row] & (value != 0)
-        lone = free & (np.bincount(row, free, count) == 1)[row]
+        free = (low < high) & ~idle[row]
+        alone = (np.bincount(row, free, count) == 1)[row]
+        free &= abs(value) > _FAINT
+        lone = free & alone
         pressed, pulled = floor >= problem.row_upper - _NEAR, ceiling <= problem.row_lower + _NEAR
         if not (free & (lone | (pressed | pulled)[row])).any():
             break

@@ -88,14 +88,7 @@ class Solver:
         `watch` is called in this thread whenever the plan or the bound has improved.
         """
         if len(problem.cones) and self.name != "scip":
-            return self.solve_outside(
-                problem,
-                outer(problem),
-                gap=gap,
-                absolute_gap=absolute_gap,
-                start=start,
-                watch=watch,
-            )
+            return self._solve_outside(problem, start, watch, gap=gap, absolute_gap=absolute_gap)
         integer = problem.integer
         problem = replace(
             problem,
@@ -131,24 +124,23 @@ class Solver:
         self._attend(job, report)
         return snapshot()
 
-    def solve_outside(
+    def _solve_outside(
         self,
         problem: Problem,
-        linear: Problem,
-        *,
-        start: Floats | None = None,
-        watch: Callable[[Solution], None] | None = None,
+        start: Floats | None,
+        watch: Callable[[Solution], None] | None,
         **gaps: float,
     ) -> Solution:
-        """Solve `linear`, an outer approximation of `problem`. Its bound holds for `problem`, but
-        its point may lie just outside the cones."""
+        """With tangent planes for cones. The bound holds, but the point may lie just outside."""
 
         def own(found: Solution) -> Solution:
             return found if found.x is None else replace(found, x=found.x[: len(problem.gain)])
 
         start = None if start is None else lifted(problem, start)
         return own(
-            self.solve(linear, start=start, watch=watch and (lambda now: watch(own(now))), **gaps)
+            self.solve(
+                outer(problem), start=start, watch=watch and (lambda now: watch(own(now))), **gaps
+            )
         )
 
     def duals(self, problem: Problem) -> Floats | None:

@@ -17,6 +17,7 @@ def test_the_bundled_cases_load_and_mark_their_inputs():
     variants = ["1", "2", "2-raised", "3", "3-no-grid", "4", "4-no-grid"]
     names += [*(f"hardening/ieee33-{n}" for n in variants), "hardening/zhang118"]
     names += ["siting/ieee37", "siting/ieee123"]
+    names += [f"islanding/ieee33-{kind}-{n}" for kind in ("mesh", "radial") for n in "123"]
     assert list(rescore.list_cases()) == sorted(names)
     for name in rescore.list_cases():
         case = load_case(name)

@@ -190,3 +190,25 @@ def test_the_siting_plots_show_the_plan(sited):
         plots.voltage_profile(sited, "cut"),
     ]:
         hv.render(figure)
+
+
+def test_the_islanding_plots_show_the_plan(islanded):
+    cube = islanded.cube.sel(fault="head", scenario=0)
+    figure = plots.schedule(islanded, "stored_kwh", "head")
+    assert layer(figure, "bus c")["value"][1:] == pytest.approx(
+        cube["stored_kwh"].sel(bus="c").values
+    )
+    shed_kw = layer(plots.schedule(islanded, "shed_kw", "head"), "all buses")["value"][::2]
+    assert 2 * shed_kw.sum() / 1e3 == pytest.approx(islanded.metrics["shed_mwh"])
+    assert names(plots.network(islanded, "normal", 0), "storage") == {"c"}
+    for each in [
+        plots.feeder_map(islanded.case),
+        plots.priorities(islanded.case),
+        plots.weather_day(rescore.load_case("islanding/ieee33-mesh-1")),
+        plots.voltage_profile(islanded, "normal", 2),
+        plots.dispatch(islanded, "head"),
+        plots.timeline(islanded, "head"),
+    ]:
+        hv.render(each)
+    with pytest.raises(rescore.InputError, match="did you mean 'wind_kw'"):
+        plots.schedule(islanded, "wind")

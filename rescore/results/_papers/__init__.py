@@ -8,10 +8,16 @@ from rescore._errors import InputError
 from rescore.case._base import Case
 from rescore.results._cube import require_plan
 from rescore.results._information import Information
-from rescore.results._papers import _hardening, _hosting, _recovery, _siting
+from rescore.results._papers import _hardening, _hosting, _islanding, _recovery, _siting
 from rescore.results._result import Result
 
-_PAPERS = {"hosting": _hosting, "recovery": _recovery, "hardening": _hardening, "siting": _siting}
+_PAPERS = {
+    "hosting": _hosting,
+    "recovery": _recovery,
+    "hardening": _hardening,
+    "siting": _siting,
+    "islanding": _islanding,
+}
 _COLUMNS = ["source", "quantity", "published", "ours"]
 
 
@@ -34,9 +40,10 @@ def compare(result: Result | Information) -> pd.DataFrame:
     else:
         require_plan(result.cube)
         rows = list(_PAPERS[result.case.study].compared(result))
-    frame = pd.DataFrame(rows, columns=_COLUMNS).set_index(_COLUMNS[:2]).astype(float).round(2)
+    digits = 3 if result.case.study == "islanding" else 2  # As the paper prints them.
+    frame = pd.DataFrame(rows, columns=_COLUMNS).set_index(_COLUMNS[:2]).astype(float).round(digits)
     frame.columns.name = result.case.feeder._warning or None
-    return frame.assign(difference=(frame["ours"] - frame["published"]).round(2))
+    return frame.assign(difference=(frame["ours"] - frame["published"]).round(digits))
 
 
 def _text(figure: Any) -> Any:

@@ -26,7 +26,7 @@ class _Auto:
     def __init__(self, run: Run, clock: Clock, pool: ThreadPoolExecutor) -> None:
         self._run, self._clock, self._pool = run, clock, pool
         self._periods = dict.fromkeys(run.case._states, _PERIODS[0])
-        self._modes: dict[tuple[tuple[str, ...], int], Modes] = {}
+        self._modes: dict[tuple[tuple[str, ...], int, bool], Modes] = {}
         self._completed: set[tuple[Siting, str, float]] = set()
 
     def solve(self, start: Siting | None) -> None:
@@ -91,7 +91,8 @@ class _Auto:
         return search
 
     def _complete(self, siting: Siting | None, gap: float) -> None:
-        """With the generators set, the modes are independent."""
+        """With the generators set, the modes are independent. Meshes are sought as trees with
+        their loops closed, which is far quicker."""
         if siting is None:
             return
         run = self._run
@@ -99,11 +100,15 @@ class _Auto:
             if (siting, state, gap) in self._completed:
                 continue
             self._completed.add((siting, state, gap))
-            modes = self._merged([state])
+            modes = self._merged([state], trees=True)
             problem = modes.fixing(modes.alone(state), siting, {})
 
             def leaf(values: Floats, modes: Modes = modes, state: str = state) -> float:
-                return run.try_modes(*modes.read(values))[state]
+                own, arrangements = modes.read(values)
+                bound = run.try_modes(own, arrangements)[state]
+                if run.case.meshed and state != NORMAL and bound < math.inf:
+                    run.try_modes(own, {state: modes.with_loops(state, arrangements[state])})
+                return bound
 
             tree = Tree(problem, *modes.branches, leaf, self._pool)
             while not run.clock.expired:
@@ -136,15 +141,16 @@ class _Auto:
                 ):
                     break
 
-    def _merged(self, states: Sequence[str]) -> Modes:
+    def _merged(self, states: Sequence[str], trees: bool = False) -> Modes:
         case, count = self._run.case, max(self._periods[state] for state in states)
-        if (key := (tuple(states), count)) not in self._modes:
+        if (key := (tuple(states), count, trees and case.meshed)) not in self._modes:
             sizes_kw = {
                 "load": case.load_scale * case.feeder.load_kw,
                 "pv": sum(case.pv_kw.values()),
                 "wind": sum(case.wind_kw.values()),
             }
-            self._modes[key] = Modes(case, states, case.day._coarser(count, sizes_kw))
+            day = case.day._coarser(count, sizes_kw)
+            self._modes[key] = Modes(case.replace(meshed=False) if key[2] else case, states, day)
         return self._modes[key]
 
 

@@ -89,6 +89,7 @@ class Dispatcher:
         )
         values["carries"] = np.outer([line.name in carrying for line in case.feeder.lines], day)
         values["master"] = np.outer([bus in masters for bus in case.feeder._bus], day)
+        values["v"][columns["v"] < 0] = case.master_pu**2  # A bus that has no line left.
         if case.tighten_cones and cone_slack(case, values)[1] > _INVENTED_KVA:
             return None
         shed = np.array(case.day.levels["load"]) - values["served"]

@@ -79,6 +79,18 @@ class Modes:
         modes = {s: Arrangement(chosen(s, "closed"), chosen(s, "live")) for s in self.outages}
         return chosen("", "bought"), modes
 
+    def with_loops(self, state: str, arrangement: Arrangement) -> Arrangement:
+        """With every switch closed that lies within one live island."""
+        outage = self.outages[state]
+        ends = {
+            name: [outage.block[b] for b in outage.lines[name].ends] for name in outage.switches
+        }
+        graph = nx.Graph([ends[name] for name in arrangement.closed])
+        graph.add_nodes_from(arrangement.live)
+        islands = list(nx.connected_components(graph))
+        within = (name for name in ends if any(each.issuperset(ends[name]) for each in islands))
+        return Arrangement(frozenset(within), arrangement.live)
+
     def fixing(self, problem: Problem, siting: Siting, modes: Mapping[str, Arrangement]) -> Problem:
         """With these generators, and with the arrangements of the states in `modes`."""
         x = self.compiled.vector(

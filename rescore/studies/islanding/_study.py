@@ -79,7 +79,10 @@ def solve(
     status = status_of(objective, bound, gap)
     proven_s = solver.clock.elapsed_s if status == "optimal" else math.nan
     metrics = metrics_of(cube, run, plan)
-    return cube, Verdict(status, objective, bound, run.first_plan_s, proven_s, metrics)
+    reason = ""
+    if status == "feasible" and solver.clock.left_s > left_s / 2:
+        reason = "the search ended with a bound that rests on a slack cone, or on tangent planes"
+    return cube, Verdict(status, objective, bound, run.first_plan_s, proven_s, metrics, reason)
 
 
 def _solve_extensive(run: Run, solver: Solver, start: frozenset[str] | None) -> None:
