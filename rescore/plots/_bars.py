@@ -22,7 +22,7 @@ def grouped_bars(
     unit: str,
 ) -> Any:
     labels = list(dict.fromkeys(label for figures in values.values() for label in figures))
-    value, width = hv.Dimension("value", label=quantity, unit=unit), 0.8 / len(values)
+    value, width = hv.Dimension("value", label=quantity, unit=unit or None), 0.8 / len(values)
     colours = cycle(style.SERIES)
 
     layers, marks = [], []

@@ -64,3 +64,10 @@ def test_the_cubes_energy_gives_the_metrics_costs(solved):
     )
     assert result.metrics["normal_cost"] == pytest.approx(364 * (0.11 * kwh.grid + 0.075 * kwh.dg))
     assert compare(result).loc[("Table 5", "investment"), "published"] == 205720
+
+
+def test_the_stored_result_without_the_grid_is_sound():
+    result = rescore.load_stored("hardening/ieee33-4-no-grid")
+    assert result.status == "optimal" and result.check().ok
+    assert result.cube["p_supply_kw"].sel(source="grid", fault="20%").max() == pytest.approx(0)
+    assert result.metrics["new_generators"] == 4

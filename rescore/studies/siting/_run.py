@@ -28,7 +28,8 @@ class Run:
     plan: Plan | None = None
     bound_kwh: float = math.nan
     peak_bound_kw: float = math.nan
-    first_plan_s: float = math.nan
+    found_s: float = math.nan
+    """When `plan` was found. No earlier one is checked."""
     sizing: Sizing = field(init=False)
 
     def __post_init__(self) -> None:
@@ -59,9 +60,7 @@ class Run:
             new, old = ((round(self.peak_kw(p), 4), len(p.sites)) for p in (plan, self.plan))
             gain_kwh = 1 if new < old else -1
         if gain_kwh > 0:
-            self.plan = plan
-        if math.isnan(self.first_plan_s):
-            self.first_plan_s = self.solver.clock.elapsed_s
+            self.plan, self.found_s = plan, self.solver.clock.elapsed_s
 
     def plan_for(self, sites: Sites, restore: Restore) -> Plan | None:
         restorations = {}

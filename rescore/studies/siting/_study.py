@@ -68,7 +68,7 @@ def solve(
     elif method == "exhaustive" and status == "feasible" and not solver.clock.expired:
         reason = "a better sequence failed, and might hold with other taps or smaller losses"
     proven_s = solver.clock.elapsed_s if status == "optimal" else math.nan
-    return cube, Verdict(status, objective, bound, run.first_plan_s, proven_s, metrics, reason)
+    return cube, Verdict(status, objective, bound, run.found_s, proven_s, metrics, reason)
 
 
 def rank_sites(case: SitingCase, solver: Solver, method: str) -> pd.DataFrame:
