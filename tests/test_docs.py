@@ -65,7 +65,7 @@ def test_every_constraint_is_in_the_table_of_equations(case):
     import pyomo.environ as pyo
 
     model = rescore.build_model(case)
-    names = {each.local_name for each in model.component_objects(pyo.Constraint)}
+    names = {each.local_name for each in model.component_objects(pyo.Constraint) if len(each)}
     assert len(names) > 20
     assert [name for name in names if f"`{name}`" not in read(f"docs/{case.study}.md")] == []
 

@@ -89,7 +89,9 @@ def _solve_extensive(run: Run, solver: Solver, start: frozenset[str] | None) -> 
     """The whole model in one piece: for each optimum that is not given, and then for (1)."""
     case = run.case
 
-    def solve_whole(states: list[str], per_mwh: Weights, own: Solver) -> None:
+    def solve_whole(states: list[str], per_mwh: Weights, share: float) -> None:
+        """Once it has a plan, it keeps to this share of the time that is left."""
+        own, spare_s = solver.within(math.inf), [(1 - share) * solver.clock.left_s]
         modes = Modes(case, states, case.day, own.clock.require_time)
         problem, seen, first = modes.costing(per_mwh), set(), None
 
@@ -97,6 +99,8 @@ def _solve_extensive(run: Run, solver: Solver, start: frozenset[str] | None) -> 
             if now.x is not None and (key := now.x[modes.columns].round().tobytes()) not in seen:
                 seen.add(key)
                 run.try_modes(*modes.read(now.x[modes.columns]))
+            if spare_s and run.least(per_mwh)[0] < math.inf:
+                own.clock.shorten(spare_s.pop())
             run.tighten(per_mwh, -now.bound)
             run.report()
 
@@ -110,12 +114,10 @@ def _solve_extensive(run: Run, solver: Solver, start: frozenset[str] | None) -> 
     missing = [each for each in given if case.faults and not given[each]]
     for k, each in enumerate(missing):
         run.report("the least loss" if each == LOSS else "the least shedding")
-        solve_whole(
-            run.states(each), each, solver.within(solver.clock.left_s / (len(missing) + 1 - k))
-        )
+        solve_whole(run.states(each), each, 1 / (len(missing) + 1 - k))
     if math.inf not in run.bounds.values() and (math.inf not in run.optima_mwh or not case.faults):
         run.report("the whole model")
-        solve_whole(case._states, run.per_mwh(run.weights) if case.faults else LOSS, solver)
+        solve_whole(case._states, run.per_mwh(run.weights) if case.faults else LOSS, 1)
 
 
 def _explain(run: Run) -> str:
