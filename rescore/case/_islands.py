@@ -7,13 +7,20 @@ from pydantic import model_validator
 
 from rescore._errors import InputError
 from rescore._records import setting
-from rescore.case._resources import GeneratorSiting
+from rescore.case._resources import Candidate, GeneratorSiting
 from rescore.case._switching import Switching
+
+
+class FreeCandidate(Candidate):
+    cost: float = setting(0.0, "This study weighs no price.", "$", ge=0, le=0)
 
 
 class TwoModes(GeneratorSiting, Switching):
     """`min_voltage_pu`, `max_voltage_pu` and each generator's power factor hold after a fault."""
 
+    candidates: tuple[FreeCandidate, ...] = setting(
+        (), "Generators that may be built, one to a bus. Here they have no `cost`."
+    )
     islands: int | None = setting(
         None, "Islands that generators lead after a fault. Left out: any number.", ge=0
     )
@@ -46,8 +53,6 @@ class TwoModes(GeneratorSiting, Switching):
             raise InputError("faults: any generator may hold an island here; leave out masters")
         if self.radiality == "printed":
             raise InputError("radiality: this paper's own rule has connectivity; leave it out")
-        if any(unit.cost for unit in self.candidates):
-            raise InputError("candidates: this study weighs no cost; leave it out")
         return self
 
     @property

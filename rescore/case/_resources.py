@@ -74,7 +74,7 @@ class PvPlants(Inverters):
 class Candidate(Generator):
     """A generator that may be bought."""
 
-    cost: float = setting(0.0, "Its price.", "$", ge=0, le=1e12)
+    cost: float = setting(..., "Its price.", "$", ge=0, le=1e12)
     bus: str = Field(description="Where it would be connected.")
 
 
