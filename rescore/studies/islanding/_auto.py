@@ -42,6 +42,7 @@ class _Auto:
                 self._complete(run.least(each)[1], 1.0)
         if math.inf in run.bounds.values():
             return
+        singles = {each: s for each, s in singles.items() if self._counts(run.states(each)[0])}
         self._choose_periods()
         searches = {each: self._searcher(each) for each in singles}
         for k, (each, stage) in enumerate(singles.items()):
@@ -65,6 +66,10 @@ class _Auto:
             self._complete(run.least(per_mwh)[1], run.gap / 8)
             if per_mwh in singles:
                 return
+
+    def _counts(self, state: str) -> bool:
+        """A mode that is dispatched for nothing has no optimum to seek."""
+        return self._run.case.tighten_cones or bool(self._run.weights[state != NORMAL])
 
     def _search(self, per_mwh: Weights, gap: float, clock: Clock) -> None:
         self._searcher(per_mwh)(gap, clock)
@@ -113,7 +118,9 @@ class _Auto:
             tree = Tree(problem, *modes.branches, leaf, self._pool)
             while not run.clock.expired:
                 known = run.found.get(siting, {}).get(state)
-                spent = known and (tree.nodes > _MOST_NODES or self._clock.expired)
+                spent = known and (
+                    tree.nodes > _MOST_NODES or self._clock.expired or not self._counts(state)
+                )
                 if spent or not tree.step(
                     run.clock, _enough(known.cost_mwh if known else math.inf, gap)
                 ):
@@ -124,7 +131,8 @@ class _Auto:
         run = self._run
         if (plan := run.plan(run.weights)) is None:
             return
-        for state, operation in plan.operations.items():
+        for state in filter(self._counts, plan.operations):
+            operation = plan.operations[state]
             for count in _PERIODS:
                 self._periods[state] = count
                 if count >= len(run.case.day.hours) or self._clock.expired:
