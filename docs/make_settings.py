@@ -2,11 +2,11 @@
 
 import json
 from pathlib import Path
-from typing import Literal, get_args, get_origin
 
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
+from rescore._records import choices_of, range_of, unit_of
 from rescore.case._base import Fault, Generator
 from rescore.case._mobile import Depot
 from rescore.case._resources import Candidate
@@ -14,7 +14,6 @@ from rescore.case._upgrades import Investments
 from rescore.scenarios import PvModule
 from rescore.studies._catalogue import CASE_TYPES
 
-_SIGNS = {"ge": "≥", "gt": ">", "le": "≤", "lt": "<"}
 _HEAD = """# Settings
 
 Each key can stand in a [case file](cases.md), in `--set KEY=VALUE` and in `case.replace(...)`.
@@ -50,16 +49,8 @@ def _rows(record: type[BaseModel]) -> list[str]:
 
 def _row(key: str, field: FieldInfo) -> str:
     default = "required" if field.is_required() else f"`{json.dumps(field.default)}`"
-    unit = field.json_schema_extra["unit"] if isinstance(field.json_schema_extra, dict) else ""
-    limits = [
-        f"{sign} {getattr(bound, name):,}"
-        for name, sign in _SIGNS.items()
-        for bound in field.metadata
-        if hasattr(bound, name)
-    ]
-    if get_origin(field.annotation) is Literal:
-        limits = [f"`{choice}`" for choice in get_args(field.annotation)]
-    cells = [f"`{key}`", default.replace("`null`", "none"), str(unit), ", ".join(limits)]
+    limits = ", ".join(f"`{choice}`" for choice in choices_of(field)) or range_of(field)
+    cells = [f"`{key}`", default.replace("`null`", "none"), unit_of(field), limits]
     return f"| {' | '.join(cells)} | {field.description} |"
 
 

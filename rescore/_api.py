@@ -2,19 +2,15 @@
 
 import json
 from collections.abc import Callable
-from dataclasses import replace
-from importlib import import_module
-from types import ModuleType
 from typing import Any
 
 import pandas as pd
-import xarray as xr
 
 from rescore._errors import InputError, require_known
 from rescore._files import PathLike, bundled
+from rescore._solve import Solve, checked, study_of
 from rescore.case._base import Case
-from rescore.network import Feeder
-from rescore.results._cube import Verdict, require_plan, stamp
+from rescore.results._cube import stamp
 from rescore.results._information import Information
 from rescore.results._result import Result
 from rescore.results._storage import read_cube
@@ -40,28 +36,9 @@ def solve(
     `gap` and `time_limit` (seconds) replace the case's own. `start` is an earlier result on the
     same feeder, whose switching is tried first. `progress` is called as the plan or bound improves.
     """
-    case = _as_case(case)
-    limits = {"gap": gap, "time_limit_s": time_limit}
-    limited = case.replace(**{key: value for key, value in limits.items() if value is not None})
-    gap, time_limit = limited.gap, limited.time_limit_s
-    clock = Clock(time_limit)
-    engine, study = Solver(solver, clock), _study(case)
-    require_known("method", [method], study.METHODS)
-    if start is not None:
-        _require_same_network(start, case)
-
-    with clock.catching_ctrl_c():
-        cube, verdict = study.solve(case, engine, method, gap, start and start.cube, progress)
-    if verdict.status in ("feasible", "no_plan") and not verdict.reason:
-        # A search ends somewhat before the limit, to finish its plan.
-        timed_out = clock.elapsed_s > 0.75 * time_limit
-        cause = f"the time limit of {time_limit:g} s" if timed_out else "the solver's tolerances"
-        cause = "Ctrl-C" if clock.interrupted else cause
-        goal = "the gap was proven" if verdict.status == "feasible" else "a plan was found"
-        verdict = replace(verdict, reason=f"stopped by {cause} before {goal}")
-    limits = {"target_gap": gap, "time_limit_s": time_limit}
-    own = getattr(study, "OWN_SOLVERS", {}).get(method)
-    return _result(cube, case, verdict, engine, own, method=method, **limits)
+    run = Solve(_as_case(case), solver, method, gap, time_limit, start)
+    with run.clock.catching_ctrl_c():
+        return run.finish(progress)
 
 
 def published_plan(case: Case | PathLike, fault: str, *, solver: str = "highs") -> Result:
@@ -82,7 +59,9 @@ def published_plan(case: Case | PathLike, fault: str, *, solver: str = "highs") 
     )
     cube, verdict = dispatch_printed(case, engine)
     limits = {"target_gap": case.gap, "time_limit_s": case.time_limit_s}
-    return _result(cube, case, verdict, engine, None, method="replay", **limits)
+    names = {"solver": engine.name, "solver_version": engine.version, "method": "replay"}
+    stamp(cube, case, verdict, **names, **limits)
+    return checked(Result(cube, case), engine.clock)
 
 
 def value_of_information(subject: Result | Case | PathLike, **options: Any) -> Information:
@@ -124,7 +103,7 @@ def rank_sites(
         if time_limit is None
         else case.replace(time_limit_s=time_limit).time_limit_s
     )
-    return _study(case).rank_sites(
+    return study_of(case).rank_sites(
         case.replace(max_microgrids=1), Solver(solver, Clock(limit_s)), method
     )
 
@@ -149,7 +128,7 @@ def load_stored(case: Case | PathLike) -> Result:
 def build_model(case: Case | PathLike) -> Any:
     """The whole Pyomo model, to read, extend, or pass to `rescore.solvers`."""
     case = _as_case(case)
-    return _study(case).build_model(case)
+    return study_of(case).build_model(case)
 
 
 def load_result(path: PathLike) -> Result:
@@ -162,35 +141,5 @@ def load_result(path: PathLike) -> Result:
     return Result(cube, restore_case(stored, f"the case in {path}"))
 
 
-def _result(
-    cube: xr.Dataset,
-    case: Case,
-    verdict: Verdict,
-    engine: Solver,
-    own: tuple[str, str] | None = None,
-    **run: Any,
-) -> Result:
-    name, version = own or (engine.name, engine.version)
-    stamp(cube, case, verdict, solver=name, solver_version=version, **run)
-    result = Result(cube, case)
-    cube.attrs["check_passed"] = int(result.check().ok)
-    cube.attrs["seconds"] = engine.clock.elapsed_s
-    return result
-
-
 def _as_case(case: Case | PathLike) -> Case:
     return case if isinstance(case, Case) else load_case(case)
-
-
-def _study(case: Case) -> ModuleType:
-    return import_module(f"rescore.studies.{case.study}._study")
-
-
-def _require_same_network(start: Result, case: Case) -> None:
-    require_plan(start.cube)
-
-    def labels(feeder: Feeder) -> tuple[set[str], set[str]]:
-        return set(feeder._bus), {line.name for line in feeder.lines}
-
-    if labels(start.case.feeder) != labels(case.feeder):
-        raise InputError(f"start is a plan for other buses or lines than {case.feeder.name} has")

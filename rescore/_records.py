@@ -1,13 +1,15 @@
 """Immutable, validated records, and the one way in which a setting is declared."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, NoReturn, Self, TypeVar
+from typing import Annotated, Any, Literal, NoReturn, Self, TypeVar, get_args, get_origin
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic.fields import FieldInfo
 
 from rescore._errors import InputError, require_known, unknown
 
 _Value = TypeVar("_Value")
+_SIGNS = {"ge": "≥", "gt": ">", "le": "≤", "lt": "<"}
 
 
 class _FrozenDict(dict[str, Any]):
@@ -30,6 +32,24 @@ Table = Annotated[Mapping[str, _Value], AfterValidator(_FrozenDict)]
 def setting(default: Any, meaning: str, unit: str = "", **bounds: Any) -> Any:
     """Declare a setting. Case files, `--set` and the settings reference all derive from this."""
     return Field(default, description=meaning, json_schema_extra={"unit": unit}, **bounds)
+
+
+def unit_of(field: FieldInfo) -> str:
+    extra = field.json_schema_extra
+    return str(extra["unit"]) if isinstance(extra, dict) else ""
+
+
+def bounds_of(field: FieldInfo) -> dict[str, float]:
+    """By `ge`, `gt`, `le` and `lt`."""
+    return {name: getattr(b, name) for name in _SIGNS for b in field.metadata if hasattr(b, name)}
+
+
+def range_of(field: FieldInfo) -> str:
+    return ", ".join(f"{_SIGNS[name]} {limit:,.13g}" for name, limit in bounds_of(field).items())
+
+
+def choices_of(field: FieldInfo) -> tuple[str, ...]:
+    return get_args(field.annotation) if get_origin(field.annotation) is Literal else ()
 
 
 class Record(BaseModel):

@@ -55,6 +55,8 @@ class Case(Record):
 
     _YEAR_KEYS: ClassVar[frozenset[str]] = frozenset()
     """The settings that `_reduced` follows from."""
+    _FOREMOST: ClassVar[tuple[str, ...]] = ()
+    """The few settings that matter most. A panel shows them first."""
 
     study: str = Field(description="The study that solves this case.")
     name: str = setting("case", "Shown in results. A case file's own name by default.")
@@ -169,6 +171,15 @@ class Case(Record):
     def _as_operated(self) -> Self:
         """With its feeder as the model and the check see it."""
         return self
+
+    @property
+    def _damage(self) -> tuple[Fault, ...]:
+        """The faults as a user would write them."""
+        return self.faults
+
+    def _choosing_faults(self, faults: list[dict[str, Any]]) -> dict[str, Any]:
+        """The changes that put these in place of `_damage`."""
+        return {"faults": faults}
 
     def _day_in(self, state: str) -> ScenarioSet:
         """A state's operating points. All states have the same periods and levels."""

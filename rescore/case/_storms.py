@@ -183,6 +183,10 @@ class Storms(LoadYear):
     def _faults(self) -> tuple[Fault, ...]:
         return tuple(self._storm_loads)
 
+    def _choosing_faults(self, faults: list[dict[str, Any]]) -> dict[str, Any]:
+        unread = {key: type(self).model_fields[key].default for key in _WIND_KEYS}
+        return {k: v for k, v in unread.items() if getattr(self, k) != v} | {"faults": faults}
+
     def _whole_day_chances(self, purpose: str) -> tuple[float, ...]:
         if len(set(self.day.probability)) > 1:
             raise InputError(f"{purpose} needs scenarios that keep their probability all day")

@@ -91,7 +91,7 @@ def require_whole_periods(periods: int) -> None:
         raise InputError(f"periods = {periods}: use 1, 2, 3, 4, 6, 8, 12 or 24")
 
 
-_CLUSTERING_KEYS = (
+CLUSTERING_KEYS = (
     "load_profile",
     "pv_profile",
     "periods",
@@ -106,7 +106,7 @@ _CLUSTERING_KEYS = (
 class ClusteredYear(LoadYear):
     """Load and sun, clustered into one day."""
 
-    _YEAR_KEYS: ClassVar[frozenset[str]] = frozenset([*_CLUSTERING_KEYS, "scenarios"])
+    _YEAR_KEYS: ClassVar[frozenset[str]] = frozenset([*CLUSTERING_KEYS, "scenarios"])
 
     pv_profile: Profile = setting("miami", "A bundled weather year, or a CSV file.")
     periods: int = setting(12, "Periods in the day. Must divide 24.", ge=1, le=24)
@@ -123,7 +123,7 @@ class ClusteredYear(LoadYear):
     def _has_one_source_of_scenarios(self) -> Self:
         require_whole_periods(self.periods)
         require_profile("weather year", self.pv_profile, WEATHER_YEARS)
-        self._require_ready("scenarios", ("load", "pv"), _CLUSTERING_KEYS)
+        self._require_ready("scenarios", ("load", "pv"), CLUSTERING_KEYS)
         return self
 
     @cached_property

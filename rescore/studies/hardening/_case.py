@@ -1,6 +1,6 @@
 """The hardening study's settings."""
 
-from typing import Literal, Self
+from typing import ClassVar, Literal, Self
 
 from pydantic import PositiveFloat, model_validator
 
@@ -11,6 +11,15 @@ from rescore.case._upgrades import Upgrades
 
 class HardeningCase(Upgrades, PartialShedding):
     """Which poles, generators and ties should be bought against a hurricane?"""
+
+    _FOREMOST: ClassVar[tuple[str, ...]] = (
+        "wind_mph",
+        "pole_cost",
+        "shedding_cost",
+        "emergency_weight",
+        "budget",
+        "grid_lost",
+    )
 
     study: Literal["hardening"] = setting("hardening", "The study that solves this case.")
     shedding_cost: float = setting(14.0, "Cost of energy not served.", "$/kWh", gt=0, le=1e6)

@@ -1,7 +1,6 @@
 """The hardening study from case to result."""
 
 import math
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -14,11 +13,12 @@ from rescore.case._base import NORMAL
 from rescore.case._upgrades import Investments
 from rescore.results._cube import Verdict, input_cube, investments_of
 from rescore.solvers._clock import OutOfTime
-from rescore.solvers._outcome import Progress, status_of
+from rescore.solvers._outcome import status_of
 from rescore.solvers._solver import Solver
 from rescore.studies._infeasible import explain_infeasible
 from rescore.studies._merging import Merging
 from rescore.studies._reading import Values
+from rescore.studies._watch import Interim, Watch
 from rescore.studies.hardening._auto import solve_auto, try_investments
 from rescore.studies.hardening._case import HardeningCase
 from rescore.studies.hardening._dispatch import dispatch
@@ -60,11 +60,18 @@ def solve(
     method: str,
     gap: float,
     start: xr.Dataset | None,
-    progress: Callable[[Progress], None] | None,
+    progress: Watch,
 ) -> tuple[xr.Dataset, Verdict]:
     solver = replace(solver, one_of_many=True)
     run, left_s = Run(case, solver, gap, progress), solver.clock.left_s
     searcher = solver.within(left_s - min(_FINISH_SHARE * left_s, _FINISH_S))
+
+    def best() -> Interim | None:
+        if (plan := run.plan) is None:
+            return None
+        return (cube := plan_cube(case, plan)), metrics_of(cube, case, plan)
+
+    progress.best = best
     if method == "auto" and not solver.clock.expired:
         run.begin("a first plan")
         run.try_moves(_least(case), {state: _idle(case, state) for state in case._states})

@@ -1,6 +1,6 @@
 """The hosting study's settings."""
 
-from typing import Literal, Self
+from typing import ClassVar, Literal, Self
 
 from pydantic import PositiveFloat, model_validator
 
@@ -13,6 +13,15 @@ from rescore.case._year import ClusteredYear
 
 class HostingCase(PvSizing, MobileGenerators, Switching, ClusteredYear):
     """How much PV can a feeder host if it must also ride through faults?"""
+
+    _FOREMOST: ClassVar[tuple[str, ...]] = (
+        "max_curtailment",
+        "max_mobile_units",
+        "load_scale",
+        "pv_power_factor",
+        "min_voltage_pu",
+        "mobile_kva",
+    )
 
     study: Literal["hosting"] = setting("hosting", "The study that solves this case.")
     shedding_cost: float = setting(

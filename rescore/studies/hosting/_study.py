@@ -1,7 +1,6 @@
 """The hosting study from case to result."""
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -19,6 +18,7 @@ from rescore.solvers._search import Search
 from rescore.solvers._solver import Solver
 from rescore.studies._infeasible import explain_infeasible
 from rescore.studies._structure import Structure
+from rescore.studies._watch import Interim, Watch
 from rescore.studies.hosting._auto import solve_auto
 from rescore.studies.hosting._case import HostingCase
 from rescore.studies.hosting._extensive import solve_extensive
@@ -50,7 +50,7 @@ def solve(
     method: str,
     gap: float,
     start: xr.Dataset | None,
-    progress: Callable[[Progress], None] | None,
+    progress: Watch,
 ) -> tuple[xr.Dataset, Verdict]:
     def without_plan(infeasible: bool, bound: float = math.inf) -> tuple[xr.Dataset, Verdict]:
         if infeasible:
@@ -58,8 +58,7 @@ def solve(
         return input_cube(case), Verdict("no_plan", bound=bound)
 
     reserve_s = min(_FINISH_SHARE * solver.clock.left_s, _FINISH_S)
-    if progress:
-        progress(Progress(solver.clock.elapsed_s, math.nan, math.inf, "building the model"))
+    progress(Progress(solver.clock.elapsed_s, math.nan, math.inf, "building the model"))
     try:
         with PauseGC():
             structure = Structure(prepare_model(case, solver))
@@ -74,6 +73,12 @@ def solve(
     def passes_check(x: Floats) -> bool:
         return check(cube_of(x), case).ok
 
+    def best() -> Interim | None:
+        if search.x is None:
+            return None
+        return (cube := cube_of(search.x)), metrics_of(cube, math.inf)
+
+    progress.best = best
     search = Search(structure.problem, solver.clock, gap, passes_check, progress)
     run = Run(case, structure, solver, search, structure.problem)
     if start is not None:

@@ -1,6 +1,6 @@
 """The islanding study's settings."""
 
-from typing import Literal, Self
+from typing import ClassVar, Literal, Self
 
 from pydantic import PositiveFloat, model_validator
 
@@ -16,6 +16,15 @@ class IslandingCase(
     TwoModes, StoragePlants, WindPlants, PvPlants, PartialShedding, Cones, WeatherDay
 ):
     """Which radial or meshed islands, and which generator sites, balance losses and shedding?"""
+
+    _FOREMOST: ClassVar[tuple[str, ...]] = (
+        "islands",
+        "meshed",
+        "max_new_generators",
+        "loss_weight",
+        "shedding_weight",
+        "weather_day",
+    )
 
     study: Literal["islanding"] = setting("islanding", "The study that solves this case.")
     loss_weight: float = setting(1.0, "w1 in (1).", ge=0, le=1e6)

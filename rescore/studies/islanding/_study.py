@@ -1,7 +1,6 @@
 """The islanding study from case to result."""
 
 import math
-from collections.abc import Callable
 from contextlib import suppress
 from importlib.metadata import version
 from typing import Any
@@ -14,8 +13,9 @@ from rescore.network import power_flow
 from rescore.results._check import check
 from rescore.results._cube import Verdict, input_cube, labels_where
 from rescore.solvers._clock import Clock, OutOfTime
-from rescore.solvers._outcome import Progress, status_of
+from rescore.solvers._outcome import status_of
 from rescore.solvers._solver import Solution, Solver
+from rescore.studies._watch import Interim, Watch
 from rescore.studies.islanding._auto import solve_auto
 from rescore.studies.islanding._case import IslandingCase
 from rescore.studies.islanding._extract import metrics_of, plan_cube
@@ -47,10 +47,17 @@ def solve(
     method: str,
     gap: float,
     start: xr.Dataset | None,
-    progress: Callable[[Progress], None] | None,
+    progress: Watch,
 ) -> tuple[xr.Dataset, Verdict]:
     run, left_s = Run(case._as_operated, solver.clock, gap, progress), solver.clock.left_s
     run.passes_check = lambda plan: check(plan_cube(run.case, plan), case).ok
+
+    def best() -> Interim | None:
+        if (plan := run.plan(run.weights)) is None:
+            return None
+        return (cube := plan_cube(run.case, plan)), metrics_of(cube, run, plan)
+
+    progress.best = best
     searcher = solver.within(left_s - min(_FINISH_SHARE * left_s, _FINISH_S))
     siting = (
         frozenset(labels_where(start["dg_kw"] > 0))

@@ -1,6 +1,6 @@
 """The recovery study's settings."""
 
-from typing import Literal, Self
+from typing import ClassVar, Literal, Self
 
 from pydantic import PositiveFloat, model_validator
 
@@ -24,6 +24,15 @@ class RecoveryCase(
     ClusteredYear,
 ):
     """Which generators, mobile storage, demand response and switching restore the most energy?"""
+
+    _FOREMOST: ClassVar[tuple[str, ...]] = (
+        "demand_response",
+        "max_mobile_units",
+        "load_scale",
+        "storage_kwh",
+        "shedding_cost",
+        "min_voltage_pu",
+    )
 
     study: Literal["recovery"] = setting("recovery", "The study that solves this case.")
     shedding_cost: float = setting(

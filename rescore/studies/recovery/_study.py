@@ -1,7 +1,6 @@
 """The recovery study from case to result."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -9,10 +8,11 @@ import numpy as np
 import xarray as xr
 
 from rescore.results._cube import Verdict, input_cube
-from rescore.solvers._outcome import Progress, status_of
+from rescore.solvers._outcome import status_of
 from rescore.solvers._recourse import need_of
 from rescore.solvers._solver import Solver
 from rescore.studies._infeasible import explain_infeasible
+from rescore.studies._watch import Interim, Watch
 from rescore.studies.recovery._case import RecoveryCase
 from rescore.studies.recovery._detail import Detail
 from rescore.studies.recovery._dispatch import Plan
@@ -58,11 +58,16 @@ def solve(
     method: str,
     gap: float,
     start: xr.Dataset | None,
-    progress: Callable[[Progress], None] | None,
+    progress: Watch,
 ) -> tuple[xr.Dataset, Verdict]:
     solver = replace(solver, one_of_many=True)
     run, left_s = Run(case, solver, gap, progress), solver.clock.left_s
     searcher, search = solver.within(left_s - min(_FINISH_SHARE * left_s, _FINISH_S)), run.search
+
+    def best() -> Interim:
+        return (cube := plan_cube(case, search.plans)), metrics_of(cube, case, search.objective)
+
+    progress.best = best
     if start is not None:
         _start_from(run, searcher, start)
     METHODS[method](run, searcher)

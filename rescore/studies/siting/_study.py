@@ -1,7 +1,6 @@
 """The siting study from case to result."""
 
 import math
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -15,6 +14,7 @@ from rescore.results._cube import Verdict, input_cube, labels_where
 from rescore.solvers._clock import OutOfTime
 from rescore.solvers._outcome import Progress, status_of
 from rescore.solvers._solver import Solution, Solver
+from rescore.studies._watch import Interim, Watch
 from rescore.studies.siting._auto import SplitMilp
 from rescore.studies.siting._case import SitingCase
 from rescore.studies.siting._exhaustive import Exhaustive
@@ -39,12 +39,19 @@ def solve(
     method: str,
     gap: float,
     start: xr.Dataset | None,
-    progress: Callable[[Progress], None] | None,
+    progress: Watch,
 ) -> tuple[xr.Dataset, Verdict]:
     earlier = labels_where(start["microgrid"]) if start is not None and "microgrid" in start else []
     run = Run(case._as_operated, replace(solver, one_of_many=True), gap, progress, tuple(earlier))
     if reason := _why_too_small(run, method):
         return input_cube(case), Verdict("infeasible", reason=reason)
+
+    def best() -> Interim | None:
+        if (plan := run.plan) is None:
+            return None
+        return (cube := plan_cube(run, plan)), metrics_of(cube, run, plan)
+
+    progress.best = best
     if method == "extensive":
         with suppress(OutOfTime):
             _solve_extensive(run, solver)

@@ -1,0 +1,99 @@
+"""One solve, from its options to its checked result."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from importlib import import_module
+from types import ModuleType
+
+import xarray as xr
+
+from rescore._errors import InputError, require_known
+from rescore.case._base import Case
+from rescore.network import Feeder
+from rescore.results._cube import Verdict, require_plan, stamp
+from rescore.results._result import Result
+from rescore.solvers._clock import Clock
+from rescore.solvers._outcome import Progress
+from rescore.solvers._solver import Solver
+from rescore.studies._watch import Watch
+
+
+class Solve:
+    """Its clock runs from here. To interrupt that clock ends the search and keeps the plan."""
+
+    def __init__(
+        self,
+        case: Case,
+        solver: str,
+        method: str,
+        gap: float | None = None,
+        time_limit: float | None = None,
+        start: Result | None = None,
+    ) -> None:
+        limits = {"gap": gap, "time_limit_s": time_limit}
+        limited = case.replace(**{key: value for key, value in limits.items() if value is not None})
+        self.clock = Clock(limited.time_limit_s)
+        self._case, self._method, self._start = case, method, start
+        self._gap, self._limit_s = limited.gap, limited.time_limit_s
+        self._solver, self._study = Solver(solver, self.clock), study_of(case)
+        require_known("method", [method], self._study.METHODS)
+        if start is not None:
+            _require_same_network(start, case)
+
+    def finish(
+        self,
+        progress: Callable[[Progress], None] | None = None,
+        interim: Callable[[Result], None] | None = None,
+        interrupter: str = "Ctrl-C",
+    ) -> Result:
+        """`interim` is given better plans on the way, unchecked."""
+
+        def keep(cube: xr.Dataset, verdict: Verdict) -> None:
+            assert interim
+            interim(self._result(cube, replace(verdict, reason="the solve is still running")))
+
+        start, watch = self._start and self._start.cube, Watch(progress, keep if interim else None)
+        cube, verdict = self._study.solve(
+            self._case, self._solver, self._method, self._gap, start, watch
+        )
+        if verdict.status in ("feasible", "no_plan") and not verdict.reason:
+            # A search ends somewhat before the limit, to finish its plan.
+            cause = "the solver's tolerances"
+            if self.clock.interrupted:
+                cause = interrupter
+            elif self.clock.elapsed_s > 0.75 * self._limit_s:
+                cause = f"the time limit of {self._limit_s:g} s"
+            verdict = replace(verdict, reason=stopped_by(cause, verdict.status == "feasible"))
+        return checked(self._result(cube, verdict), self.clock)
+
+    def _result(self, cube: xr.Dataset, verdict: Verdict) -> Result:
+        own = getattr(self._study, "OWN_SOLVERS", {}).get(self._method)
+        name, version = own or (self._solver.name, self._solver.version)
+        run = {"solver": name, "solver_version": version, "method": self._method}
+        limits = {"target_gap": self._gap, "time_limit_s": self._limit_s}
+        stamp(cube, self._case, verdict, **run, **limits, seconds=self.clock.elapsed_s)
+        return Result(cube, self._case)
+
+
+def stopped_by(cause: str, with_plan: bool) -> str:
+    return f"stopped by {cause} before {'the gap was proven' if with_plan else 'a plan was found'}"
+
+
+def checked(result: Result, clock: Clock) -> Result:
+    result.cube.attrs["check_passed"] = int(result.check().ok)
+    result.cube.attrs["seconds"] = clock.elapsed_s
+    return result
+
+
+def study_of(case: Case) -> ModuleType:
+    return import_module(f"rescore.studies.{case.study}._study")
+
+
+def _require_same_network(start: Result, case: Case) -> None:
+    require_plan(start.cube)
+
+    def labels(feeder: Feeder) -> tuple[set[str], set[str]]:
+        return set(feeder._bus), {line.name for line in feeder.lines}
+
+    if labels(start.case.feeder) != labels(case.feeder):
+        raise InputError(f"start is a plan for other buses or lines than {case.feeder.name} has")

@@ -1,0 +1,56 @@
+"""A setting's value as text: in a case file, after `--set`, and in a panel's box."""
+
+import json
+import re
+import tomllib
+from collections.abc import Mapping
+from typing import Any, get_args, get_origin
+
+_WORD = re.compile(r"[A-Za-z0-9_-]+")
+_WIDTH = 100
+
+
+def parse_value(text: str, annotation: Any) -> Any:
+    """TOML, but a word needs no quotes, a list needs no brackets, and `none` is nothing."""
+    kinds = [get_origin(kind) or kind for kind in (annotation, *get_args(annotation))]
+    if text == "none" and kinds[0] is tuple:
+        return []
+    if text != "none" and tuple in kinds and not text.startswith("["):
+        return [word.strip() for word in text.split(",") if word.strip()]
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        return text
+
+
+def brief_value(value: Any) -> str:
+    """Plain data as a person would type it for `parse_value`."""
+    if value is None:
+        return "none"
+    if isinstance(value, float):
+        return repr(value).removesuffix(".0")
+    if isinstance(value, str) and re.fullmatch(r"[A-Za-z][\w./-]*", value):
+        return value if parse_value(value, str) == value else toml_value(value)
+    if isinstance(value, list) and value and value != ["none"]:
+        words = [each if isinstance(each, str) else toml_value(each) for each in value]
+        if all(re.fullmatch(r"[\w.#-]+", word) for word in words):
+            return ", ".join(words)
+    return toml_value(value)
+
+
+def toml_value(value: Any) -> str:
+    """Plain data as TOML. A long list of tables has one to a line; a table drops its nulls."""
+    if isinstance(value, Mapping):
+        pairs = [
+            f"{key if _WORD.fullmatch(key) else toml_value(key)} = {toml_value(each)}"
+            for key, each in value.items()
+            if each is not None
+        ]
+        return f"{{ {', '.join(pairs)} }}" if pairs else "{}"
+    if isinstance(value, list | tuple):
+        items = [toml_value(each) for each in value]
+        if sum(map(len, items)) > _WIDTH and isinstance(value[0], Mapping | list | tuple):
+            return "[\n" + "".join(f"    {item},\n" for item in items) + "]"
+        return f"[{', '.join(items)}]"
+    text = json.dumps("none" if value is None else value, ensure_ascii=False)
+    return text.replace("\x7f", "\\u007f")  # JSON allows it bare, and TOML does not.
