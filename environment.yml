@@ -9,6 +9,7 @@ dependencies:
   - numpy>=1.26,<2
   - scikit-learn>=1.5,<1.10
   - scikit-learn-extra=0.3.0
+  - anywidget>=0.9.18
   - bokeh>=3.6
   - dask>=2024.10
   - distributed>=2024.10
@@ -23,6 +24,8 @@ dependencies:
   - networkx>=3.2
   - pandapower>=3.1
   - pandas>=2.2
+  - pillow>=10
+  - psutil>=5.9
   - pvlib>=0.11
   - pydantic>=2.9
   - pyomo>=6.11
@@ -37,5 +40,6 @@ dependencies:
   - pip:
       - clarabel>=0.11
       - highspy>=1.16
+      - playwright>=1.48
       - power-grid-model>=1.12
       - -e .[kmedoids]

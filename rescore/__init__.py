@@ -68,5 +68,10 @@ def __getattr__(name: str) -> Any:
     raise AttributeError(f"module 'rescore' has no attribute {name!r}")
 
 
+def load_ipython_extension(shell: Any) -> None:
+    """`%load_ext rescore`: set up plotting, and add the `%rescore` magic."""
+    import_module("rescore_widgets._magic").register(shell)
+
+
 def __dir__() -> list[str]:
     return sorted([*__all__, *_SUBPACKAGES, "__version__"])

@@ -5,46 +5,41 @@ import json
 import os
 import subprocess
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 
 from rescore._errors import InputError
 from rescore._files import bundled, replacing
+from rescore._handouts import handouts
 
+_GUIDE = "00_start.ipynb"
 _LEDGER = ".rescore-notebooks.json"
 
 
 def copy_notebooks(folder: Path) -> list[Path]:
-    """Add what is missing and renew what is untouched. Gives the edited files, which stay."""
-    source, ledger = bundled("notebooks"), folder / _LEDGER
+    """The notebooks, and the labs as students get them. Gives the edited files, which stay."""
+    source = bundled("notebooks")
     if folder.resolve() == source:
         return []
-    copied: dict[str, str] = {}
-    with suppress(OSError, ValueError, TypeError):  # With no ledger, every difference is an edit.
-        copied = dict(json.loads(ledger.read_text(encoding="utf-8")))
-    edited = []
-    try:
-        for original in sorted(source.glob("[!.]*.ipynb")):
-            target, content = folder / original.name, original.read_bytes()
-            known = (_digest(content), copied.get(original.name))
-            if target.exists() and _digest(target.read_bytes()) not in known:
-                edited.append(target)
-                continue
-            folder.mkdir(parents=True, exist_ok=True)
-            if not target.exists() or target.read_bytes() != content:
-                with replacing(target) as scratch:
-                    scratch.write_bytes(content)
-            copied[original.name] = _digest(content)
-        ledger.write_text(json.dumps(copied, indent=1), encoding="utf-8")
-    except OSError as error:
-        raise InputError(f"cannot copy the notebooks to {folder}: {error.strerror}") from None
-    return edited
+    files = {path.name: path.read_bytes() for path in sorted(source.glob("[!.]*.ipynb"))}
+    labs = handouts(source / "labs", instructor=False)
+    return _install(files | {f"labs/{name}": content for name, content in labs.items()}, folder)
+
+
+def copy_handouts(folder: Path, instructor: bool) -> list[Path]:
+    """The labs alone. Gives the edited files, which stay."""
+    source = bundled("notebooks") / "labs"
+    if folder.resolve() == source:
+        raise InputError(f"{folder} holds the labs' source; name another folder")
+    return _install(handouts(source, instructor), folder)
 
 
 def open_lab(folder: Path, jupyter_flags: Sequence[str]) -> int:
     """Become JupyterLab, so that Ctrl-C and other signals reach it directly."""
     command = [sys.executable, "-m", "jupyterlab", str(folder.resolve()), *jupyter_flags]
+    if not any("default_url" in flag for flag in jupyter_flags):
+        command.append(f"--LabApp.default_url=/lab/tree/{_GUIDE}")
     # So that `!rescore ...` works in a cell even if the environment was never activated.
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", "")])
     environment = os.environ | {"PATH": path}
@@ -52,6 +47,28 @@ def open_lab(folder: Path, jupyter_flags: Sequence[str]) -> int:
         return subprocess.call(command, env=environment)
     sys.stdout.flush()
     os.execve(sys.executable, command, environment)
+
+
+def _install(files: Mapping[str, bytes], folder: Path) -> list[Path]:
+    """Add what is missing and renew what is untouched."""
+    ledger, copied, edited = folder / _LEDGER, dict[str, str](), []
+    with suppress(OSError, ValueError, TypeError):  # With no ledger, every difference is an edit.
+        copied = dict(json.loads(ledger.read_text(encoding="utf-8")))
+    try:
+        for name, content in files.items():
+            target, known = folder / name, (_digest(content), copied.get(name))
+            if target.exists() and _digest(target.read_bytes()) not in known:
+                edited.append(target)
+                continue
+            target.parent.mkdir(parents=True, exist_ok=True)
+            if not target.exists() or target.read_bytes() != content:
+                with replacing(target) as scratch:
+                    scratch.write_bytes(content)
+            copied[name] = _digest(content)
+        ledger.write_text(json.dumps(copied, indent=1), encoding="utf-8")
+    except OSError as error:
+        raise InputError(f"cannot copy the notebooks to {folder}: {error.strerror}") from None
+    return edited
 
 
 def _digest(content: bytes) -> str:

@@ -9,14 +9,14 @@ import json
 import math
 import os
 import sys
-import tomllib
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NoReturn, get_args, get_origin
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import rescore
 from rescore._errors import InputError, require_known, unknown
 from rescore._files import require_writable
+from rescore._values import parse_value
 
 if TYPE_CHECKING:
     from rescore.case._base import Case
@@ -67,6 +67,9 @@ def _parse(words: list[str]) -> argparse.Namespace:
 
     add = command(_lab, reports=False)
     add("folder", nargs="?", default="rescore-notebooks", help="default: %(default)s")
+    add = command(_handouts, reports=False)
+    add("folder", help="where the five labs go")
+    add("--instructor", action="store_true", help="with solutions and teaching notes")
     command(_cases)
     case_arguments(add := command(_run))
     add("--solver", default="highs", help="highs (default), scip or glpk")
@@ -118,9 +121,23 @@ def _lab(arguments: argparse.Namespace) -> int:
     from rescore._lab import copy_notebooks, open_lab
 
     folder = Path(arguments.folder).expanduser()
-    for path in copy_notebooks(folder):
-        print(f"Kept your {path}; delete it to get this release's copy.", file=sys.stderr)
+    _report_kept(copy_notebooks(folder))
     return open_lab(folder, arguments.jupyter_flags)
+
+
+def _handouts(arguments: argparse.Namespace) -> int:
+    """write the classroom labs, for students or for their instructor"""
+    from rescore._lab import copy_handouts
+
+    folder = Path(arguments.folder).expanduser()
+    _report_kept(copy_handouts(folder, arguments.instructor))
+    print(f"The {'instructor' if arguments.instructor else 'student'} labs are in {folder}")
+    return 0
+
+
+def _report_kept(paths: list[Path]) -> None:
+    for path in paths:
+        print(f"Kept your {path}; delete it to get this release's copy.", file=sys.stderr)
 
 
 def _cases(arguments: argparse.Namespace) -> int:
@@ -231,21 +248,8 @@ def _case(arguments: argparse.Namespace) -> "Case":
         require_known("key", [key], fields)
         if not equals:
             raise InputError(f"--set {assignment} has no value; write --set {key}=VALUE")
-        changes[key] = _value(text, fields[key].annotation)
+        changes[key] = parse_value(text, fields[key].annotation)
     return case.replace(**changes)
-
-
-def _value(text: str, annotation: Any) -> Any:
-    """TOML, but a word needs no quotes, a list needs no brackets, and `none` is nothing."""
-    kinds = [get_origin(kind) or kind for kind in (annotation, *get_args(annotation))]
-    if text == "none" and kinds[0] is tuple:
-        return []
-    if text != "none" and tuple in kinds and not text.startswith("["):
-        return [word.strip() for word in text.split(",") if word.strip()]
-    try:
-        return tomllib.loads(f"value = {text}")["value"]
-    except tomllib.TOMLDecodeError:
-        return text
 
 
 def _show(arguments: argparse.Namespace, text: str, data: dict[str, Any]) -> None:

@@ -54,7 +54,7 @@ def grouped_bars(
     top = np.max(heights, initial=1.0)
     return hv.Overlay(layers).opts(
         **style.frame(title),
-        xticks=list(enumerate(labels)) or None,
+        xticks=style.named_ticks(labels) or None,
         xlabel=along,
         ylabel=value.pprint_label,
         xlim=(-0.6, max(1, len(labels)) - 0.4),

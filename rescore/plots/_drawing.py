@@ -13,7 +13,7 @@ from rescore.plots import _style as style
 from rescore.plots._canvas import Canvas
 
 # Label -> marker, fill, size.
-_SYMBOLS = {
+SYMBOLS = {
     "generator": ("circle_dot", style.GREEN, 13),
     "master": ("star", style.GREEN, 18),
     "PV": ("triangle", style.YELLOW, 13),
@@ -31,7 +31,7 @@ _SYMBOLS = {
     "capacitor": ("square_pin", style.SKY, 12),
 }
 # Label -> colour, width, dash.
-_LINES = {
+LINES = {
     "closed": (style.INK, 1.6, "solid"),
     "dead": (style.PALE, 1.6, "solid"),
     "open tie": (style.GREY, 1.1, "dashed"),
@@ -64,7 +64,7 @@ class Drawing:
         self.spots = {(k, bus): self.canvas.claim(bus, 15, 15) for k in sites for bus in sites[k]}
 
     def lines(self, kind: str, names: Iterable[str], in_legend: bool = True) -> Any:
-        colour, width, dash = _LINES[kind]
+        colour, width, dash = LINES[kind]
         path = joined(self.canvas.line[name] for name in names)
         return hv.Curve(path, "x", "y", label=kind if in_legend else f"{kind} line").opts(
             color=colour, line_width=width, line_dash=dash, show_legend=in_legend
@@ -107,7 +107,7 @@ class Drawing:
         return points.opts(hover_tooltips=columns, show_legend=bool(label), **look)
 
     def symbols(self, kind: str, buses: Iterable[str], in_place_of: str = "") -> Any:
-        marker, fill, size = _SYMBOLS[kind]
+        marker, fill, size = SYMBOLS[kind]
         spots = [(*self.spots[in_place_of or kind, bus], bus) for bus in buses] or _NOWHERE
         return hv.Points(spots, vdims="bus", label=kind).opts(
             marker=marker, size=size, fill_color=fill, line_color=style.INK, hover_tooltips=["bus"]

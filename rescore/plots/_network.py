@@ -17,8 +17,6 @@ from rescore.plots import _style as style
 from rescore.plots._drawing import Drawing, joined
 from rescore.results._cube import case_entry, feeder_of, labels_where, served_pct
 
-_ISLAND_COLOURS = (style.ORANGE, style.GREEN, style.PINK, style.YELLOW, style.RED, style.GREY)
-
 
 def feeder_map(subject: Feeder | Case, flow: PowerFlow | None = None) -> Any:
     """A feeder's one-line diagram. A case adds its resources; `flow` colours buses by voltage."""
@@ -149,7 +147,7 @@ def network(plan: style.Plan, fault: str | None = None, t: int | None = None) ->
             layers.append(
                 drawing.symbols("master", [b for b in masters if b in references], "generator")
             )
-        hours = f"{float(start_h[t]):.3g}–{float(start_h[t] + now['hours']):.3g} h"
+        hours = style.period_name(cube, t)
         title = f"{style.fault_name(fault)}, {hours}: {served[fault]:.2f} % served"
         return drawing.finish(layers, style.titled(title, cube))
 
@@ -180,10 +178,10 @@ def _island_halos(
     lines = [feeder.line(name) for name in closed]
     island_of = {bus: each for each in find_islands(feeder._bus, lines) for bus in each.buses}
     groups = [("fed by the grid", feeder.substations, style.SKY)]
-    if len(masters) > len(_ISLAND_COLOURS):
-        groups.append(("islands", tuple(masters), _ISLAND_COLOURS[0]))
+    if len(masters) > len(style.ISLANDS):
+        groups.append(("islands", tuple(masters), style.ISLANDS[0]))
     else:
-        groups += [(f"island of {b}", (b,), _ISLAND_COLOURS[k]) for k, b in enumerate(masters)]
+        groups += [(f"island of {b}", (b,), style.ISLANDS[k]) for k, b in enumerate(masters)]
     halos = []
     for label, roots, colour in groups:
         buses = {bus for root in roots if root in references for bus in island_of[root].buses}
@@ -191,12 +189,9 @@ def _island_halos(
         paths += [drawing.canvas.bus[root] + [(-1, 0), (1, 0)] for root in roots if root in buses]
         halos.append(
             hv.Curve(joined(paths), "x", "y", label=label).opts(
-                color=_tint(colour), line_width=11 if drawing.canvas.dense else 15, line_cap="round"
+                color=style.tint(colour),
+                line_width=11 if drawing.canvas.dense else 15,
+                line_cap="round",
             )
         )
     return halos
-
-
-def _tint(colour: str) -> str:
-    """Paler, but opaque: translucent lines would darken where they meet."""
-    return "#" + "".join(f"{round(255 - 0.42 * (255 - c)):02x}" for c in bytes.fromhex(colour[1:]))

@@ -151,7 +151,4 @@ def _by_bus(voltage: pd.Series, label: str, place: Any = None) -> Any:
 
 
 def _bus_axis(buses: pd.Index) -> dict[str, Any]:
-    """As many of the buses' names as fit."""
-    every = int(np.ceil(len(buses) * (max(map(len, buses)) + 1) / 85))
-    ticks = list(enumerate(buses))[::every]
-    return {"xticks": ticks, "xlabel": "bus", "xlim": (-1, len(buses))}
+    return {"xticks": style.named_ticks(buses), "xlabel": "bus", "xlim": (-1, len(buses))}

@@ -1,5 +1,6 @@
 """One look for every figure, and what they share."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -19,6 +20,7 @@ BLUE, ORANGE, GREEN, PINK = "#0072B2", "#E69F00", "#009E73", "#CC79A7"
 SKY, RED, YELLOW = "#56B4E9", "#D55E00", "#F0E442"
 INK, GREY, PALE = "#222222", "#888888", "#C8C8C8"
 SERIES = (BLUE, ORANGE, GREEN, PINK, SKY, RED, YELLOW)
+ISLANDS = (ORANGE, GREEN, PINK, YELLOW, RED, GREY)
 SOURCES = {
     "grid": BLUE,
     "dg": GREEN,
@@ -53,10 +55,27 @@ def setup() -> None:
     hv.output(widget_location="top_left")
 
 
+def plain(text: str) -> str:
+    """Bokeh would typeset a title or tick within TeX's delimiters. An unseen joiner splits them."""
+    return re.sub(r"(?<=\$)(?=\$)|(?<=\\)(?=[\[(])", "\u2060", text)
+
+
+def named_ticks(names: Sequence[Any]) -> list[tuple[int, str]]:
+    """As many as fit along a figure, for places counted from 0."""
+    texts = [plain(str(name)) for name in names]
+    every = int(np.ceil(len(texts) * (max(map(len, texts), default=0) + 1) / 85))
+    return list(enumerate(texts))[:: max(1, every)]
+
+
+def tint(colour: str) -> str:
+    """Paler, but opaque: translucent lines would darken where they meet."""
+    return "#" + "".join(f"{round(255 - 0.42 * (255 - c)):02x}" for c in bytes.fromhex(colour[1:]))
+
+
 def frame(title: str, **options: Any) -> dict[str, Any]:
     """The options of a figure with axes."""
     return {
-        "title": title.replace("{", "{{").replace("}", "}}"),  # HoloViews formats titles.
+        "title": plain(title).replace("{", "{{").replace("}", "}}"),  # HoloViews formats titles.
         "frame_width": WIDTH_PX - 180,
         "frame_height": 260,
         "toolbar": "above",
@@ -117,6 +136,11 @@ def titled(title: str, *cubes: xr.Dataset) -> str:
 
 def fault_name(fault: str) -> str:
     return "Normal operation" if fault == NORMAL else f"Fault {fault}"
+
+
+def period_name(cube: xr.Dataset, t: int) -> str:
+    end_h = float(cube["hours"][: t + 1].sum())
+    return f"{end_h - float(cube['hours'][t]):.3g}–{end_h:.3g} h"
 
 
 def browse(draw: Callable[..., Any], **choices: tuple[Any, Sequence[Any]]) -> Any:

@@ -74,7 +74,7 @@ def timeline(plan: style.Plan, fault: str | None = None) -> Any:
             **style.LEGEND,
             **style.hour_axis(edges[-1]),
             ylabel="",
-            yticks=[(-row, _shortened(label)) for row, (label, *_) in enumerate(rows)],
+            yticks=[(-row, style.plain(_shortened(label))) for row, (label, *_) in enumerate(rows)],
             ylim=(0.4 - len(rows), 0.6),
         )
 

@@ -6,6 +6,11 @@ from html import escape
 import xarray as xr
 
 
+def untypeset(html: str) -> str:
+    """Jupyter would read names and prices between dollar signs as TeX."""
+    return f'<div class="tex2jax_ignore mathjax_ignore">{html}</div>'
+
+
 @dataclass(frozen=True)
 class Violation:
     """A broken rule of the model, at its worst place. It fails the check."""
@@ -62,7 +67,7 @@ class CheckReport:
     def _repr_html_(self) -> str:
         items = "".join(f"<li>{escape(line)}</li>" for line in self._lines())
         colour = "#009E73" if self.ok else "#D55E00"
-        return (
+        return untypeset(
             f'<div style="border-left: 4px solid {colour}; padding: 2px 10px; margin: 8px 0">'
             f'<b>{self._headline()}</b><ul style="margin: 4px 0">{items}</ul></div>'
         )

@@ -4,7 +4,10 @@ from collections.abc import Mapping
 
 import pandas as pd
 
+from rescore._values import brief_value
 from rescore.results._result import Result
+
+_DESCRIBING = {"name", "title", "provenance", "feeder"}
 
 
 def side_by_side(results: Mapping[str, Result]) -> pd.DataFrame:
@@ -23,6 +26,26 @@ def side_by_side(results: Mapping[str, Result]) -> pd.DataFrame:
         columns[name] = {key: _shown(figure) for key, figure in figures.items()}
     warnings = dict.fromkeys(result.case.feeder._warning for result in results.values())
     return pd.DataFrame(columns).rename_axis(columns="; ".join(filter(None, warnings)) or None)
+
+
+def changed_settings(results: Mapping[str, Result]) -> pd.DataFrame:
+    """A column for each result, and a row for each setting or option in which they differ."""
+    columns = {
+        name: {"case": result.case.name, "feeder": result.case.feeder.name}
+        | {key: result.cube.attrs[key] for key in ("solver", "method")}
+        | {
+            key: brief_value(value)
+            for key, value in result.case.model_dump(mode="json", exclude=_DESCRIBING).items()
+        }
+        for name, result in results.items()
+    }
+    table = pd.DataFrame(columns)
+    return table[table.nunique(axis=1) > 1].map(_shortened, na_action="ignore")
+
+
+def _shortened(text: str) -> str:
+    text = " ".join(text.split())
+    return text if len(text) <= 60 else f"{text[:59]}…"
 
 
 def _shown(figure: object) -> object:

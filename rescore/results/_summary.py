@@ -13,6 +13,7 @@ from rescore.results._cube import (
     feeder_of,
     has_plan,
 )
+from rescore.results._report import untypeset
 from rescore.results._restoration import restoration
 from rescore.solvers._outcome import objective_digits
 
@@ -53,7 +54,7 @@ def as_html(cube: xr.Dataset) -> str:
         for label, text in _facts(cube)
     )
     plan = restoration(cube).reset_index().to_html(index=False, border=0) if has_plan(cube) else ""
-    return f"<h4>{escape(_title(cube))}</h4><table>{facts}</table>{plan}"
+    return untypeset(f"<h4>{escape(_title(cube))}</h4><table>{facts}</table>{plan}")
 
 
 def _title(cube: xr.Dataset) -> str:

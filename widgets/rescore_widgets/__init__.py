@@ -1,5 +1,9 @@
-"""ipywidgets for rescore's notebooks."""
+"""Live panels for rescore's studies, on ipywidgets."""
 
+from rescore_widgets._explorer import Explorer
 from rescore_widgets._progress import ProgressLine
+from rescore_widgets._sandbox import Sandbox
+from rescore_widgets._scenarios import ScenarioPanel
+from rescore_widgets._study import StudyPanel
 
-__all__ = ["ProgressLine"]
+__all__ = ["Explorer", "ProgressLine", "Sandbox", "ScenarioPanel", "StudyPanel"]

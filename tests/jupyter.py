@@ -1,0 +1,94 @@
+"""A real JupyterLab on loopback, started by `rescore lab`, and Chromium to drive it."""
+
+import io
+import os
+import re
+import shutil
+import subprocess
+import sys
+import time
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from urllib.parse import urlsplit
+
+import numpy as np
+import psutil
+from PIL import Image
+from playwright.sync_api import sync_playwright
+
+PATIENCE_S = 180
+LAPTOP = {"width": 1366, "height": 900}
+CHROMIUM = next(filter(None, map(shutil.which, ["chromium", "chromium-browser"])), None)
+_QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
+
+
+def until(condition, what):
+    deadline = time.monotonic() + PATIENCE_S
+    while not (found := condition()):
+        assert time.monotonic() < deadline, f"gave up waiting for {what}"
+        time.sleep(0.2)
+    return found
+
+
+@contextmanager
+def lab_server(home):
+    """Yields the address that it prints, and its process. The notebooks are in `home`/work."""
+    folders = ("CONFIG_DIR", "DATA_DIR", "RUNTIME_DIR")
+    environment = os.environ | {f"JUPYTER_{name}": str(home / name) for name in folders}
+    flags = ["--no-browser", "--allow-root", "--port=0", "--LabApp.expose_app_in_browser=True"]
+    flags += ["--LabApp.news_url=None", "--LabApp.extension_manager=readonly"]
+    flags += ["--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate"]
+    settings = home / "CONFIG_DIR/lab/user-settings/@jupyterlab/apputils-extension"
+    settings.mkdir(parents=True)
+    (settings / "notification.jupyterlab-settings").write_text('{"fetchNews": "false"}')
+    log = Path(home, "lab.log")
+    with log.open("w") as output:
+        server = subprocess.Popen(
+            [sys.executable, "-m", "rescore", "lab", home / "work", *flags],
+            stdin=subprocess.DEVNULL,
+            stdout=output,
+            stderr=output,
+            env=environment | {"IPYTHONDIR": str(home / "ipython")},
+        )
+
+    def address():
+        assert server.poll() is None, log.read_text()
+        return re.search(r"http://127\.0\.0\.1:\d+/\S*token=\w+", log.read_text())
+
+    try:
+        yield until(address, "JupyterLab to start")[0], psutil.Process(server.pid)
+    finally:
+        server.terminate()
+        with suppress(subprocess.TimeoutExpired):
+            server.wait(30)
+        server.kill()
+
+
+@contextmanager
+def browser_page(viewport=LAPTOP):
+    """Its `outside` lists what it asked of other hosts, and was refused. `errors` are its own."""
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=CHROMIUM, args=_QUIET)
+        page = browser.new_page(viewport=viewport)
+        page.set_default_timeout(1000 * PATIENCE_S)
+        page.outside, page.errors = [], []
+
+        def refuse(route):
+            page.outside.append(route.request.url)
+            route.abort()
+
+        page.route(lambda url: urlsplit(url).hostname not in ("127.0.0.1", None), refuse)
+        page.on("pageerror", lambda error: page.errors.append(str(error)))
+        try:
+            yield page
+        finally:
+            browser.close()
+
+
+def pixels(element):
+    return np.asarray(Image.open(io.BytesIO(element.screenshot())).convert("RGB"), int)
+
+
+def count(picture, colour):
+    """The pixels of about this colour."""
+    return int((abs(picture - list(bytes.fromhex(colour[1:]))).max(axis=2) < 12).sum())

@@ -1,0 +1,84 @@
+import random
+from itertools import product
+
+import makers
+import pytest
+
+import rescore
+from rescore.network import power_flow
+from rescore.studies._by_hand import moment_of, operate, situation_of, with_faulted
+from rescore_widgets import Sandbox
+
+
+def click(sandbox, name, shift=False):
+    index = [line.name for line in sandbox.case.feeder.lines].index(name)
+    sandbox._map._handle_custom_msg({"line": index, "shift": shift}, [])
+    return sandbox._verdict.text
+
+
+def test_switching_by_hand_shows_islands_loops_and_the_load_served():
+    sandbox = Sandbox(makers.six_bus_case())
+    assert "serve 0 of 1,000 kW" in sandbox._verdict.text and "stays dark" in sandbox._verdict.text
+    assert "serve 250 of" in click(sandbox, "b-c")
+    assert sandbox._now.islands["c"] == {"c"}
+    click(sandbox, "b-c")
+    assert "serve 1,000 of" in click(sandbox, "s-a")
+    assert "5 live lines lie in a loop" in click(sandbox, "c-e")
+    assert "line a-b: in a loop" in sandbox._map.svg
+    assert "Not allowed" not in click(sandbox, "a-d", shift=True)
+    assert sandbox.case.faults[0].lines == ("a-d",)
+
+
+def test_the_optimum_is_compared_and_can_be_taken():
+    sandbox = Sandbox(makers.six_bus_case())
+    sandbox.solve()
+    assert sandbox.wait().status == "optimal"
+    # 500 kVA carry c and e, 350 kW. With d, or with b for e, they would need 539 kVA or more.
+    assert "serves 350 of" in sandbox._best.text and "350 kW more" in sandbox._best.text
+    sandbox._adopt()
+    assert "serve 350 of" in sandbox._verdict.text and "as much." in sandbox._best.text
+    click(sandbox, "d-e", shift=True)
+    assert sandbox.result is None and sandbox._optimum.layout.display == "none"
+
+
+def test_a_line_without_a_switch_does_not_move():
+    sandbox = Sandbox(makers.six_bus_case(switches=["b-c"]))
+    assert "a-b has no switch" in click(sandbox, "a-b") and "a-b" in sandbox._now.closed
+
+
+def test_the_ac_figures_are_baran_and_wus():
+    case = rescore.load_case("hosting/ieee33-I").replace(
+        generators=[], faults=[], load_scale=1, peak_load_level=1, min_voltage_pu=0.9
+    )
+    moment = moment_of(case)
+    assert operate(moment, ()).loss_kw == pytest.approx(202.68, abs=0.01)
+    moved = ["7-8", "9-10", "14-15", "32-33", "8-21", "9-15", "12-22", "18-33"]
+    best = operate(moment, moved)
+    assert best.loss_kw == pytest.approx(139.55, abs=0.01) and not best.problems
+    low = operate(moment.replace(min_voltage_pu=0.92), ())
+    voltage = power_flow(case.feeder).buses["voltage_pu"]
+    assert low.beyond_limits == set(voltage.index[voltage < 0.92]) and "at 18" in low.problems[0]
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_no_valid_switching_by_hand_beats_the_optimum(seed):
+    draw, case = random.Random(seed), makers.six_bus_case()
+    case = case.replace(
+        generators=[{"bus": draw.choice("bcde"), "kva": draw.uniform(200, 900)}], faults=[]
+    )
+    names = [line.name for line in case.feeder.lines]
+    moment = with_faulted(moment_of(case), [draw.choice(names[:2]), draw.choice(names)])
+    every = (
+        operate(moment, [name for name, moves in zip(names, chosen, strict=True) if moves])
+        for chosen in product([0, 1], repeat=len(names))
+    )
+    best_kw = max(now.served_kw for now in every if not now.problems)
+    assert situation_of(rescore.solve(moment)).served_kw == pytest.approx(best_kw)
+
+
+@pytest.mark.parametrize("feeder", ["37 nodes", "53 nodes", "118 buses", "123 nodes"])
+def test_each_feeder_starts_from_a_load_that_it_can_carry(feeder):
+    sandbox = Sandbox()
+    sandbox._feeders.value = feeder
+    sandbox._fault(())
+    assert not sandbox._now.problems and len(sandbox._now.live) == len(sandbox.case.feeder.buses)

@@ -1,0 +1,240 @@
+import json
+import os
+import signal
+import subprocess
+import sys
+from base64 import b64decode
+
+import ipywidgets
+import makers
+import psutil
+import pytest
+from jupyter import until
+
+import rescore
+from rescore import _background
+from rescore.studies._catalogue import CASE_TYPES
+from rescore_widgets import StudyPanel
+
+
+def status(panel):
+    return panel._solving.status.text
+
+
+def is_stale(panel):
+    return "rescore-stale" in panel._explorer.widget._dom_classes
+
+
+def type_in(panel, key, text):
+    panel._form.input(key).value = text
+
+
+def click_line(network_map, name, shift=False):
+    index = [line.name for line in network_map._drawing.feeder.lines].index(name)
+    network_map._handle_custom_msg({"line": index, "shift": shift}, [])
+
+
+@pytest.fixture
+def solved():
+    panel = StudyPanel(makers.six_bus_case())
+    panel.solve()
+    assert panel.wait().status == "optimal"
+    return panel
+
+
+def long_solve(panel, case="hosting/zhang118-I"):
+    """It cannot be proven in any time, so it is still running once it has a plan."""
+    panel._open(rescore.load_case(case).replace(time_limit_s=900))
+    panel.solve()
+    job = panel._solving.job
+    until(lambda: job.result, "a first plan")
+    return job
+
+
+@pytest.mark.parametrize("study", CASE_TYPES)
+def test_every_setting_has_a_control_that_gives_back_its_value(study):
+    panel = StudyPanel(study)
+    form, folds, case = panel._form, panel._tabs.children[2], panel.case
+    for k in range(len(folds.children)):
+        folds.selected_index = k
+    unset = {"study", "name", "title", "feeder", "provenance"}
+    assert form._inputs.keys() == type(case).model_fields.keys() - unset
+    for key in form._inputs:
+        form._edited(key)
+        assert (form.error, form._changes) == ("", {}), key
+    assert panel.case.model_dump() == case.model_dump()
+
+
+def test_a_control_shows_its_unit_range_and_help():
+    form = StudyPanel("hardening")._form
+    slider, (line, about) = form.input("wind_mph"), form._boxes["wind_mph"].children
+    assert isinstance(slider, ipywidgets.FloatSlider) and (slider.min, slider.max) == (0, 300)
+    assert line.children[-1].value == "mph"
+    assert "highest wind speed. (≥ 0, ≤ 300)" in about.value
+
+
+def test_it_solves_as_the_library_does_and_a_repeat_needs_no_solve(solved, small):
+    first = solved.result
+    assert first.objective == pytest.approx(small.objective)
+    assert "check passed" in status(solved) and not is_stale(solved)
+    drawn = solved._explorer._right.figure.item
+
+    type_in(solved, "load_scale", "1.2")
+    assert solved.case.load_scale == 1.2 and solved.result is first and is_stale(solved)
+    solved.solve()
+    second = solved.wait()
+    assert second.case.load_scale == 1.2 and second.objective < first.objective
+    assert solved._explorer._right.figure.item != drawn and not is_stale(solved)
+
+    type_in(solved, "load_scale", "1")
+    assert solved.result is first and solved._solving.job is None and not is_stale(solved)
+    assert status(solved).startswith("Solved before")
+
+
+@pytest.mark.parametrize(
+    ("key", "text", "cause"),
+    [
+        ("load_scale", "-1", "greater than 0"),
+        ("load_scale", "1,2", "valid number"),
+        ("load_scale", "", "load_scale"),
+        ("pv_buses", "b, zz", "unknown bus 'zz'"),
+        ("time_limit_s", "<b>soon</b>", "valid number"),
+    ],
+)
+def test_a_bad_value_is_explained_and_the_last_result_stays(solved, key, text, cause):
+    result, case = solved.result, solved.case
+    type_in(solved, key, text)
+    solved.solve()
+    assert cause in solved._notice.text and "<b>" not in solved._notice.widget.value
+    assert solved._solving.job is None and solved.result is result and solved.case is case
+    solved._form.reset()
+    assert solved._notice.text == "" and not is_stale(solved)
+
+
+def test_from_code_a_bad_value_raises_and_changes_nothing():
+    panel = StudyPanel(makers.six_bus_case())
+    panel.set(max_curtailment=0.2)
+    with pytest.raises(rescore.InputError, match="max_curtailment"):
+        panel.set(max_curtailment=2)
+    assert panel.case.max_curtailment == panel._form.input("max_curtailment").value == 0.2
+
+
+def test_an_infeasible_case_is_explained_and_the_last_result_stays(solved):
+    result = solved.result
+    solved.set(load_scale=8)
+    solved.solve()
+    assert solved.wait() is result is solved._explorer.result
+    assert status(solved).startswith("Infeasible: ") and is_stale(solved)
+
+
+def test_a_dead_worker_is_explained_and_the_next_solve_works(solved):
+    result = solved.result
+    os.kill(long_solve(solved).pid, signal.SIGKILL)
+    assert solved.wait() is result is solved._explorer.result
+    assert "process died" in status(solved)
+    solved._open(makers.six_bus_case(load_scale=0.9))
+    solved.solve()
+    assert solved.wait().case.load_scale == 0.9
+
+
+@pytest.mark.parametrize("frozen", [False, True])
+def test_cancel_keeps_a_checked_plan_even_if_the_solver_does_not_answer(frozen):
+    panel = StudyPanel(makers.six_bus_case())
+    job = long_solve(panel)
+    reached = job.result.objective
+    if frozen:
+        os.kill(job.pid, signal.SIGSTOP)
+    panel.cancel()
+    result = panel.wait()
+    assert result.status == "feasible" and "Cancel" in result.reason
+    assert result.bound >= result.objective >= reached
+    assert result.cube.attrs["check_passed"] == 1 and not psutil.pid_exists(job.pid)
+    assert panel._solving.known == {}
+
+
+def test_cancel_before_any_plan_says_so():
+    panel = StudyPanel("hosting/zhang118-I")
+    _background.SPARE.end()
+    panel.solve()
+    panel.cancel()
+    assert panel.wait() is None and "Cancel before a plan" in status(panel)
+
+
+def test_a_solver_that_overruns_its_limit_is_ended(monkeypatch):
+    monkeypatch.setattr(_background, "_OVERTIME_S", 1)
+    _background.SPARE.end()
+    job = _background.BackgroundSolve(makers.six_bus_case(time_limit_s=1), "highs", "auto")
+    os.kill(job.pid, signal.SIGSTOP)
+    until(job.done.is_set, "the end")
+    assert "past its time limit" in job.error
+
+
+def test_no_process_outlives_a_parent_that_is_killed():
+    script = """
+import time, rescore
+from rescore._background import SPARE, BackgroundSolve
+case = rescore.load_case("hosting/zhang118-I").replace(time_limit_s=900)
+job = BackgroundSolve(case, "highs", "auto")
+SPARE.put()
+while not job.result:
+    time.sleep(0.1)
+print("solving", flush=True)
+time.sleep(900)
+"""
+    with subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE) as parent:
+        parent.stdout.readline()
+        workers = psutil.Process(parent.pid).children()
+        parent.kill()
+    assert len(workers) == 2
+
+    def lives(process):
+        try:
+            return process.status() != psutil.STATUS_ZOMBIE
+        except psutil.NoSuchProcess:
+            return False
+
+    until(lambda: not any(map(lives, workers)), "the workers to end")
+
+
+def test_faults_are_picked_on_the_network():
+    panel = StudyPanel(makers.six_bus_case())
+    picker = panel._picker
+    click_line(picker._map, "b-c")
+    assert panel.case.faults[0].lines == ("s-a", "b-c") and panel.case.faults[0].masters is None
+    assert "line b-c: faulted" in picker._map.svg
+    click_line(picker._map, "s-a")
+    assert panel.case.faults[0].lines == ("b-c",) and "1 buses are cut off" in picker._notice.text
+    picker._add()
+    click_line(picker._map, "a-d")
+    picker._keep_only()
+    assert [fault.lines for fault in panel.case.faults] == [("a-d",)]
+    picker._restore()
+    assert panel.case.faults == makers.six_bus_case().faults
+
+
+def test_picking_a_line_turns_the_winds_storms_into_ready_ones():
+    panel = StudyPanel("hardening")
+    panel.set(wind_mph=130)
+    storms = panel.case._faults
+    click_line(panel._picker._map, "1-2")
+    assert [set(f.lines) for f in panel.case.faults] == [
+        set(f.lines) ^ ({"1-2"} if f is storms[0] else set()) for f in storms
+    ]
+
+
+def test_a_slow_case_opens_with_its_stored_result_and_says_so():
+    panel = StudyPanel("islanding")
+    assert panel.result.cube.attrs["stored"] and status(panel).startswith("A stored result")
+    assert "stored result" in json.dumps(json.loads(panel._explorer._right.figure.item))
+    panel.set(islands=2)
+    assert is_stale(panel)
+
+
+def test_the_file_and_the_code_repeat_the_run(solved, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    solved._show_code()
+    link, boxes = solved._code.children
+    (tmp_path / "case.toml").write_bytes(b64decode(link.value.split("base64,")[1].split('"')[0]))
+    names = {}
+    exec(boxes.children[1].value, names)
+    assert names["result"].objective == pytest.approx(solved.result.objective)

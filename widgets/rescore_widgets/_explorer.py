@@ -1,0 +1,186 @@
+"""Any result's figures and variables, alone or beside a pinned run."""
+
+from html import escape
+from typing import Any
+
+import ipywidgets
+
+import rescore
+from rescore._errors import InputError
+from rescore._files import PathLike
+from rescore.case._base import NORMAL, Case
+from rescore.plots import _slices, feeder_map
+from rescore.plots._views import views_of
+from rescore.results._cube import require_plan
+from rescore.results._result import Result
+from rescore.results._side_by_side import changed_settings, side_by_side
+from rescore_widgets._figure import Figure
+from rescore_widgets._parts import LOCK, Panel, button, column, dropdown, offer, row, show
+
+_SUMMARY = "summary and check"
+_FRAME_MS = 700
+_MOST_BUSES_ABREAST = 60  # A larger network needs the whole width, so two are stacked.
+
+
+class _Side:
+    """Where one run is drawn."""
+
+    def __init__(self) -> None:
+        self.figure, self.caption = Figure(), ipywidgets.HTML()
+        self.text = ipywidgets.HTML().add_class("rescore-table")
+        self.widget = ipywidgets.VBox([self.caption, self.figure, self.text])
+
+    def explain(self, error: Exception) -> None:
+        self.text.value = f"Nothing to draw for this run: {escape(str(error))}."
+
+
+class Explorer(Panel):
+    """Slices a result, or a saved one's file, by bus, period, scenario and fault."""
+
+    def __init__(self, result: Result | PathLike | None = None) -> None:
+        self._result: Result | None = None
+        self._pinned: Result | None = None
+        self._view = self._on(dropdown("show"), self._rebuild)
+        self._along = self._on(dropdown("along"), self._rebuild)
+        self._menus: dict[str, Any] = {}
+        self._fault = self._on(dropdown("fault"), self._draw)
+        self._period = ipywidgets.IntSlider(
+            description="period", continuous_update=False, style={"description_width": "auto"}
+        ).add_class("rescore-period")
+        self._period.layout.width = "230px"
+        self._play = ipywidgets.Play(interval=_FRAME_MS, show_repeat=False)
+        ipywidgets.jslink((self._play, "value"), (self._period, "value"))
+        # The slider does not report what the player sets it to, so both are heard.
+        self._on(self._play, lambda: setattr(self._period, "value", self._play.value))
+        self._on(self._period, self._draw)
+        self._time, self._other_menus = row([self._period, self._play]), row([])
+        self._pin = self._on(
+            button("Pin", "Keep this run beside later ones", icon="thumb-tack"), self._toggle_pin
+        )
+        self._bar = row(
+            [self._view, self._along, self._other_menus, self._fault, self._time, self._pin]
+        )
+        self._left, self._right = _Side(), _Side()
+        self._table = ipywidgets.HTML().add_class("rescore-table")
+        pair = row([self._left.widget, self._right.widget], "rescore-pair")
+        self.widget = column([self._bar, pair, self._table])
+        show(self._bar, False)
+        show(self._left.widget, False)
+        if result is not None:
+            self.show(result)
+
+    @property
+    def result(self) -> Result | None:
+        return self._result
+
+    @property
+    def pinned(self) -> Result | None:
+        return self._pinned
+
+    def show(self, result: Result | PathLike) -> None:
+        """Draw another result, with the same choices where it has them."""
+        result = _with_plan(result)
+        with LOCK:
+            self._result = result
+            self._rebuild()
+
+    def pin(self, result: Result | PathLike | None = None) -> None:
+        """Keep a run, by default the one shown, beside whatever is shown later."""
+        result = self._result if result is None else _with_plan(result)
+        with LOCK:
+            self._pinned = result
+            self._rebuild()
+
+    def unpin(self) -> None:
+        with LOCK:
+            self._pinned = None
+            self._rebuild()
+
+    def _toggle_pin(self) -> None:
+        (self.unpin if self._pinned else self.pin)()
+
+    def _show_case(self, case: Case) -> None:
+        """Until there is a result."""
+        self._result, self._right.text.value = None, ""
+        show(self._bar, False)
+        self._right.figure.show(feeder_map(case))
+        self._right.figure.draw()
+
+    def _rebuild(self) -> None:
+        if (result := self._result) is None:
+            return
+        with self._quietly():
+            at = self._offer_choices(result)
+        pinned = self._pinned if self._pinned is not result else None
+        self._pin.description = "Unpin" if self._pinned else "Pin"
+        show(self._bar, True)
+        show(self._left.widget, pinned is not None)
+        narrow = pinned is not None and len(result.case.feeder.buses) <= _MOST_BUSES_ABREAST
+        browsed: set[str] = set()
+        for side, run, other, name in [
+            (self._left, pinned, result, "Pinned"),
+            (self._right, result, pinned, "Current"),
+        ]:
+            side.caption.value = f"<b>{name}</b>" if pinned else ""
+            side.text.value, figure = "", None
+            side.text.layout.max_width = "470px" if narrow else None
+            if run and self._view.value == _SUMMARY:
+                side.text.value = run._repr_html_()
+            elif run:
+                try:
+                    figure = self._figure(run, other, at)
+                except InputError as error:
+                    side.explain(error)
+            browsed.update(side.figure.show(figure, narrow))
+        show(self._fault, "fault" in browsed)
+        show(self._time, "t" in browsed)
+        self._draw()
+        self._table.value = _comparison(pinned, result) if pinned else ""
+
+    def _offer_choices(self, result: Result) -> dict[str, Any]:
+        cube = result.cube
+        views = {name: name for name in [*views_of(result), _SUMMARY]}
+        offer(self._view, views | {f"cube: {name}": name for name in _slices.variables_of(cube)})
+        faults = cube["fault"].values.tolist()
+        offer(self._fault, {f: f for f in faults}, next((f for f in faults if f != NORMAL), None))
+        self._period.max = self._play.max = cube.sizes["t"] - 1
+        view = self._view.value
+        offer(self._along, {} if view in views else {a: a for a in _slices.axes_of(cube, view)})
+        choices = {} if view in views else _slices.choices_of(cube, view, self._along.value)
+        for dimension, labels in choices.items():
+            if dimension not in self._menus:
+                self._menus[dimension] = self._on(dropdown(dimension), self._rebuild)
+            offer(self._menus[dimension], {name: name for name in labels})
+        self._other_menus.children = [self._menus[dimension] for dimension in choices]
+        return {name: labels[self._menus[name].value] for name, labels in choices.items()}
+
+    def _figure(self, run: Result, other: Result | None, at: dict[str, Any]) -> Any:
+        view = self._view.value
+        if not self._along.options:
+            if view not in views_of(run):
+                raise InputError(f"a {run.case.study} result has no figure of {view}")
+            return views_of(run)[view](run)
+        if not _slices.has_slice(run.cube, view, at):
+            raise InputError(f"it has no such {view}")
+        alike = [other.cube] if other and _slices.has_slice(other.cube, view, at) else []
+        return _slices.cube_slice(run.cube, view, self._along.value, at, alike)
+
+    def _draw(self) -> None:
+        for side in (self._right, self._left):
+            try:
+                if side.figure.draw({"fault": self._fault.value, "t": self._period.value}):
+                    side.text.value = ""
+            except InputError as error:
+                side.explain(error)
+
+
+def _with_plan(subject: Result | PathLike) -> Result:
+    result = subject if isinstance(subject, Result) else rescore.load_result(subject)
+    require_plan(result.cube)
+    return result
+
+
+def _comparison(pinned: Result, current: Result) -> str:
+    runs = {"pinned": pinned, "current": current}
+    tables = [changed_settings(runs), side_by_side(runs)]
+    return "".join(t.to_html(border=0, na_rep="") for t in tables if len(t))

@@ -1,0 +1,186 @@
+"""Fault lines and switch by hand, then ask for the optimum."""
+
+from collections.abc import Iterable
+
+import ipywidgets
+
+import rescore
+from rescore._errors import InputError
+from rescore._files import PathLike
+from rescore.case._base import Case
+from rescore.results._result import Result
+from rescore.studies._by_hand import (
+    Situation,
+    moment_of,
+    operate,
+    operated_in,
+    situation_of,
+    with_faulted,
+)
+from rescore.studies.recovery._case import RecoveryCase
+from rescore_widgets._form import Form
+from rescore_widgets._map import NetworkMap
+from rescore_widgets._parts import LOCK, Notice, Panel, button, column, dropdown, heading, row, show
+from rescore_widgets._solving import Key, Solving, key_of
+
+_FEEDERS = {
+    "33 buses": "hosting/ieee33-I",
+    "37 nodes": "siting/ieee37",
+    "53 nodes": "recovery/bus53-I",
+    "118 buses": "hosting/zhang118-I",
+    "123 nodes": "siting/ieee123",
+}
+_RUN = ("highs", "auto")
+
+
+class Sandbox(Panel):
+    """One hour of a case's feeder and generators, starting from its first fault."""
+
+    def __init__(self, case: Case | PathLike = "hosting/ieee33-I") -> None:
+        own = {} if case in _FEEDERS.values() else {"yours": case}
+        self._choices = own | _FEEDERS
+        self._feeders = dropdown("feeder", list(self._choices))
+        self._feeders.value = next(name for name, each in self._choices.items() if each == case)
+        self._on(self._feeders, self._open)
+        self._mode = ipywidgets.ToggleButtons(
+            options=["switch", "fault"],
+            description="a click is a",
+            style={"button_width": "70px", "description_width": "auto"},
+        )
+        self._settings, self._verdict, self._best = (
+            ipywidgets.VBox(),
+            Notice("verdict"),
+            Notice("best"),
+        )
+        self._map, self._best_map = NetworkMap(self._pick), NetworkMap()
+        self._solving = Solving(self.solve, self._ended, text="Find the optimum")
+        self._result: Result | None = None
+        adopt = self._on(button("Take its switching", "Set your switches so"), self._adopt)
+        self._optimum = column([row([self._best.widget, adopt]), self._best_map])
+        actions = [
+            self._on(button("Undo switching", "Every switch as normal"), lambda: self._switch(())),
+            self._on(button("Mend all lines", "No fault"), lambda: self._fault(())),
+            self._solving.solve_button,
+            self._solving.cancel_button,
+        ]
+        self.widget = column(
+            [
+                heading(
+                    "Sandbox", "How much load can you restore? Click a line; Shift swaps the mode."
+                ),
+                row([self._feeders, self._mode, *actions]),
+                self._settings,
+                self._map,
+                self._verdict.widget,
+                self._solving.status.widget,
+                self._optimum,
+            ]
+        )
+        with LOCK:
+            self._open()
+
+    @property
+    def case(self) -> Case:
+        """The recovery case of this hour and these faulted lines."""
+        return self._form.case
+
+    @property
+    def result(self) -> Result | None:
+        """The optimum, if it is known for `case`."""
+        return self._result
+
+    def solve(self) -> None:
+        """Ask for the optimum. It returns at once."""
+        with LOCK:
+            self._solving.start(self.case, *_RUN)
+
+    def wait(self) -> Result | None:
+        """Block until the solve has ended, and give `result`."""
+        self._solving.wait()
+        return self._result
+
+    @property
+    def _moment(self) -> RecoveryCase:
+        assert isinstance(self._form.case, RecoveryCase)
+        return self._form.case
+
+    def _open(self) -> None:
+        chosen = self._choices[self._feeders.value]
+        case = chosen if isinstance(chosen, Case) else rescore.load_case(chosen)
+        self._form, self._operated = Form(moment_of(case), self._changed), set[str]()
+        self._settings.children = [
+            self._form.grid(["load_scale", "min_voltage_pu", "substation_pu"])
+        ]
+        self._changed()
+
+    def _pick(self, line: str, shift: bool) -> None:
+        if (self._mode.value == "fault") != shift or line in self._now.faulted:
+            self._fault(self._now.faulted ^ {line})
+        elif line in self._moment._switchable():
+            self._switch(self._operated ^ {line})
+        else:
+            self._verdict.say(
+                f"Line {line} has no switch.\n{self._describe(self._now, 'You serve')}", "stale"
+            )
+
+    def _fault(self, lines: Iterable[str]) -> None:
+        try:
+            self._form.set({"faults": with_faulted(self._moment, lines).faults})
+        except InputError as error:
+            self._verdict.say(f"{error}.", "bad")
+
+    def _switch(self, lines: Iterable[str]) -> None:
+        self._operated = set(lines)
+        self._draw()
+
+    def _adopt(self) -> None:
+        self._switch(operated_in(self.case.feeder, self._ideal))
+
+    def _changed(self) -> None:
+        self._result = None
+        show(self._optimum, False)
+        if not self._solving.job:
+            self._solving.status.say("")
+        self._draw()
+
+    def _draw(self) -> None:
+        self._now = now = operate(self._moment, self._operated)
+        self._map.draw(self.case, now)
+        text = self._describe(now, "You serve")
+        if self._form.error:
+            text = f"{self._form.error}.\n{text}"
+        self._verdict.say(text, "bad" if now.problems or self._form.error else "good")
+        if self._result:
+            gain_kw = round(self._ideal.served_kw - now.served_kw)
+            verdict = f"That is {abs(gain_kw):,} kW {'more' if gain_kw > 0 else 'less'} than yours."
+            if not gain_kw:
+                verdict = "Yours serves as much" + (", but breaks a rule." if now.problems else ".")
+            who = (
+                "The optimum serves"
+                if self._result.status == "optimal"
+                else "The best found serves"
+            )
+            self._best.say(f"{self._describe(self._ideal, who)}\n{verdict}")
+
+    def _ended(self, key: Key, result: Result | None, _: str) -> None:
+        if key != key_of(self.case, *_RUN):
+            self._solving.status.say(
+                "The faults or settings changed meanwhile. Ask again.", "stale"
+            )
+        elif result:
+            self._result, self._ideal = result, situation_of(result)
+            self._best_map.draw(self.case, self._ideal)
+            show(self._optimum, True)
+            self._draw()
+
+    def _describe(self, now: Situation, who: str) -> str:
+        feeder = self.case.feeder
+        demand_kw, moves = self.case.load_scale * feeder.load_kw, len(operated_in(feeder, now))
+        text = f"{who} {now.served_kw:,.0f} of {demand_kw:,.0f} kW"
+        text += f" with {moves} switch operation{'s' * (moves != 1)}."
+        if now.voltage_pu:
+            lowest_pu = min(now.voltage_pu.values())
+            text += f" Loss {now.loss_kw:,.1f} kW, lowest voltage {lowest_pu:.4f} pu."
+        notes = [*now.notes, *filter(None, [feeder._warning])]
+        lines = [f"Not allowed: {'; '.join(now.problems)}."] * bool(now.problems)
+        return "\n".join([text, *lines, *(f"Note: {note}." for note in notes)])

@@ -1,0 +1,129 @@
+"""Solve and Cancel, a line of progress, and the results that are already known."""
+
+import math
+import threading
+import time
+from collections import OrderedDict
+from collections.abc import Callable
+from dataclasses import replace
+
+from rescore._background import SPARE, BackgroundSolve
+from rescore.case._base import Case
+from rescore.results._result import Result
+from rescore.solvers._outcome import Progress, objective_digits
+from rescore_widgets._parts import LOCK, Notice, Panel, button
+from rescore_widgets._progress import progress_text
+
+Key = tuple[str, str, str]
+"""The case as JSON, the solver and the method."""
+_REMEMBERED = 16
+_POLL_S, _BETWEEN_DRAWINGS_S = 0.1, 3.0
+
+
+class Solving(Panel):
+    """`interim` is given better plans on the way. `ended` is given the one to keep, or None."""
+
+    def __init__(
+        self,
+        pressed: Callable[[], None],
+        ended: Callable[[Key, Result | None, str], None],
+        interim: Callable[[Result], None] | None = None,
+        text: str = "Solve",
+    ) -> None:
+        self._ended, self._interim = ended, interim
+        self.known: OrderedDict[Key, Result] = OrderedDict()
+        self.job: BackgroundSolve | None = None
+        self._follower: threading.Thread | None = None
+        self.status = Notice("status")
+        self.solve_button = self._on(
+            button(text, "Solve in the background", button_style="primary", icon="play"), pressed
+        )
+        self.cancel_button = button(
+            "Cancel", "Stop, and keep the best plan", icon="stop", disabled=True
+        )
+        self.cancel_button.on_click(lambda _: self.cancel())  # It must not wait for a drawing.
+        SPARE.put()
+
+    def start(self, case: Case, solver: str, method: str) -> None:
+        if self.job:
+            return
+        key = key_of(case, solver, method)
+        if key in self.known:
+            self.known.move_to_end(key)
+            self.report(self.known[key], "Solved before")
+            self._ended(key, self.known[key], "")
+            return
+        self.job = BackgroundSolve(case, solver, method)
+        self.solve_button.disabled, self.cancel_button.disabled = True, False
+        self._follower = threading.Thread(target=self._follow, args=(self.job, key), daemon=True)
+        self._follower.start()
+
+    def cancel(self) -> None:
+        if job := self.job:
+            job.cancel()
+
+    def wait(self) -> None:
+        while self._follower and self._follower.is_alive():
+            self._follower.join(_POLL_S)  # Waking up lets an interrupt through.
+
+    def report(self, result: Result, prefix: str = "") -> None:
+        digits, attrs = objective_digits(result.objective), result.cube.attrs
+        figures = [f"plan {result.objective:,.{digits}f}"]
+        if math.isfinite(result.gap):
+            figures += [f"bound {result.bound:,.{digits}f}", f"gap {100 * result.gap:.2f} %"]
+        passed = attrs.get("check_passed")
+        figures += {None: [], 1: ["check passed"], 0: ["check FAILED: see the summary"]}[passed]
+        head = f"{result.status.capitalize()} after {result.seconds:.1f} s: {', '.join(figures)}"
+        text = ". ".join(
+            filter(None, [prefix, head, result.reason[:1].upper() + result.reason[1:]])
+        )
+        self.status.say(
+            f"{text}.", "bad" if passed == 0 else "good" if not result.reason else "plain"
+        )
+
+    def _follow(self, job: BackgroundSolve, key: Key) -> None:
+        started, drawn, drawn_s = time.monotonic(), None, -math.inf
+        try:
+            while not job.done.wait(_POLL_S):
+                now = job.progress or Progress(0, math.nan, math.inf, "starting")
+                stage = "cancelling" if job.cancelled else now.stage
+                now = replace(now, seconds=time.monotonic() - started, stage=stage)
+                self.status.say(progress_text(now), "busy")
+                due = now.seconds > drawn_s + _BETWEEN_DRAWINGS_S and not job.cancelled
+                if self._interim and due and (best := job.result) and best is not drawn:
+                    with LOCK:
+                        self._interim(drawn := best)
+                    drawn_s = time.monotonic() - started
+        finally:
+            job.cancel()  # Only if a drawing failed is there anything left to cancel.
+            job.done.wait()
+            self._finish(job, key)
+
+    def _finish(self, job: BackgroundSolve, key: Key) -> None:
+        self.cancel_button.disabled = True
+        result = job.result if job.result and job.result.has_plan else None
+        if job.error:
+            self.status.say(f"Not solved: {job.error}.", "bad")
+        elif result is None:
+            reason = (
+                job.result.reason if job.result else "stopped by Cancel before a plan was found"
+            )
+            infeasible = job.result and job.result.status == "infeasible"
+            self.status.say(f"{'Infeasible' if infeasible else 'No plan'}: {reason}.", "bad")
+        else:
+            self.report(result)
+        if result and "check_passed" not in result.cube.attrs:
+            result.cube.attrs["check_passed"] = int(result.check().ok)
+            if not job.error:
+                self.report(result)
+        with LOCK:
+            if result and not (job.cancelled or job.error):
+                self.known[key] = result
+                while len(self.known) > _REMEMBERED:
+                    self.known.popitem(last=False)
+            self.job, self.solve_button.disabled = None, False
+            self._ended(key, result, job.error)
+
+
+def key_of(case: Case, solver: str, method: str) -> Key:
+    return case.model_dump_json(exclude={"provenance"}), solver, method
