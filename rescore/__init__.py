@@ -57,7 +57,7 @@ _HOMES = {
     "solve": "_api",
     "value_of_information": "_api",
 }
-_SUBPACKAGES = ("network", "plots", "results", "scenarios", "solvers")
+_SUBPACKAGES = ("labs", "network", "plots", "results", "scenarios", "solvers")
 
 
 def __getattr__(name: str) -> Any:

@@ -89,6 +89,29 @@ def pixels(element):
     return np.asarray(Image.open(io.BytesIO(element.screenshot())).convert("RGB"), int)
 
 
+def coloured(picture, colour):
+    """True at the pixels of about this colour."""
+    return abs(picture - list(bytes.fromhex(colour[1:]))).max(axis=2) < 12
+
+
 def count(picture, colour):
-    """The pixels of about this colour."""
-    return int((abs(picture - list(bytes.fromhex(colour[1:]))).max(axis=2) < 12).sum())
+    return int(coloured(picture, colour).sum())
+
+
+def open_tile(page, label):
+    page.evaluate("void jupyterapp.commands.execute('launcher:create')")
+    page.locator(".jp-LauncherCard[data-category=rescore]", has_text=label).click()
+
+
+def click_line(page, name):
+    """With the mouse, at its middle. The line must be straight."""
+    line = page.locator(f".jp-NotebookPanel:visible [aria-label^='line {name}:']")
+    box = until(line.bounding_box, "the line to be drawn")
+    page.mouse.click(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
+
+
+def lives(process):
+    try:
+        return process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False

@@ -62,7 +62,9 @@ print(json.dumps([str(bundled("data")), rescore_widgets.__file__, rows]))
     assert Path(data).is_relative_to(site)
     assert Path(widgets).is_relative_to(site)
     assert rows == 3
+    assert "Your answer" in (tmp_path / "mine/labs/hosting.ipynb").read_text(encoding="utf-8")
     assert (tmp_path / "mine" / "04_hosting.ipynb").is_file()
+    assert list(site.glob("*.data/data/share/jupyter/labextensions/rescore/static/remoteEntry.js"))
 
 
 def test_help_imports_nothing_heavy():
@@ -73,6 +75,7 @@ def test_help_imports_nothing_heavy():
 def test_every_public_name_resolves():
     for package in (
         rescore,
+        rescore.labs,
         rescore.network,
         rescore.plots,
         rescore.results,

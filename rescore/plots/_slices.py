@@ -126,6 +126,7 @@ def _on_network(
             clim=span,
             clipping_colors={"NaN": "white"},
             colorbar=True,
+            colorbar_opts={"title_standoff": 8},
             clabel=quantity.pprint_label,
             marker="circle" if kind == "bus" else "square",
             size=9 if canvas.dense else 12,

@@ -50,7 +50,10 @@ hv.renderer("bokeh").webgl = False
 
 def setup() -> None:
     """Make figures show in this notebook, also offline."""
+    from rescore.plots._offline import inline_style_sheets  # Panel is slow to import.
+
     hv.extension("bokeh", inline=True, logo=False)
+    inline_style_sheets()
     hv.renderer("bokeh").webgl = False
     hv.output(widget_location="top_left")
 

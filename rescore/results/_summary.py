@@ -30,6 +30,18 @@ _NORMAL = "{loss_mwh:.4f} MWh lost (no plan loses under {loss_bound_mwh:.4f}); o
 _ISLANDED = "{shed_mwh:.3f} MWh shed; resilience index {resilience_index_pct:.2f} %"
 _CONES = "largest slack {max_cone_slack_pu:.1e} pu, worth {invented_loss_kva:.3f} kVA on one line"
 _SHED = "{shed_kwh:,.0f} kWh in the mean storm; {unaided_shed_kwh:,.0f} if nothing is done"
+_HEADLINES = {
+    "hosting": "{pv_kw:,.0f} kW of PV, {shed_kwh:,.0f} kWh shed",
+    "recovery": "{mean_served_mwh:,.2f} of {demand_mwh:,.2f} MWh served",
+    "hardening": "{investment:,.0f} a year invested, {shed_kwh:,.0f} kWh shed",
+    "siting": "a microgrid of {capacity_kw:,.0f} kW at {site}",
+    "islanding": "{loss_mwh:.3f} MWh lost, {shed_mwh:.2f} MWh shed",
+}
+
+
+def headline(cube: xr.Dataset) -> str:
+    """What a plan achieves, in a few words."""
+    return _HEADLINES[cube.attrs["study"]].format(**json.loads(cube.attrs["metrics"]))
 
 
 def as_text(cube: xr.Dataset) -> str:

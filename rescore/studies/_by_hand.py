@@ -62,7 +62,9 @@ def moment_of(case: Case) -> RecoveryCase:
 
     The load is the case's peak, lowered in steps until the sound feeder keeps its limits.
     """
-    first = case._faults[0].lines if case._faults else ()
+    first = case._faulted(case._faults[0]) if case._faults else set()
+    if not case.generators:  # Or there would be nothing to restore from.
+        first -= set(case.feeder._substation_lines())
     moment = RecoveryCase._parse(
         {key: getattr(case, key) for key in _KEPT}
         | {

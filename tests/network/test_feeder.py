@@ -18,11 +18,12 @@ SIZES = {  # kV, buses, lines, open, kW, kvar
     "ieee33": (12.66, 33, 37, 5, 3715, 2300),
     "ieee37": (4.8, 37, 36, 0, 2457, 1201),
     "ieee37-ties": (4.8, 37, 42, 6, 2457, 1201),
+    "six-node": (12.66, 6, 6, 1, 1100, 350),
     "zhang118": (11, 118, 132, 15, 22709.72, 17041.07),
 }
 
 
-def test_five_feeders_are_bundled():
+def test_the_feeders_are_bundled():
     assert list_feeders() == list(SIZES)
 
 

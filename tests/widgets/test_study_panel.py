@@ -9,7 +9,7 @@ import ipywidgets
 import makers
 import psutil
 import pytest
-from jupyter import until
+from jupyter import lives, until
 
 import rescore
 from rescore import _background
@@ -186,13 +186,6 @@ time.sleep(900)
         workers = psutil.Process(parent.pid).children()
         parent.kill()
     assert len(workers) == 2
-
-    def lives(process):
-        try:
-            return process.status() != psutil.STATUS_ZOMBIE
-        except psutil.NoSuchProcess:
-            return False
-
     until(lambda: not any(map(lives, workers)), "the workers to end")
 
 

@@ -16,7 +16,7 @@ from rescore._errors import InputError
 from rescore.plots._style import WIDTH_PX
 from rescore_widgets._parts import STATIC
 
-_NARROW = 0.56  # Two fit across a laptop's notebook.
+_NARROW = 0.53  # Two fit across a laptop's notebook.
 
 
 class Figure(anywidget.AnyWidget):  # type: ignore[misc]
@@ -54,6 +54,7 @@ class Figure(anywidget.AnyWidget):  # type: ignore[misc]
             self._plot = hv.renderer("bokeh").get_plot(figure)
         elif key:
             self._plot.update(key)
+        self._plot.state.sizing_mode = None  # Its frame sets its size.
         if self._narrow:
             _make_narrow(self._plot.state)
         self.item = json.dumps(json_item(self._plot.state))
@@ -70,13 +71,14 @@ class Figure(anywidget.AnyWidget):  # type: ignore[misc]
 
 def _make_narrow(state: Any) -> None:
     diagram = not state.xaxis[0].visible
-    state.frame_width = int(_NARROW * WIDTH_PX) - (0 if diagram else 60)
+    state.frame_width = int(_NARROW * WIDTH_PX) - (0 if diagram else 50)
+    state.toolbar_location = None  # It would crowd out the title. Hover still works.
     state.title.text_font_size = "10pt"
     for legend in state.legend:
         if legend in state.right:
             state.right.remove(legend)
             state.add_layout(legend, "below")
-        legend.update(ncols=3, orientation="horizontal")
+        legend.update(ncols=4 if diagram else 3, orientation="horizontal")
     for axis in state.xaxis:
         if len(axis.major_label_overrides) > 12:
             axis.major_label_orientation = "vertical"

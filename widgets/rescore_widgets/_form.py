@@ -130,7 +130,7 @@ def _input_for(field: FieldInfo, value: Any) -> Any:
     if field.annotation in (int, float) and {"ge", "le"} <= bounds.keys():
         low, high = bounds["ge"], bounds["le"]
         # A slider is no use for a value that is lost at one end of a wide range.
-        if high - low <= (400 if field.annotation is int else 20 * value if value else 1):
+        if high - low <= max(20 * value, 50 if field.annotation is int else 1 - bool(value)):
             if field.annotation is int:
                 return ipywidgets.IntSlider(value, min=low, max=high, **options)
             digits = max(0, 2 - round(math.log10(high - low)))
@@ -138,9 +138,8 @@ def _input_for(field: FieldInfo, value: Any) -> Any:
             options |= {"step": 10**-digits, "readout_format": f".{shown}f"}
             return ipywidgets.FloatSlider(value, min=low, max=high, **options)
     if len(text := brief_value(value)) > _LONG:
-        return ipywidgets.Textarea(
-            text, rows=min(6, 1 + text.count("\n") + len(text) // 400), **options
-        )
+        rows = sum(1 + len(line) // 90 for line in text.splitlines())
+        return ipywidgets.Textarea(text, rows=min(8, rows), **options)
     return ipywidgets.Text(text, **options)
 
 

@@ -14,6 +14,7 @@ from bokeh.palettes import Viridis256
 
 from rescore._arrays import Floats
 from rescore.case._base import Case
+from rescore.case._switching import Switching
 from rescore.plots import _style as style
 from rescore.plots._drawing import LINES, Drawing
 from rescore.studies._by_hand import Situation
@@ -85,7 +86,7 @@ class NetworkMap(anywidget.AnyWidget):  # type: ignore[misc]
             )
 
     def _lines(self, case: Case, now: Situation) -> Iterable[str]:
-        canvas, live = self._drawing.canvas, now.live
+        canvas, live, marked = self._drawing.canvas, now.live, _marked_switches(case, now)
         for index, line in enumerate(case.feeder.lines):
             name = line.name
             if name in now.faulted:
@@ -99,6 +100,8 @@ class NetworkMap(anywidget.AnyWidget):  # type: ignore[misc]
                 kind = kind if line.normally_open or line.from_bus in live else "dead"
             path, middle = _path(self._at(canvas.line[name])), self._at(canvas.middle(name))
             yield _stroke(path, kind) + _sign(middle, kind)
+            if name in marked:
+                yield _square(middle[0], middle[1], 8, style.GREY, style.INK)
             label, width = escape(f"line {name}: {kind}"), 9 if canvas.dense else 14
             if self._picked:
                 yield (
@@ -124,12 +127,20 @@ class NetworkMap(anywidget.AnyWidget):  # type: ignore[misc]
                 yield _ring(x, y, radius)
 
 
+def _marked_switches(case: Case, now: Situation) -> frozenset[str]:
+    """The closed ones, where the switching is shown and only some lines have one."""
+    if not (isinstance(case, Switching) and now.voltage_pu):
+        return frozenset()
+    switches = case._switchable()
+    return now.closed & switches if len(switches) < len(case.feeder.lines) else frozenset()
+
+
 def _legend(case: Case, now: Situation, top: float) -> Iterable[str]:
     x, y = 12.0, top + 8
 
     def entry(symbol: str, label: str) -> str:
         nonlocal x
-        start, x = x, x + 40 + 5.6 * len(label)
+        start, x = x, x + 36 + 5.4 * len(label)
         return symbol + _text((start + 27, y), label, 11, "start")
 
     kinds = ["closed", "open tie", "faulted"]
@@ -137,6 +148,8 @@ def _legend(case: Case, now: Situation, top: float) -> Iterable[str]:
     for kind in kinds:
         yield entry(_stroke(f"M{x},{y}h22", kind) + _sign((x + 11, y), kind), kind)
     yield entry(_circle(x + 14, y, 4.5, "white", style.GREY), "dark bus")
+    if _marked_switches(case, now):
+        yield entry(_square(x + 14, y, 8, style.GREY, style.INK), "closed switch")
     x, y = 12.0, y + 22
     yield entry(_square(x + 14, y, 13, style.BLUE, style.BLUE), "substation")
     if case.generators:

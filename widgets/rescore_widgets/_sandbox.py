@@ -44,8 +44,8 @@ class Sandbox(Panel):
         self._on(self._feeders, self._open)
         self._mode = ipywidgets.ToggleButtons(
             options=["switch", "fault"],
-            description="a click is a",
-            style={"button_width": "70px", "description_width": "auto"},
+            tooltips=["A click opens or closes a line", "A click faults or mends a line"],
+            style={"button_width": "70px"},
         )
         self._settings, self._verdict, self._best = (
             ipywidgets.VBox(),
@@ -70,8 +70,8 @@ class Sandbox(Panel):
                 ),
                 row([self._feeders, self._mode, *actions]),
                 self._settings,
-                self._map,
                 self._verdict.widget,
+                self._map,
                 self._solving.status.widget,
                 self._optimum,
             ]

@@ -10,6 +10,7 @@ from dataclasses import replace
 from rescore._background import SPARE, BackgroundSolve
 from rescore.case._base import Case
 from rescore.results._result import Result
+from rescore.results._summary import headline
 from rescore.solvers._outcome import Progress, objective_digits
 from rescore_widgets._parts import LOCK, Notice, Panel, button
 from rescore_widgets._progress import progress_text
@@ -68,12 +69,13 @@ class Solving(Panel):
 
     def report(self, result: Result, prefix: str = "") -> None:
         digits, attrs = objective_digits(result.objective), result.cube.attrs
-        figures = [f"plan {result.objective:,.{digits}f}"]
+        figures = [f"Objective {result.objective:,.{digits}f}"]
         if math.isfinite(result.gap):
             figures += [f"bound {result.bound:,.{digits}f}", f"gap {100 * result.gap:.2f} %"]
         passed = attrs.get("check_passed")
         figures += {None: [], 1: ["check passed"], 0: ["check FAILED: see the summary"]}[passed]
-        head = f"{result.status.capitalize()} after {result.seconds:.1f} s: {', '.join(figures)}"
+        head = f"{result.status.capitalize()} after {result.seconds:.1f} s: {headline(result.cube)}"
+        head += f". {', '.join(figures)}"
         text = ". ".join(
             filter(None, [prefix, head, result.reason[:1].upper() + result.reason[1:]])
         )

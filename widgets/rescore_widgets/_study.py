@@ -83,8 +83,8 @@ class StudyPanel(Panel):
                 heading(study.capitalize(), CASE_TYPES[study].__doc__ or ""),
                 row([self._cases, self._solver, self._method, self._limit]),
                 self._foremost,
-                row([*actions, self._solving.status.widget]),
-                self._notice.widget,
+                row([*actions, self._notice.widget]),
+                self._solving.status.widget,
                 self._code,
                 self._tabs,
             ]

@@ -1,0 +1,209 @@
+"""The panels as a student meets them: in JupyterLab, with no network, judged by their pixels."""
+
+import os
+import urllib.error
+import urllib.request
+
+import jupyter
+import makers
+import numpy as np
+import psutil
+import pytest
+from jupyter import count, pixels, until
+
+from rescore.plots._style import BLUE, GREEN, INK, ORANGE, PINK, RED, tint
+from rescore.studies._case_file import case_file
+
+pytestmark = pytest.mark.skipif(
+    not (jupyter.CHROMIUM or {"CI", "RESCORE_REQUIRE_BROWSER"} & os.environ.keys()),
+    reason="there is no `chromium` on the PATH; on Debian, `apt install chromium`",
+)
+
+
+@pytest.fixture(scope="module")
+def lab(tmp_path_factory):
+    assert jupyter.CHROMIUM, "CI needs `chromium` on the PATH"
+    home = tmp_path_factory.mktemp("lab")
+    with jupyter.lab_server(home) as (address, server):
+        yield address, server, home / "work"
+
+
+@pytest.fixture
+def page(lab, tmp_path):
+    with jupyter.browser_page({"width": 1366, "height": 1200}) as page:
+        page.goto(f"{lab[0]}&reset")
+        page.get_by_role("heading", name="Start here").wait_for()
+        yield page
+        page.screenshot(path=tmp_path / "last.png")  # To look at after a failure.
+        page.evaluate("jupyterapp.serviceManager.sessions.shutdownAll()")
+        assert (page.outside, page.errors) == ([], [])
+
+
+def shown(page, selector):
+    return page.locator(f".jp-NotebookPanel:visible {selector}")
+
+
+def press(page, name):
+    shown(page, "button").filter(has_text=name).first.click()
+
+
+def says(page, line, text):
+    shown(page, f".rescore-{line}").filter(has_text=text).wait_for()
+
+
+def picture_when(page, condition, what, selector=".rescore-figure:visible"):
+    def look():
+        element = shown(page, selector).last
+        return element.count() and condition(picture := pixels(element)) and [picture]
+
+    return until(look, what)[0]
+
+
+def run_cell(page, index, source):
+    page.evaluate(
+        """async ([index, source]) => {
+            await jupyterapp.shell.currentWidget.sessionContext.ready;
+            const notebook = jupyterapp.shell.currentWidget.content;
+            notebook.activeCellIndex = index;
+            notebook.activeCell.model.sharedModel.setSource(source);
+            jupyterapp.commands.execute("notebook:run-cell");
+        }""",
+        [index, source],
+    )
+
+
+def workers(server):
+    found = []
+    for child in server.children(recursive=True):
+        try:
+            found += [child] * ("rescore._worker" in child.cmdline())
+        except psutil.Error:
+            continue
+    return found
+
+
+def test_the_server_keeps_its_token_and_stays_on_loopback(lab):
+    address, server, _ = lab
+    listening = [each for each in server.net_connections() if each.status == psutil.CONN_LISTEN]
+    assert listening and {each.laddr.ip for each in listening} <= {"127.0.0.1", "::1"}
+    direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    with pytest.raises(urllib.error.HTTPError, match="403"):
+        direct.open(f"{address.split('/lab')[0]}/api/contents", timeout=60)
+
+
+def test_from_the_launcher_to_a_changed_network_and_a_cancelled_solve(lab, page):
+    jupyter.open_tile(page, "Hosting")
+    feeder = picture_when(
+        page, lambda p: count(p, INK) > 500 and count(p, GREEN) > 100, "the feeder"
+    )
+    assert count(feeder, tint(PINK)) < 20
+
+    press(page, "Solve")
+    says(page, "status", "Optimal")
+    islands = [tint(each) for each in (ORANGE, GREEN, PINK)]
+    first = picture_when(page, lambda p: all(count(p, c) > 2000 for c in islands), "three islands")
+    assert count(first, RED) > 200 and count(first, BLUE) > 500  # Faults, and closed ties.
+
+    shown(page, ".rescore-set-max_mobile_units input").fill("4")
+    page.keyboard.press("Enter")
+    says(page, "notice", "Stale")
+    picture_when(page, lambda p: count(p, RED) == 0, "the plot to fade")
+    press(page, "Solve")
+    says(page, "status", "9,836 kWh shed")
+
+    def changed(now):
+        below_title = abs(now[40:300] - first[40:300]).max(axis=2)
+        return count(now, RED) > 200 and (below_title > 40).sum() > 300
+
+    picture_when(page, changed, "another network")
+
+    shown(page, ".rescore-case select").select_option(index=5)  # On 118 buses, never proven.
+    says(page, "notice", "Stale")
+    shown(page, ".rescore-limit input").fill("900")
+    press(page, "Solve")
+    says(page, "status", "| plan ")
+    run_cell(page, 1, "print('while solving:', panel.result.case.max_mobile_units)")
+    shown(page, ".jp-OutputArea-output").filter(has_text="while solving: 4").wait_for()
+    press(page, "Cancel")
+    says(page, "status", "check passed. Stopped by Cancel")
+    picture_when(page, lambda p: len(p) > len(first) + 100 and count(p, RED) > 50, "118 buses")
+    assert not shown(page, "[data-mime-type='application/vnd.jupyter.stderr']").count()
+
+    press(page, "Solve")
+    says(page, "status", "| plan ")
+    running = workers(lab[1])
+    kernels = {each.parent() for each in running}
+    assert running
+    for kernel in kernels:
+        kernel.kill()
+    until(lambda: not any(map(jupyter.lives, running)), "the workers to end with their kernel")
+
+
+def test_the_menu_opens_the_sandbox_and_a_click_restores_load(page):
+    page.get_by_role("menuitem", name="rescore").click()
+    page.get_by_role("menuitem", name="Sandbox").click()
+    says(page, "verdict", "You serve 429 of")
+    network = ".rescore-map:visible"
+    before = picture_when(page, lambda p: count(p, RED) > 200, "the faults", network)
+    for line in ("28-29", "29-30"):
+        jupyter.click_line(page, line)
+    says(page, "verdict", "You serve 561 of")
+    halo = tint(PINK)
+    picture_when(page, lambda p: count(p, halo) > count(before, halo) + 20, "an island", network)
+    press(page, "Find the optimum")
+    says(page, "best", "The optimum serves 2,844 of")
+
+
+def test_the_explorer_plays_and_hovers_and_shows_names_as_text(lab, page):
+    tag, tex = "<img src=x onerror=document.title='run'>", "$$x^2$$"
+    network = makers.feeder({tag: 100, tex: 200}, [f"s-{tag}", f"{tag}-{tex}"])
+    faults = [{"name": tag + tex, "lines": [f"{tag}-{tex}"]}]
+    case = makers.case(network, name=tag + tex, faults=faults, scenarios=makers.DAY)
+    (lab[2] / "odd.toml").write_text(case_file(case), encoding="utf-8")
+    source = (
+        "import rescore\nr = rescore.solve('odd.toml')\n%load_ext rescore\n%rescore explore r\nr"
+    )
+    run_cell(page, 1, source)
+    picture_when(page, lambda p: count(p, RED) > 20, "the network")
+
+    shown(page, ".rescore-show select").select_option(label="cube: p_demand_kw")
+    # The top of the colour scale, which only the evening's 200 kW reach.
+    yellow, diagram, scale = "#FDE725", np.s_[:, :790], np.s_[:, 790:]
+    night = picture_when(page, lambda p: count(p[scale], yellow) > 10, "the demand")
+    assert count(night[diagram], yellow) == 0
+    shown(page, ".widget-play button").first.click()
+    evening = picture_when(page, lambda p: count(p[diagram], yellow) > 40, "the evening")
+    rows, columns = jupyter.coloured(evening[diagram], yellow).nonzero()
+    spot = {"x": float(columns.mean()), "y": float(rows.mean())}
+    shown(page, ".rescore-figure:visible").last.hover(position=spot)
+    page.locator(".bk-tooltip-content").filter(has_text=tex).filter(has_text="200").wait_for()
+
+    shown(page, ".rescore-show select").select_option(label="summary and check")
+    says(page, "table", tag + tex)
+    run_cell(page, 1, "%rescore sandbox r\nr")
+    shown(page, ".rescore-map text").filter(has_text=tag).wait_for()
+    shown(page, ".jp-RenderedHTML h4").filter(has_text=tag + tex).wait_for()
+    page.wait_for_timeout(2000)  # MathJax typesets after the text is shown.
+    assert not shown(page, "img[src=x]").count() and not shown(page, "mjx-container").count()
+    assert page.title() != "run"
+
+
+def test_the_notebooks_tile_copies_them_where_there_are_none(lab, page):
+    guide = lab[2] / "00_start.ipynb"
+    aside = guide.rename(guide.with_suffix(".aside"))
+    try:
+        jupyter.open_tile(page, "Notebooks")
+        page.wait_for_function("jupyterapp.shell.currentWidget.context?.path.includes('/00_start')")
+        assert (lab[2] / "rescore-notebooks/labs/siting.ipynb").is_file()
+    finally:
+        aside.rename(guide)
+
+
+def test_a_notebooks_own_plot_is_drawn_and_asks_no_other_host(page):
+    run_cell(
+        page,
+        1,
+        "%load_ext rescore\nimport rescore\n"
+        "rescore.plots.network(rescore.solve('recovery/six-node'))",
+    )
+    picture_when(page, lambda p: count(p, tint(ORANGE)) > 1000, "the island", ".bk-Figure")
