@@ -100,7 +100,7 @@ def count(picture, colour):
 
 def open_tile(page, label):
     page.evaluate("void jupyterapp.commands.execute('launcher:create')")
-    page.locator(".jp-LauncherCard[data-category=rescore]", has_text=label).click()
+    page.locator(".jp-LauncherCard[data-category=rescore]:visible", has_text=label).click()
 
 
 def click_line(page, name):

@@ -56,9 +56,7 @@ class StudyPanel(Panel):
 
         titles = {n: t for n, t in rescore.list_cases().items() if n.startswith(f"{study}/")}
         options = [(f"{name.split('/')[1]}: {title}", name) for name, title in titles.items()]
-        bundled = subject.name in titles and not subject._differences(
-            rescore.load_case(subject.name)
-        )
+        bundled = subject.name in titles and subject == rescore.load_case(subject.name)
         self._cases = dropdown(
             "case", options if bundled else [(f"{subject.name} (yours)", ""), *options]
         )

@@ -52,6 +52,11 @@
       await app.serviceManager.contents.save(within(folder, name), { type: "notebook", content });
     }
     const panel = await open(app, within(folder, name));
+    void runFirstCell(NotebookActions, panel, source);
+    return panel; // The launcher then gives way to it.
+  }
+
+  async function runFirstCell(NotebookActions, panel, source) {
     await Promise.all([panel.context.ready, panel.sessionContext.ready]);
     const first = panel.content.widgets[0];
     // Only our own two lines run unasked, and not over a panel that is alive.
