@@ -63,6 +63,12 @@ class Record(BaseModel):
         validate_default=True,
     )
 
+    def __eq__(self, other: object) -> bool:
+        """By its fields alone. pydantic's own also compares what is cached, such as tables."""
+        if type(other) is not type(self):
+            return NotImplemented
+        return all(getattr(self, key) == getattr(other, key) for key in type(self).model_fields)
+
     @model_validator(mode="before")
     @classmethod
     def _screen(cls, data: Any) -> Any:

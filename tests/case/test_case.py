@@ -124,3 +124,10 @@ def test_a_bad_file_is_explained(tmp_path, text, message):
     (tmp_path / "case.toml").write_text(text)
     with pytest.raises(InputError, match=message):
         load_case(tmp_path / "case.toml")
+
+
+@pytest.mark.parametrize("name", ["hardening/ieee33-2", "siting/ieee37"])
+def test_cases_are_equal_by_their_settings_whatever_they_have_cached(name):
+    one, two = rescore.load_case(name), rescore.load_case(name)
+    assert one.day and one == two and hash(one) == hash(two)
+    assert one != two.replace(load_scale=0.5)
