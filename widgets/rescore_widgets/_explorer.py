@@ -143,7 +143,10 @@ class Explorer(Panel):
         offer(self._view, views | {f"cube: {name}": name for name in _slices.variables_of(cube)})
         faults = cube["fault"].values.tolist()
         offer(self._fault, {f: f for f in faults}, next((f for f in faults if f != NORMAL), None))
-        self._period.max = self._play.max = cube.sizes["t"] - 1
+        if self._period.max != (last := cube.sizes["t"] - 1):
+            self._period.max = self._play.max = last
+            if "operated_s" in cube:  # Switching takes time, so the first period is dark.
+                self._period.value = self._play.value = last
         view = self._view.value
         offer(self._along, {} if view in views else {a: a for a in _slices.axes_of(cube, view)})
         choices = {} if view in views else _slices.choices_of(cube, view, self._along.value)
