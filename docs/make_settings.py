@@ -7,11 +7,13 @@ from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
 from rescore._records import choices_of, range_of, unit_of
-from rescore.case._base import Fault, Generator
+from rescore.case._base import Fault, Generator, Margins
 from rescore.case._mobile import Depot
 from rescore.case._resources import Candidate
 from rescore.case._upgrades import Investments
+from rescore.network._source import FeederFile
 from rescore.scenarios import PvModule
+from rescore.scenarios._source import ProfileFile
 from rescore.studies._catalogue import CASE_TYPES
 
 _HEAD = """# Settings
@@ -36,6 +38,9 @@ def page() -> str:
     tables |= {f"Each of `{key}`": _rows(record) for key, record in lists.items()}
     tables["`investments`"] = _rows(Investments)
     tables["`pv_module`"] = _rows(PvModule)
+    tables["`margins`"] = _rows(Margins)
+    tables["`feeder`, as a table"] = _rows(FeederFile)
+    tables["A profile, as a table"] = _rows(ProfileFile)
     lines = [_HEAD]
     for title, rows in tables.items():
         lines += [f"## {title}\n", "| Key | Default | Unit | Range | Meaning |", "|---" * 5 + "|"]

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from rescore.network import load_feeder
     from rescore.results._result import Result
     from rescore.studies._catalogue import list_cases, load_case
+    from rescore.studies.new._file import new_case
 
 __all__ = [
     "Case",
@@ -35,6 +36,7 @@ __all__ = [
     "load_feeder",
     "load_result",
     "load_stored",
+    "new_case",
     "published_plan",
     "rank_sites",
     "solve",
@@ -52,6 +54,7 @@ _HOMES = {
     "load_feeder": "network",
     "load_result": "_api",
     "load_stored": "_api",
+    "new_case": "studies.new._file",
     "published_plan": "_api",
     "rank_sites": "_api",
     "solve": "_api",

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
+from numbers import Integral
 
 
 class InputError(ValueError):
@@ -21,7 +22,7 @@ def about(place: str) -> Iterator[None]:
 def unknown(kind: str, name: object, valid: Iterable[str]) -> InputError:
     """The error for a name that is not among `valid`, with the nearest one that is."""
     by_folded = {choice.casefold(): choice for choice in valid}
-    nearest = get_close_matches(str(name).casefold(), by_folded, n=1, cutoff=0.0)
+    nearest = get_close_matches(str(name)[:200].casefold(), by_folded, n=1, cutoff=0.0)
     message = f"unknown {kind} {str(name)!r}"
     if not nearest:
         return InputError(f"{message}; there are none")
@@ -50,6 +51,8 @@ def require_unique(kind: str, names: Iterable[str]) -> None:
 
 def require_readable_version(version: object, newest: int, what: str) -> None:
     """Raise unless this release knows the stored format `version`."""
+    if not isinstance(version, Integral):
+        raise InputError(f"{what}: format_version = {version!r} must be a whole number, unquoted")
     if version not in range(1, newest + 1):
         raise InputError(
             f"{what} has format_version {version}, but this release reads up to {newest}; "

@@ -1,17 +1,12 @@
-"""Where the bundled files are, and how any file is read and written."""
+"""Where the bundled files are, and how any file is written."""
 
 import os
-import tomllib
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
 
 from rescore._errors import InputError
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 PathLike = str | os.PathLike[str]
 
@@ -21,51 +16,6 @@ def bundled(folder: str, *parts: str) -> Path:
     package = Path(__file__).resolve().parent
     root = package if (package / folder).is_dir() else package.parent
     return root.joinpath(folder, *parts)
-
-
-def read_text(path: Path) -> str:
-    try:
-        return path.read_text(encoding="utf-8-sig")
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
-    except UnicodeDecodeError:
-        raise InputError(f"{path} is not UTF-8 text; save it again as UTF-8") from None
-
-
-def read_toml(path: Path) -> dict[str, Any]:
-    try:
-        return tomllib.loads(read_text(path))
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path} is not valid TOML: {error}") from None
-
-
-def read_table(path: Path) -> "pd.DataFrame":
-    """A CSV file as trimmed text, indexed by line number, with lower-case column names."""
-    import csv
-
-    import pandas as pd
-
-    reader = csv.reader(read_text(path).splitlines())
-    try:
-        numbered = [(reader.line_num, [cell.strip() for cell in row]) for row in reader]
-    except csv.Error as error:
-        raise InputError(f"{path}, line {reader.line_num}: {error}") from None
-    rows = {number: row for number, row in numbered if any(row)}
-    if len(rows) < 2:
-        raise InputError(f"{path} has no rows of data")
-    header = [name.lower() for name in rows.pop(min(rows))]
-    if len(header) == 1 and set(header[0]) & {";", "\t"}:
-        raise InputError(f"{path} must separate its columns with commas")
-    if all(name.replace(".", "", 1).isdigit() for name in header):
-        raise InputError(f"{path} starts with numbers; its first row must name its columns")
-    if repeated := [name for name in header if header.count(name) > 1]:
-        raise InputError(f"{path} has two columns named {repeated[0]!r}")
-    for number, row in rows.items():
-        if len(row) != len(header):
-            raise InputError(
-                f"{path}, line {number}: {len(row)} values under {len(header)} column names"
-            )
-    return pd.DataFrame(list(rows.values()), index=list(rows), columns=header)
 
 
 def require_writable(path: PathLike) -> Path:

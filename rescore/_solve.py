@@ -15,6 +15,7 @@ from rescore.results._result import Result
 from rescore.solvers._clock import Clock
 from rescore.solvers._outcome import Progress
 from rescore.solvers._solver import Solver
+from rescore.studies._ac_safe import Solved, solve_ac_safe
 from rescore.studies._watch import Watch
 
 
@@ -52,10 +53,25 @@ class Solve:
             assert interim
             interim(self._result(cube, replace(verdict, reason="the solve is still running")))
 
-        start, watch = self._start and self._start.cube, Watch(progress, keep if interim else None)
-        cube, verdict = self._study.solve(
-            self._case, self._solver, self._method, self._gap, start, watch
-        )
+        def solve(case: Case, seconds: float, start: xr.Dataset | None) -> Solved:
+            """A round of an AC-safe solve has a clock of its own."""
+            solver = self._solver.within(seconds) if self._case.ac_safe else self._solver
+            began_s = self.clock.elapsed_s - solver.clock.elapsed_s
+
+            def report(now: Progress) -> None:
+                if progress:
+                    stage = now.stage + ", within margins" * (case.margins != self._case.margins)
+                    progress(replace(now, seconds=began_s + now.seconds, stage=stage))
+
+            watch = Watch(report, keep if interim else None)
+            found: Solved = self._study.solve(case, solver, self._method, self._gap, start, watch)
+            return found
+
+        start = self._start.cube if self._start else None
+        if self._case.ac_safe:
+            cube, verdict = solve_ac_safe(self._case, solve, self.clock, self._gap, start)
+        else:
+            cube, verdict = solve(self._case, self._limit_s, start)
         if verdict.status in ("feasible", "no_plan") and not verdict.reason:
             # A search ends somewhat before the limit, to finish its plan.
             cause = "the solver's tolerances"

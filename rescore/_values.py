@@ -54,3 +54,11 @@ def toml_value(value: Any) -> str:
         return f"[{', '.join(items)}]"
     text = json.dumps("none" if value is None else value, ensure_ascii=False)
     return text.replace("\x7f", "\\u007f")  # JSON allows it bare, and TOML does not.
+
+
+def ascii_toml(text: str) -> str:
+    """The same TOML, if all else is in double quotes or in comments."""
+    return "".join(
+        c if c.isascii() else f"\\u{ord(c):04x}" if ord(c) < 0x10000 else f"\\U{ord(c):08x}"
+        for c in text
+    )

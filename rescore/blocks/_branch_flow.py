@@ -99,7 +99,9 @@ def _add_voltages(point: Any, case: Case, topology: Topology) -> None:
     lines, current = topology.outage.lines, point.component("current")
     lowest, highest = case.min_voltage_pu**2, case.max_voltage_pu**2
     point.v = pyo.Var(
-        list(case.feeder._bus), bounds=(lowest, highest), doc="(9), (25); recovery (15)"
+        list(case.feeder._bus),
+        bounds=lambda _, bus: tuple(limit**2 for limit in case._planned_voltages_pu(bus)),
+        doc="(9), (25); recovery (15)",
     )
 
     tapped = add_taps(point, case, lines) if isinstance(case, Regulators) else {}

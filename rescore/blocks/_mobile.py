@@ -59,6 +59,8 @@ def connected_units(case: MobileUnits, sent: Any, start_h: float) -> dict[str, A
 def add_mobile_output(point: Any, case: MobileGenerators, sent: Any, start_h: float) -> Supply:
     connected = connected_units(case, sent, start_h)
     unit, ratio = case._mobile_kw / BASE_KVA, kvar_per_kw(case.mobile_power_factor)
+    if case._references_float:  # A unit may then lead an island, and take up its losses.
+        unit *= 1 - case.margins.generator
     mobile = point.mobile = pyo.Block()
     mobile.p = pyo.Var(list(connected), within=pyo.NonNegativeReals)
     mobile.q = pyo.Var(list(connected))

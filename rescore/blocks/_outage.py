@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import networkx as nx
@@ -10,7 +10,7 @@ import numpy as np
 
 from rescore._arrays import Floats
 from rescore.blocks._supply import BASE_KVA
-from rescore.case._base import Fault
+from rescore.case._base import Case, Fault, Margins
 from rescore.case._switching import Switching
 from rescore.network import Feeder, Line
 from rescore.network._topology import find_islands, graph_of
@@ -31,6 +31,13 @@ class Outage:
     masters_named: bool = False
     """Each of them leads whenever it is live."""
     spared: frozenset[str] = frozenset()
+    margins: Margins = field(default_factory=Margins)
+
+    @classmethod
+    def settled(cls, case: Case, lines: Mapping[str, Line], normal: bool) -> "Outage":
+        """With nothing left to switch. In normal operation no generator takes up losses."""
+        margins = case.margins.model_copy(update={"generator": 0.0} if normal else {})
+        return cls(case.feeder, lines, margins=margins)
 
     @classmethod
     def after(cls, case: Switching, fault: Fault, savable: Collection[str] = ()) -> "Outage":
@@ -49,7 +56,7 @@ class Outage:
         named = fault.masters
         masters = tuple(unit.bus for unit in case.generators if named is None or unit.bus in named)
         switches = tuple(name for name in lines if name in operable or name in savable)
-        return cls(case.feeder, lines, switches, masters, named is not None, spared)
+        return cls(case.feeder, lines, switches, masters, named is not None, spared, case.margins)
 
     @cached_property
     def roots(self) -> frozenset[str]:
@@ -65,10 +72,14 @@ class Outage:
 
     @cached_property
     def rating(self) -> dict[str, float]:
-        """The apparent power of each line that has an ampacity, at 1 pu."""
-        per_a = math.sqrt(3) * self.feeder.base_kv / BASE_KVA
+        """The apparent power of each line that has an ampacity, at 1 pu, less its margin."""
+        per_a, margins = math.sqrt(3) * self.feeder.base_kv / BASE_KVA, self.margins
+        cap_a = margins.max_current_a or math.inf
         return {
-            name: per_a * line.ampacity_a for name, line in self.lines.items() if line.ampacity_a
+            name: per_a * most_a
+            for name, line in self.lines.items()
+            if (most_a := min((1 - margins.ampacity) * (line.ampacity_a or math.inf), cap_a))
+            < math.inf
         }
 
     def ends(self, arc: Arc) -> tuple[str, str]:

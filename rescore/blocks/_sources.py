@@ -21,6 +21,7 @@ def add_substations(point: Any, case: Case) -> Supply:
     grid = point.grid = pyo.Block()
     buses = case.feeder.substations
     sides = OCTAGON if case._capability == "octagon" else chords(case.polygon_sides)
+    rating = (1 - case.margins.substation) * case._substation_rating_kva / BASE_KVA
     grid.p = pyo.Var(buses, bounds=(None if case._exports else 0, None), doc="recovery (7)")
     grid.q = pyo.Var(
         buses, bounds=(None if case._grid_takes_kvar else 0, None), doc="hardening (35)"
@@ -29,7 +30,7 @@ def add_substations(point: Any, case: Case) -> Supply:
     @grid.Constraint(buses, range(len(sides)), doc="(5), (21); recovery (7)-(9)")
     def substation_rating(_: Any, bus: str, side: int) -> Any:
         a, b = sides[side]
-        return a * grid.p[bus] + b * grid.q[bus] <= case._substation_rating_kva / BASE_KVA
+        return a * grid.p[bus] + b * grid.q[bus] <= rating
 
     return Supply(grid.p, grid.q)
 
@@ -40,7 +41,8 @@ def add_generators(
     units = {unit.bus: unit for unit in (*case.generators, *(unit for unit, _ in new))}
     running = {**topology.live, **{unit.bus: runs for unit, runs in new}}
     angle = {bus: math.acos(unit.power_factor) for bus, unit in units.items()}
-    rating = {bus: unit.kva / BASE_KVA for bus, unit in units.items()}
+    usable = 1 - topology.outage.margins.generator
+    rating = {bus: usable * unit.kva / BASE_KVA for bus, unit in units.items()}
     q_max = {bus: rating[bus] * math.sin(angle[bus]) for bus in units}
     dg = point.dg = pyo.Block()
     dg.p = pyo.Var(list(units), within=pyo.NonNegativeReals, doc="(7), (23); recovery (10), (42)")

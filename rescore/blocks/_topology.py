@@ -33,7 +33,9 @@ class Topology:
 def normal_topology(case: Case) -> Topology:
     lines = {line.name: line for line in case.feeder._closed_lines()}
     everywhere = dict.fromkeys(case.feeder._bus, 1)
-    return Topology(Outage(case.feeder, lines), everywhere, dict.fromkeys(lines, 1), {}, {}, False)
+    return Topology(
+        Outage.settled(case, lines, normal=True), everywhere, dict.fromkeys(lines, 1), {}, {}, False
+    )
 
 
 def add_reconfiguration(owner: Any, case: Switching, outage: Outage) -> Topology:

@@ -13,7 +13,7 @@ from pydantic import Field, field_validator, model_validator
 
 from rescore._errors import InputError, about, require_known, require_unique
 from rescore._records import Record, Table, setting
-from rescore.network import Feeder, load_feeder
+from rescore.network import Feeder, load_feeder, power_flow
 from rescore.network._topology import reached_buses
 from rescore.scenarios import ScenarioSet
 
@@ -50,6 +50,24 @@ class Generator(Record):
     power_factor: float = setting(0.8, "Lowest power factor, leading or lagging.", ge=0.1, le=1)
 
 
+class Margins(Record):
+    """What the model keeps clear of each limit, for the errors of its linear power flow."""
+
+    low_voltage_pu: float = setting(0.0, "Above the lowest voltage.", "pu", ge=0, le=0.5)
+    spare_normal: bool = setting(
+        False, "That margin asks no bus for more than the feeder gives it unaided, at the peak."
+    )
+    high_voltage_pu: float = setting(0.0, "Below the highest.", "pu", ge=0, le=0.5)
+    ampacity: float = setting(0.0, "Share of each line's ampacity.", ge=0, le=0.9)
+    generator: float = setting(
+        0.0, "Share of each generator's rating, after a fault.", ge=0, le=0.9
+    )
+    substation: float = setting(0.0, "Share of each substation's rating.", ge=0, le=0.9)
+    max_current_a: float | None = setting(
+        None, "A cap on every line, since the errors grow with the square of the flow.", "A", gt=0
+    )
+
+
 class Case(Record):
     """A study's inputs, immutable and validated. `replace` makes a changed copy."""
 
@@ -61,7 +79,7 @@ class Case(Record):
     study: str = Field(description="The study that solves this case.")
     name: str = setting("case", "Shown in results. A case file's own name by default.")
     title: str = setting("", "One line on what the case is for.")
-    feeder: Feeder = Field(description="A bundled feeder's name, or a folder of tables.")
+    feeder: Feeder = Field(description="A bundled feeder's name, or a feeder's file or folder.")
     load_scale: float = setting(1.0, "Multiplies every nominal load, kW and kvar.", gt=0, le=100)
 
     faults: tuple[Fault, ...] = setting((), "The faults to ride through.")
@@ -83,6 +101,11 @@ class Case(Record):
         16, "Chords inside a generator's rating arc, over its power-factor range.", ge=1, le=64
     )
 
+    ac_safe: bool = setting(
+        False, "Widen the margins and solve again until AC power flow keeps every limit."
+    )
+    margins: Margins = setting({}, "Kept clear of the limits from the start. Left out: none.")
+
     gap: float = setting(1e-3, "Relative gap at which a plan counts as optimal.", ge=0, le=1)
     time_limit_s: float = setting(300.0, "When a solve stops with its best plan.", "s", gt=0)
     provenance: Table[str] = setting(
@@ -92,6 +115,11 @@ class Case(Record):
     @field_validator("feeder", mode="before")
     @classmethod
     def _read_feeder(cls, value: Any) -> Any:
+        if isinstance(value, Mapping) and "file" in value:
+            options = dict(value)
+            return load_feeder(str(options.pop("file")), **options)
+        if isinstance(value, Mapping) and "f_hz" in value:  # A pandapower network.
+            return load_feeder(value)
         return load_feeder(value) if isinstance(value, str | Path) else value
 
     @model_validator(mode="after")
@@ -209,6 +237,25 @@ class Case(Record):
 
     def _rated_kw(self, unit: Generator) -> float:
         return unit.kva * (unit.power_factor if self._capability == "box" else 1)
+
+    def _planned_voltages_pu(self, bus: str) -> tuple[float, float]:
+        """The limits less their margins, but wide enough for the voltages that are held."""
+        held, lowest = (self.substation_pu, self.master_pu), self.min_voltage_pu
+        raised = lowest + self.margins.low_voltage_pu
+        if self.margins.spare_normal:
+            raised = max(lowest, min(raised, self._unaided_pu[bus]))
+        return min(raised, *held), max(self.max_voltage_pu - self.margins.high_voltage_pu, *held)
+
+    @cached_property
+    def _unaided_pu(self) -> dict[str, float]:
+        """By bus: the AC voltage at the peak, as the feeder is built. 0 if there is none."""
+        peak = max(max(map(max, self._day_in(state).levels["load"])) for state in self._states)
+        bare = self.feeder.model_copy(update={"plants": ()})
+        try:
+            flow = power_flow(bare, load_level=self.load_scale * peak, source_pu=self.substation_pu)
+        except InputError:
+            return dict.fromkeys(bare._bus, 0.0)
+        return dict(flow.buses["voltage_pu"].items())
 
     @property
     def _substation_rating_kva(self) -> float:

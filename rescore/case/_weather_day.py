@@ -23,7 +23,7 @@ class WeatherDay(LoadYear):
 
     _YEAR_KEYS: ClassVar[frozenset[str]] = frozenset([*_DAY_KEYS, "scenarios"])
 
-    weather: Profile = setting("miami", "A bundled weather year, or a CSV file of weather.")
+    weather: Profile = setting("miami", "A bundled weather year, or a file of weather.")
     weather_day: int = setting(1, "The day of that year, from 1.", ge=1, le=366)
     periods: int = setting(24, "Periods in the day. Must divide 24.", ge=1, le=24)
     pv_module: PvModule = setting({}, "The PV module of (73)-(77). Left out: the paper's.")

@@ -24,7 +24,7 @@ class OutageWindow(LoadYear):
         [*_WINDOW_KEYS, "scenarios", "microgrid_pv_kw", "microgrid_wind_kw"]
     )
 
-    weather: Profile = setting("miami", "A bundled weather year, or a CSV file of weather.")
+    weather: Profile = setting("miami", "A bundled weather year, or a file of weather.")
     start_h: int = setting(12, "The hour of the day at which the outage starts.", "h", ge=0, le=23)
     outage_h: int = setting(4, "How long it lasts: T⁰.", "h", ge=1, le=24)
     step_min: int = setting(10, "Length of a period: τ.", "min", ge=1, le=240)

@@ -1,7 +1,7 @@
 """Settings of the year that a study's operating points come from."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
@@ -13,9 +13,14 @@ from rescore._records import Record, setting
 from rescore.case._base import Case
 from rescore.scenarios import ScenarioSet, load_profile, load_scenarios, pv_profile, reduce_year
 from rescore.scenarios._profiles import LOAD_PROFILES, WEATHER_YEARS, require_profile, side_by_side
+from rescore.scenarios._source import ProfileFile
 
 
-def _path_as_text(value: Any) -> Any:
+def _read_profile(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return ProfileFile._parse(value)
+    if not isinstance(value, str | Path | ProfileFile):
+        raise InputError(f"{value!r} is not a name, a file, or a table with `file`")
     return str(value) if isinstance(value, Path) else value
 
 
@@ -23,7 +28,7 @@ def _read_scenarios(value: Any) -> Any:
     return load_scenarios(value) if isinstance(value, str | Path) else value
 
 
-Profile = Annotated[str, BeforeValidator(_path_as_text)]
+Profile = Annotated[str | ProfileFile, BeforeValidator(_read_profile)]
 """A bundled name, or a file."""
 Scenarios = Annotated[ScenarioSet | None, BeforeValidator(_read_scenarios)]
 """A ready set, or its file."""
@@ -32,7 +37,7 @@ Scenarios = Annotated[ScenarioSet | None, BeforeValidator(_read_scenarios)]
 class LoadYear(Case):
     """An hourly year of load, and the scale of what is taken from it."""
 
-    load_profile: Profile = setting("simbench-semiurban", "A bundled year of load, or a CSV file.")
+    load_profile: Profile = setting("simbench-semiurban", "A bundled year of load, or a file.")
     peak_load_level: float | None = setting(
         None, "Scales the scenarios so that the highest load level is this.", "pu", gt=0, le=10
     )
@@ -108,7 +113,7 @@ class ClusteredYear(LoadYear):
 
     _YEAR_KEYS: ClassVar[frozenset[str]] = frozenset([*CLUSTERING_KEYS, "scenarios"])
 
-    pv_profile: Profile = setting("miami", "A bundled weather year, or a CSV file.")
+    pv_profile: Profile = setting("miami", "A bundled weather year, or a file.")
     periods: int = setting(12, "Periods in the day. Must divide 24.", ge=1, le=24)
     scenarios_per_period: int = setting(2, "Clusters in each period.", ge=1, le=366)
     reduction: Literal["kmeans", "kmedoids"] = setting("kmeans", "The clustering method.")

@@ -163,25 +163,30 @@ def power_flow(
     feeder: Feeder,
     *,
     load_level: float = 1.0,
-    source_pu: float = 1.0,
+    source_pu: float | None = None,
     open_lines: Iterable[str] = (),
     close_lines: Iterable[str] = (),
     injection_kw: Mapping[str, float] | None = None,
 ) -> PowerFlow:
     """The AC power flow of a feeder, in its normal topology but for the lines named.
 
-    `injection_kw` adds generation at unity power factor, by bus.
+    `injection_kw` adds generation at unity power factor, by bus, to that of the feeder's plants.
+    `source_pu` is the feeder's own by default.
     """
     closed = feeder._closed_lines(open_lines, close_lines)
     buses, injection = feeder.bus_table(), injection_kw or {}
     require_known("bus", injection, buses.index)
     net_kw = load_level * buses["load_kw"] - [injection.get(bus, 0.0) for bus in buses.index]
+    net_kvar = load_level * buses["load_kvar"]
+    for plant in feeder.plants:
+        net_kw[plant.bus] -= plant.output_kw
+        net_kvar[plant.bus] -= plant.output_kvar
     flows = solve_flows(
         feeder,
         closed,
-        dict.fromkeys(feeder.substations, source_pu),
+        dict.fromkeys(feeder.substations, feeder.source_pu if source_pu is None else source_pu),
         net_kw.to_numpy()[None],
-        load_level * buses["load_kvar"].to_numpy()[None],
+        net_kvar.to_numpy()[None],
     )
     if np.isnan(flows.voltage_pu).all():
         raise InputError(

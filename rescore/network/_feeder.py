@@ -47,6 +47,20 @@ class Line(Record):
         return self.from_bus, self.to_bus
 
 
+class Plant(Record):
+    """Generation or storage that a feeder's file lists.
+
+    `power_flow` has it at its stated output. A study takes its resources from its case instead,
+    to which `new_case` copies those that the study models.
+    """
+
+    bus: str
+    kind: Literal["generator", "pv", "wind", "storage", "other"]
+    rating_kw: float = Field(ge=0)
+    output_kw: float = 0.0
+    output_kvar: float = 0.0
+
+
 class Feeder(Record):
     """Buses and lines. With its ties open, each bus has one path to one substation."""
 
@@ -57,6 +71,11 @@ class Feeder(Record):
     description: str = ""
     caveat: str = ""
     """What a reader must know before trusting a result on this feeder."""
+    source_pu: float = Field(default=1.0, ge=0.5, le=1.5)
+    """What its file holds the substations at. A case has its own `substation_pu`."""
+    plants: tuple[Plant, ...] = ()
+    notes: tuple[str, ...] = ()
+    """What its import dropped or approximated."""
 
     @field_validator("lines")
     @classmethod
@@ -75,6 +94,7 @@ class Feeder(Record):
         require_unique("bus", (bus.name for bus in self.buses))
         require_unique("line", (line.name for line in self.lines))
         require_known("bus", (end for line in self.lines for end in line.ends), self._bus)
+        require_known("bus", (plant.bus for plant in self.plants), self._bus)
         for line in self.lines:
             if line.from_bus == line.to_bus:
                 raise InputError(f"line {line.name} starts and ends at bus {line.to_bus}")
@@ -84,7 +104,7 @@ class Feeder(Record):
             roots = [bus for bus in island.buses if self._bus[bus].is_substation]
             if island.loop:
                 raise InputError(
-                    f"the normally closed lines {', '.join(island.loop)} form a loop; "
+                    f"the normally closed lines {', '.join(island.loop[:40])} form a loop; "
                     "mark one as normally_open"
                 )
             if not roots:
@@ -111,7 +131,7 @@ class Feeder(Record):
         return self._bus[name]
 
     def line(self, name: str) -> Line:
-        """The line of that name. "8-21" also finds a line entered as "21-8"."""
+        """The line of that name. "8-21" also finds the first line between those buses."""
         if name not in self._line_by_alias:
             raise unknown("line", name, self._line_by_alias)
         return self._line_by_alias[name]
@@ -156,7 +176,11 @@ class Feeder(Record):
 
     @cached_property
     def _line_by_alias(self) -> dict[str, Line]:
-        aliases = {}
+        aliases = {
+            "-".join(ends): line
+            for line in self.lines[::-1]
+            for ends in (line.ends, line.ends[::-1])
+        }
         for line in self.lines:
             forward = "-".join(line.ends)
             if line.name.split("#")[0] == forward:

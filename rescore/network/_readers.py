@@ -1,19 +1,18 @@
-"""Read a feeder from a folder of tables."""
+"""Read a feeder from any kind of file, and say what came of it."""
 
-from pathlib import Path
+import statistics
+from collections.abc import Mapping
 from typing import Any
 
-from rescore._errors import InputError, require_readable_version, unknown
-from rescore._files import PathLike, bundled, read_table, read_toml
-from rescore.network._feeder import Bus, Feeder, Line
+from rescore._errors import InputError, about, unknown
+from rescore._files import PathLike, bundled
+from rescore.network._ac import PowerFlow, power_flow
+from rescore.network._feeder import Feeder
+from rescore.network._formats import _matpower, _opendss, _pandapower, _tables
+from rescore.network._source import FeederFile
 
-_FORMAT_VERSION = 1
-# Column in the file -> field of the record.
-_BUS_COLUMNS = {"bus": "name", "p_kw": "load_kw", "q_kvar": "load_kvar"} | {
-    name: name for name in ("is_substation", "capacitor_kvar", "x", "y")
-}
-_LINE_COLUMNS = {name: name for name in Line.model_fields}
-_DESCRIPTIVE_COLUMNS = ("phases", "length_km", "config", "note")
+_COLLAPSED_PU = 0.5
+_ODD_SHARE = 300  # Of the median load.
 
 
 def list_feeders() -> list[str]:
@@ -21,54 +20,99 @@ def list_feeders() -> list[str]:
     return sorted(path.parent.name for path in bundled("data", "feeders").glob("*/buses.csv"))
 
 
-def load_feeder(name_or_path: PathLike, *, kv: float | None = None) -> Feeder:
-    """A bundled feeder, or a folder with `buses.csv`, `lines.csv` and perhaps `feeder.toml`.
+def load_feeder(
+    name_or_path: PathLike | Mapping[str, Any], lines: PathLike | None = None, **options: Any
+) -> Feeder:
+    """A bundled feeder, a pandapower network, or a file: MATPOWER .m, pandapower .json, OpenDSS
+    .dss, or tables in CSV or Excel, as a folder, a workbook, or a pair with `lines`.
 
-    `kv` is the line-to-line voltage, for a folder that does not state it.
+    `options` settle what tables leave unsaid: `kv`, `units`, `base_mva`, `substations`, `decimal`
+    and `encoding`. The feeder's `notes` list what was dropped or approximated.
     """
-    if name_or_path in list_feeders():
-        folder = bundled("data", "feeders", str(name_or_path))
+    is_net = isinstance(name_or_path, Mapping)
+    if isinstance(name_or_path, Mapping) and not {"bus", "f_hz"} <= name_or_path.keys():
+        raise InputError("this mapping is not a pandapower network")
+    ours = not is_net and name_or_path in list_feeders()
+    file = bundled("data", "feeders", str(name_or_path)) if ours else name_or_path
+    named = {"file": "" if is_net else file, "lines": lines and str(lines)}
+    source = FeederFile._parse(named | {k: v for k, v in options.items() if v is not None})
+    if isinstance(name_or_path, Mapping):
+        where, feeder = "the pandapower network", _pandapower.read_net(name_or_path).feeder()
     else:
-        folder = Path(name_or_path).expanduser()
-    if folder.is_file():
-        raise InputError(f"{folder} is a file; a feeder is a folder with buses.csv and lines.csv")
-    if not folder.is_dir():
-        raise unknown("feeder or folder", name_or_path, list_feeders())
+        where, feeder = source.file, _read(source)
+    if source.kv not in (None, feeder.base_kv):
+        raise InputError(f"{where} states {feeder.base_kv:g} kV, but kv = {source.kv:g} was given")
+    with about(where):
+        return feeder if ours else _plausible(feeder)
 
-    header = read_toml(folder / "feeder.toml") if (folder / "feeder.toml").exists() else {}
-    require_readable_version(header.pop("format_version", 1), _FORMAT_VERSION, str(folder))
-    if header.setdefault("base_kv", kv) is None:
-        raise InputError(
-            f"{folder} states no voltage; give --kv, or put base_kv in a feeder.toml there"
+
+def _read(source: FeederFile) -> Feeder:
+    path, suffix = source._path, source._path.suffix.lower()
+    if not suffix and not path.exists():
+        raise unknown("feeder or folder", source.file, list_feeders())
+    if path.is_dir() or suffix in (*_tables.SUFFIXES, ".xls", ".ods"):
+        return _tables.read_tables(source).feeder()
+    if suffix not in (".m", ".json", ".dss"):
+        raise InputError(f"{path} is no kind of feeder file: give .m, .json, .dss, .csv or .xlsx")
+    if source.lines or source.substations:
+        raise InputError(f"{path} is a whole feeder; it takes no second file and no substations")
+    if suffix == ".m":
+        return _matpower.read_matpower(path, source.kv, source.encoding).feeder()
+    if suffix == ".json":
+        return _pandapower.read_json(path, source.encoding).feeder()
+    return _opendss.read_opendss(path)
+
+
+def _plausible(feeder: Feeder) -> Feeder:
+    """Refuse a load that the feeder cannot carry, and note one that looks like a slip of units."""
+    loads = [bus for bus in feeder.buses if bus.load_kw]
+    largest = max(loads, key=lambda bus: bus.load_kw, default=None)
+    median_kw = statistics.median(bus.load_kw for bus in loads) if loads else 0
+    odd = ""
+    if largest and largest.load_kw > max(_ODD_SHARE * median_kw, feeder.load_kw / 2):
+        odd = (
+            f"bus {largest.name} has {largest.load_kw:,.0f} kW, {largest.load_kw / median_kw:,.0f} "
+            "times the median load; is it a thousand times too large?"
         )
-    if kv not in (None, header["base_kv"]):
-        raise InputError(f"{folder} states {header['base_kv']} kV, but kv = {kv} was given")
-
-    buses = _rows(folder / "buses.csv", _BUS_COLUMNS, ("bus", "p_kw", "q_kvar", "is_substation"))
-    lines = _rows(folder / "lines.csv", _LINE_COLUMNS, ("from_bus", "to_bus", "r_ohm", "x_ohm"))
-    if any(row.get("kind") == "switch" for row in lines.values()):
-        # A table that lists its switches as branches has no others.
-        for row in lines.values():
-            row.setdefault("has_switch", row.get("kind") == "switch")
-    tables = {
-        "buses": [Bus._parse(row, where) for where, row in buses.items()],
-        "lines": [Line._parse(row, where) for where, row in lines.items()],
-    }
-    return Feeder._parse({"name": folder.resolve().name} | header | tables, str(folder))
+    if not _flow(feeder, 1):
+        if not odd and _flow(feeder, 1e-3):
+            odd = "it could carry a thousandth: is the load a thousand times too large, kW for MW?"
+        raise InputError(
+            f"the feeder cannot carry its {feeder.load_kw:,.0f} kW at {feeder.base_kv:g} kV; "
+            + (odd or "check the units of its loads and impedances, and the voltage")
+        )
+    if feeder.base_kv > 1 and feeder.load_kw < 2 * feeder.base_kv:
+        odd = f"the load is only {feeder.load_kw:.4g} kW; are those MW?"
+    if not odd:
+        return feeder
+    return Feeder._parse(dict(feeder) | {"notes": (*feeder.notes, f"Check the units: {odd}")})
 
 
-def _rows(
-    path: Path, fields: dict[str, str], required: tuple[str, ...]
-) -> dict[str, dict[str, Any]]:
-    """Each row's filled cells by field, under the place that an error should name."""
-    table = read_table(path).drop(columns=list(_DESCRIPTIVE_COLUMNS), errors="ignore")
-    for column in table.columns:
-        if column not in fields:
-            raise InputError(f"{path}: {unknown('column', column, fields)}")
-    for column in required:
-        if column not in table.columns:
-            raise InputError(f"{path} has no column {column!r}")
-    return {
-        f"{path}, line {number}": {fields[column]: cell for column, cell in row.items() if cell}
-        for number, row in table.to_dict("index").items()
-    }
+def _flow(feeder: Feeder, load_level: float) -> PowerFlow | None:
+    try:
+        flow = power_flow(feeder, load_level=load_level)
+    except InputError:
+        return None
+    return flow if flow.min_voltage_pu > _COLLAPSED_PU else None
+
+
+def describe_feeder(feeder: Feeder) -> str:
+    """Its size, load, base loss and lowest voltage, and what its import dropped or approximated."""
+    flow, ties = power_flow(feeder), sum(line.normally_open for line in feeder.lines)
+    fed = ", ".join(feeder.substations) + f" at {feeder.source_pu:g} pu" * (feeder.source_pu != 1)
+    facts = [
+        (
+            "Network",
+            f"{len(feeder.buses)} buses, {len(feeder.lines)} lines ({ties} open), "
+            f"{feeder.base_kv:g} kV, fed at {fed}",
+        ),
+        ("Load", f"{feeder.load_kw:,.2f} kW, {feeder.load_kvar:,.2f} kvar"),
+    ]
+    if feeder.plants:
+        output_kw = sum(plant.output_kw for plant in feeder.plants)
+        facts.append(("Plants", f"{len(feeder.plants)}, giving {output_kw:,.2f} kW"))
+    facts.append(("Loss", f"{flow.loss_kw:,.3f} kW"))
+    facts.append(("Lowest", f"{flow.min_voltage_pu:.5f} pu at bus {flow.min_voltage_bus}"))
+    facts += [("Note", note) for note in feeder.notes]
+    title = "; ".join(filter(None, [feeder.name, feeder.description, feeder.caveat]))
+    return "\n".join([title, *(f"  {label:<8} {text}" for label, text in facts)])

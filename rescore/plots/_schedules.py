@@ -13,7 +13,7 @@ from rescore.case._weather_day import WeatherDay
 from rescore.plots import _style as style
 from rescore.plots._bars import grouped_bars
 from rescore.results._cube import case_entry
-from rescore.scenarios._profiles import read_weather
+from rescore.scenarios._profiles import read_weather, weather_column
 
 _WEATHER = {
     "wind_speed_m_s": ("wind at 10 m", "m/s", style.SKY),
@@ -76,10 +76,11 @@ def weather_day(case: Case) -> Any:
     if not isinstance(case, WeatherDay) or case.scenarios:
         raise InputError("weather_day needs an islanding case that takes its day from a year")
     hours = slice(24 * (case.weather_day - 1), 24 * case.weather_day)
-    table = read_weather(case.weather, *_WEATHER).iloc[hours]
+    year = read_weather(case.weather)
+    table = {name: weather_column(case.weather, year, name).iloc[hours] for name in _WEATHER}
     curves = [
         hv.Curve(
-            (np.arange(len(table)) + 0.5, table[column]),
+            (np.arange(len(table[column])) + 0.5, table[column]),
             "hour",
             hv.Dimension(column, label=label, unit=unit),
         ).opts(

@@ -21,7 +21,10 @@ class Violation:
 
 @dataclass(frozen=True)
 class Deviation:
-    """Where AC power flow departs most from a linear model or passes a limit. It fails nothing."""
+    """Where AC power flow departs most from a linear model or passes a limit.
+
+    It fails the check only where the case is `ac_safe`, and then only a limit does.
+    """
 
     kind: str
     size: float
@@ -59,7 +62,10 @@ class CheckReport:
 
     def _lines(self) -> list[str]:
         broken = [f"{each.rule}: {each.message}" for each in self.violations]
-        return broken + [f"AC: {each.message}" for each in self.deviations]
+        failed = {each.rule for each in self.violations}
+        return broken + [
+            f"AC: {d.message}" for d in self.deviations if f"ac_{d.kind}" not in failed
+        ]
 
     def __repr__(self) -> str:
         return "\n  ".join([self._headline(), *self._lines()])

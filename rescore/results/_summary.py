@@ -113,7 +113,35 @@ def _facts(cube: xr.Dataset) -> list[tuple[str, str]]:
         stationed = cube["mobile_units"].to_series()
         depots = ", ".join(f"{units} at {depot}" for depot, units in stationed.items() if units)
         facts.append(("Mobile", depots or "none"))
+    if "ac_safe" in metrics:
+        facts.append(("AC-safe", _ac_safety(metrics, attrs["objective"], digits)))
     return facts
+
+
+def _ac_safety(metrics: dict[str, Any], objective: float, digits: int) -> str:
+    account = metrics["ac_safe"]
+    if not account["safe"]:
+        return "NO"
+    if account["rounds"] == 1:
+        return "yes, at no cost"
+    margins = ", ".join(
+        key if size is True else f"{key} {size:g}"
+        for key, size in account["margins"].items()
+        if size
+    )
+    costs = [
+        f"the objective from {account['first_objective']:,.{digits}f} to {objective:,.{digits}f}"
+    ]
+    costs += [
+        f"{key} from {before:,.6g} to {metrics[key]:,.6g}"
+        for key, before in account["first"].items()
+        if not math.isclose(before, metrics[key], rel_tol=1e-5)
+    ]
+    doubt = "" if account["both_proven"] else ", though an unproven gap may hide or add to that"
+    return (
+        f"yes, in round {account['rounds']}, with the margins {margins}. They move "
+        f"{', '.join(costs)}{doubt}"
+    )
 
 
 def _islanding_facts(metrics: dict[str, Any]) -> list[tuple[str, str]]:

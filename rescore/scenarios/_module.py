@@ -2,9 +2,10 @@
 
 import pandas as pd
 
-from rescore._files import PathLike
 from rescore._records import Record, setting
-from rescore.scenarios._profiles import read_weather
+from rescore.scenarios._profiles import read_weather, weather_column
+from rescore.scenarios._series import noted
+from rescore.scenarios._source import Source
 
 
 class PvModule(Record):
@@ -17,16 +18,19 @@ class PvModule(Record):
     voltage_v_per_c: float = setting(0.1278, "Fall of the voltage with temperature.", "V/°C")
 
 
-def pv_module_profile(source: PathLike = "miami", module: PvModule | None = None) -> pd.Series:
+def pv_module_profile(source: Source = "miami", module: PvModule | None = None) -> pd.Series:
     """Hourly output of a flat module, in kW per kW at its maximum power point.
 
     The fill factor (77) cancels in that ratio. As printed, (75) counts the temperature from 0 °C.
     """
     module = module or PvModule._parse({})
-    weather = read_weather(source, "ghi_w_m2", "temp_air_c")
-    sun_kw_m2 = weather["ghi_w_m2"] / 1e3
-    cell_c = weather["temp_air_c"] + sun_kw_m2 * (module.nominal_cell_c - 20) / 0.8
+    weather = read_weather(source)
+    sun_kw_m2 = weather_column(source, weather, "ghi_w_m2") / 1e3
+    cell_c = (
+        weather_column(source, weather, "temp_air_c")
+        + sun_kw_m2 * (module.nominal_cell_c - 20) / 0.8
+    )
     current_a = sun_kw_m2 * (module.short_circuit_a + module.current_a_per_c * (cell_c - 25))
     voltage_v = module.open_circuit_v - module.voltage_v_per_c * cell_c
     output = voltage_v * current_a / (module.open_circuit_v * module.short_circuit_a)
-    return output.clip(lower=0).rename("pv").rename_axis("hour")
+    return noted(output.clip(lower=0).rename("pv").rename_axis("hour"), source, weather.notes)

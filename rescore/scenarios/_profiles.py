@@ -1,14 +1,16 @@
-"""Hourly years of load, PV and wind power, bundled or from a CSV file."""
+"""Hourly years of load, PV and wind power, bundled or from a file."""
 
 from collections.abc import Collection, Sequence
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from rescore._errors import InputError, require_known, unknown
-from rescore._files import PathLike, bundled, read_table
+from rescore._errors import InputError, unknown
+from rescore._files import bundled
+from rescore.scenarios._series import YearFile, noted, read_series
 from rescore.scenarios._solar import Site, pv_output
+from rescore.scenarios._source import Source, profile_file
 
 _SIMBENCH = {
     "simbench-rural": "rural_pu",
@@ -18,69 +20,91 @@ _SIMBENCH = {
 }
 LOAD_PROFILES = (*_SIMBENCH, "rts79")
 WEATHER_YEARS = {"miami": ("weather_miami_tmy2.csv", Site(25.80, -80.27, utc_offset_h=-5))}
-_CALENDAR_COLUMNS = ("year", "month", "day", "hour", "weekday", "date", "time", "timestamp")
+_CALM = {"temp_air_c": 20.0, "wind_speed_m_s": 1.0}
 
 
-def load_profile(source: PathLike = "simbench-semiurban") -> pd.Series:
-    """Hourly load as a share of its peak: a bundled name, "FILE.csv" or "FILE.csv:COLUMN"."""
+def load_profile(source: Source = "simbench-semiurban", **options: Any) -> pd.Series:
+    """Hourly load as a share of its peak: a bundled name, "FILE.csv" or "FILE.csv:COLUMN".
+
+    `options` settle what a file leaves unsaid: `column`, `sheet`, `dates`, `clock`, `timezone`,
+    `step_min`, `units`, `decimal` and `encoding`. `attrs["notes"]` says what was done to it.
+    """
+    notes: list[str] = []
     if source == "rts79":
         load = _rts79()
     elif source in _SIMBENCH:
         file = bundled("data", "profiles", "load_simbench_2016.csv")
         load = pd.read_csv(file)[_SIMBENCH[str(source)]]
     else:
-        load = _one_series(source, _read_series(source, "load profile", LOAD_PROFILES))
+        series = _read("load profile", source, LOAD_PROFILES, options)
+        load, notes = _only_column(source, series), series.notes
     if load.max() <= 0:
         raise InputError(f"{source} has no load in any hour")
-    return (load / load.max()).rename("load").rename_axis("hour")
+    return noted((load / load.max()).rename("load").rename_axis("hour"), source, notes)
 
 
-def pv_profile(source: PathLike = "miami") -> pd.Series:
-    """Hourly PV output in kW per kW installed: a bundled weather year, or a CSV file.
+def pv_profile(source: Source = "miami", **options: Any) -> pd.Series:
+    """Hourly PV output in kW per kW installed: a bundled weather year, or a file.
 
-    A file holds either that output, or weather (`ghi_w_m2`, `temp_air_c`, `wind_speed_m_s`).
-    A file names no site, so its panels lie flat.
+    A file holds either that output, or weather. If it names no site, its panels lie flat.
+    `options` are those of `load_profile`.
     """
-    if source in WEATHER_YEARS:
-        output = pv_output(read_weather(source), WEATHER_YEARS[str(source)][1])
+    series = read_weather(source, **options)
+    if "pv_pu" in series.table:
+        output = series.table["pv_pu"]
+    elif series.has_sun:
+        for name in _CALM.keys() - set(series.table):
+            series.notes.append(f"It has no {name}; {_CALM[name]:g} is assumed for PV.")
+        output = pv_output(series.table.assign(**_CALM | dict(series.table.items())), series.site)
+    elif "wind_pu" in series.table or "wind_speed_m_s" in series.table:
+        raise InputError(f"{source} has wind, but no sun: no column such as ghi_w_m2")
     else:
-        table = _read_series(source, "weather year", WEATHER_YEARS)
-        output = pv_output(table, None) if "ghi_w_m2" in table else _one_series(source, table)
-        if output.max() > 1.5:
-            raise InputError(f"{source} reaches {output.max():g}; give PV output per kW installed")
-    return output.rename("pv").rename_axis("hour")
+        output = _only_column(source, series)
+    if output.max() > 1.5:
+        raise InputError(f"{source} reaches {output.max():g}; give PV output per kW installed")
+    return noted(output.rename("pv").rename_axis("hour"), source, series.notes)
 
 
 def wind_profile(
-    source: PathLike = "miami",
+    source: Source = "miami",
     *,
     cut_in_m_s: float = 3.0,
     rated_m_s: float = 12.0,
     cut_out_m_s: float = 25.0,
     hub_m: float = 30.0,
+    **options: Any,
 ) -> pd.Series:
-    """Hourly wind power in kW per kW installed, from a weather year's `wind_speed_m_s` at 10 m.
+    """Hourly wind power in kW per kW installed, from a weather year's wind speed at 10 m.
 
     The speed rises with height by the one-seventh power, and the output linearly with the speed.
+    renewables.ninja's wind export has the output already. `options` are those of `load_profile`.
     """
     if not (0 <= cut_in_m_s < rated_m_s <= cut_out_m_s and hub_m > 0):
         raise InputError("a turbine needs 0 ≤ cut_in_m_s < rated_m_s ≤ cut_out_m_s, and hub_m > 0")
-    speed = read_weather(source, "wind_speed_m_s")["wind_speed_m_s"] * (hub_m / 10) ** (1 / 7)
-    output = ((speed - cut_in_m_s) / (rated_m_s - cut_in_m_s)).clip(0, 1) * (speed < cut_out_m_s)
-    return output.rename("wind").rename_axis("hour")
+    series = read_weather(source, **options)
+    if "wind_pu" in series.table:
+        output = series.table["wind_pu"]
+    else:
+        speed = weather_column(source, series, "wind_speed_m_s") * (hub_m / 10) ** (1 / 7)
+        ramp = (speed - cut_in_m_s) / (rated_m_s - cut_in_m_s)
+        output = ramp.clip(0, 1) * (speed < cut_out_m_s)
+    return noted(output.rename("wind").rename_axis("hour"), source, series.notes)
 
 
-def read_weather(source: PathLike, *columns: str) -> pd.DataFrame:
+def read_weather(source: Source, **options: Any) -> YearFile:
     if source in WEATHER_YEARS:
-        return pd.read_csv(bundled("data", "profiles", WEATHER_YEARS[str(source)][0]))
-    table = _read_series(source, "weather year", WEATHER_YEARS)
-    for column in columns:
-        if column not in table:
-            raise InputError(f"{source} has no column {column!r}")
-    return table
+        file, site = WEATHER_YEARS[str(source)]
+        return YearFile(pd.read_csv(bundled("data", "profiles", file)), [], site)
+    return _read("weather year", source, WEATHER_YEARS, options)
 
 
-def read_year(sources: Sequence[str]) -> pd.DataFrame:
+def weather_column(source: Source, series: YearFile, name: str) -> pd.Series:
+    if name not in series.table:
+        raise InputError(f"{source} has no column {name!r}")
+    return series.table[name]
+
+
+def read_year(sources: Sequence[str], **options: Any) -> pd.DataFrame:
     """Series side by side. Weather becomes "pv"; a lone other series becomes "load".
 
     "load=SOURCE" and "pv=SOURCE" say outright what a source holds.
@@ -90,17 +114,17 @@ def read_year(sources: Sequence[str]) -> pd.DataFrame:
     for source in sources:
         role, _, rest = source.partition("=")
         if role in ("load", "pv") and rest:
-            named.append(load_profile(rest) if role == "load" else pv_profile(rest))
+            named.append((load_profile if role == "load" else pv_profile)(rest, **options))
         elif source in WEATHER_YEARS:
             named.append(pv_profile(source))
         elif source in LOAD_PROFILES:
             others.append(load_profile(source).rename(source))
         else:
-            table = _read_series(source, "profile", (*LOAD_PROFILES, *WEATHER_YEARS))
-            if "ghi_w_m2" in table:
-                named.append(pv_profile(source))
+            series = _read("profile", source, (*LOAD_PROFILES, *WEATHER_YEARS), options)
+            if series.has_sun:
+                named.append(pv_profile(source, **options))
             else:
-                others += [table[column] for column in table]
+                others += [noted(each, source, series.notes) for _, each in series.table.items()]
     if len(others) == 1 and others[0].max() > 0 and all(s.name != "load" for s in named):
         others = [(others[0] / others[0].max()).rename("load")]
     return side_by_side([*others, *named])
@@ -118,52 +142,32 @@ def side_by_side(series: Sequence[pd.Series]) -> pd.DataFrame:
     return pd.concat(series, axis=1, join="inner")
 
 
-def split_column(source: PathLike) -> tuple[Path, str]:
-    """The file and the column, perhaps empty, of "FILE.csv:COLUMN"."""
-    file, colon, column = str(source).rpartition(":")
-    if colon and file.lower().endswith(".csv"):
-        return Path(file).expanduser(), column.lower()
-    return Path(source).expanduser(), ""
-
-
-def require_profile(kind: str, source: PathLike, bundled_names: Collection[str]) -> None:
+def require_profile(kind: str, source: Source, bundled_names: Collection[str]) -> None:
     """Raise for what is neither bundled nor like a file. Whether a file reads shows later."""
-    path, _ = split_column(source)
-    if source not in bundled_names and not path.suffix and not path.is_file():
-        raise unknown(kind, source, bundled_names)
+    if source not in bundled_names:
+        path = profile_file(source)._path
+        if not path.suffix and not path.is_file():
+            raise unknown(kind, source, bundled_names)
 
 
-def _read_series(source: PathLike, kind: str, bundled_names: Collection[str]) -> pd.DataFrame:
+def _read(
+    kind: str, source: Source, bundled_names: Collection[str], options: dict[str, Any]
+) -> YearFile:
     require_profile(kind, source, bundled_names)
-    path, column = split_column(source)
-    text = read_table(path)
-    if len(text) > 8784 and len(text) % 8760 in (0, 48, 96):
-        raise InputError(f"{path} has {len(text)} rows; give one year with one row an hour")
-    text = text.drop(columns=list(_CALENDAR_COLUMNS), errors="ignore")
-    if column:
-        require_known("column", [column], text.columns)
-        text = text[[column]]
-    if text.empty:
-        raise InputError(f"{path} has only calendar columns")
-    numbers = text.apply(pd.to_numeric, errors="coerce").astype(float)
-    for row, position in np.argwhere(~np.isfinite(numbers.to_numpy()))[:1]:
-        raise InputError(
-            f"{path}, line {text.index[row]}: {text.columns[position]} = "
-            f"{text.iat[row, position]!r} is not a number"
-        )
-    return numbers.reset_index(drop=True)
+    return read_series(profile_file(source, **options))
 
 
-def _one_series(source: PathLike, table: pd.DataFrame) -> pd.Series:
+def _only_column(source: Source, series: YearFile) -> pd.Series:
+    table = series.table
     if len(table.columns) > 1:
         raise InputError(
-            f"{source} has the columns {', '.join(table.columns)}; "
+            f"{source} has the columns {', '.join(table.columns[:20])}; "
             f"pick one, as in {source}:{table.columns[0]}"
         )
-    series = table.iloc[:, 0]
-    if series.min() < 0:
-        raise InputError(f"{source} is negative at hour {series.idxmin()}")
-    return series
+    column = table.iloc[:, 0]
+    if column.min() < 0:
+        raise InputError(f"{source} is negative at hour {column.idxmin()}")
+    return column
 
 
 def _rts79() -> pd.Series:

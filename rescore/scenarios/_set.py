@@ -12,8 +12,9 @@ from numpy.typing import ArrayLike
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from rescore._errors import InputError, require_readable_version
-from rescore._files import PathLike, read_text, replacing
+from rescore._files import PathLike, replacing
 from rescore._records import Record, Table
+from rescore._text import read_text
 
 _FORMAT_VERSION = 1
 Point = tuple[int, int]

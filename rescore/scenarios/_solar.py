@@ -4,8 +4,6 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from rescore._errors import InputError
-
 _POWER_PER_DEGREE = -0.0037  # Crystalline silicon, per °C above 25.
 _SYSTEM_YIELD = 0.86 * 0.96  # After soiling, wiring and mismatch, then the inverter.
 
@@ -21,11 +19,8 @@ def pv_output(weather: pd.DataFrame, site: Site | None) -> pd.Series:
     """AC kW per kW of panels, tilted at the site's latitude toward the equator, or else flat."""
     import pvlib
 
-    for column in ("temp_air_c", "wind_speed_m_s"):
-        if column not in weather:
-            raise InputError(f"the weather table has ghi_w_m2 but no column {column!r}")
-    irradiance = weather["ghi_w_m2"].to_numpy()
-    if site is not None:
+    irradiance = weather["poa_w_m2" if "poa_w_m2" in weather else "ghi_w_m2"].to_numpy()
+    if site is not None and "poa_w_m2" not in weather and {"dni_w_m2", "dhi_w_m2"} <= set(weather):
         # Each row is the mean of an hour, so the sun stands where it does at half past.
         local = pd.date_range("2001-01-01 00:30", periods=len(weather), freq="h", tz="UTC")
         times = local - pd.Timedelta(hours=site.utc_offset_h)

@@ -4,11 +4,13 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from rescore._errors import InputError, require_known, require_readable_version, unknown
-from rescore._files import PathLike, bundled, read_toml
+from rescore._errors import InputError, about, require_known, require_readable_version, unknown
+from rescore._files import PathLike, bundled
+from rescore._text import read_toml
 from rescore.case._base import FORMAT_VERSION, Case
 from rescore.network import list_feeders
-from rescore.scenarios._profiles import LOAD_PROFILES, WEATHER_YEARS, split_column
+from rescore.scenarios._profiles import LOAD_PROFILES, WEATHER_YEARS
+from rescore.scenarios._source import split_column
 from rescore.studies.hardening._case import HardeningCase
 from rescore.studies.hosting._case import HostingCase
 from rescore.studies.islanding._case import IslandingCase
@@ -48,7 +50,8 @@ def restore_case(stored: Mapping[str, Any], where: str) -> Case:
 def _case_type(data: Mapping[str, Any], where: str) -> type[Case]:
     if "study" not in data:
         raise InputError(f'{where}: study is missing; add a line such as study = "hosting"')
-    require_known("study", [data["study"]], CASE_TYPES)
+    with about(where):
+        require_known("study", [data["study"]], CASE_TYPES)
     return CASE_TYPES[data["study"]]
 
 
@@ -61,7 +64,7 @@ def _read(name_or_path: PathLike, folder: Path, heirs: list[Path]) -> dict[str, 
     """A file's keys, laid over those of the case that it `extends`."""
     cases = _bundled_cases()
     path = cases.get(str(name_or_path), folder / Path(name_or_path).expanduser())
-    if not path.is_file() and path.suffix != ".toml":
+    if not path.is_file() and path.suffix.lower() != ".toml":
         raise unknown("case", name_or_path, cases)
     if path.resolve() in heirs:
         raise InputError(f"{path} extends itself")
@@ -92,3 +95,7 @@ def _anchor_paths(data: dict[str, Any], folder: Path) -> None:
             file, column = split_column(value)
             if (folder / file).exists() or file.suffix or len(file.parts) > 1:
                 data[key] = str(folder / file) + (f":{column}" if column else "")
+        elif isinstance(value, dict) and "file" in value:
+            for part in ("file", "lines"):
+                if isinstance(value.get(part), str) and value[part] not in names:
+                    value[part] = str(folder / Path(value[part]).expanduser())

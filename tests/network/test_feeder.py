@@ -71,7 +71,7 @@ def folder(tmp_path):
         ("lines.csv", "32,33,", "32,333,", "unknown bus '333'; did you mean '33'"),
         ("lines.csv", "normally_open", "normaly_open", "did you mean 'normally_open'"),
         ("buses.csv", "\n3,90", "\n2,90", "bus '2' is listed twice"),
-        ("buses.csv", "1,0,0,1,", "1,0,0,0,", "no bus is a substation"),
+        ("buses.csv", "1,0,0,1,", "1,5,0,0,", "no bus is a substation; give --substations"),
         ("buses.csv", "2,100,60,0", "2,100,60,1", "join substations 1 and 2"),
         ("feeder.toml", "format_version = 1", "format_version = 9", "upgrade rescore"),
         ("feeder.toml", "base_kv = 12.66", "", "give --kv"),

@@ -61,13 +61,13 @@ def test_files_side_by_side():
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("kw\n1\nn/a\n", "line 3: kw = 'n/a' is not a number"),
+        ("kw\n1\n2\nten\n3\n", "line 4: kw = 'ten' is not a number"),
         ("a,b\n1,2\n", "pick one"),
         ("kw\n1\n-2\n", "negative at hour 1"),
         ("kw\n0\n", "no load"),
         ("kw\n", "no rows"),
-        ("hour;kw\n0;1\n", "commas"),
-        ("kw\n" + "1\n" * 35040, "one row an hour"),
+        ("kw\n" + "1\n" * 8759, "not a number of whole days"),
+        ("kw\n" + "1\n" * 17520, "--step-min 60"),
         ("1\n2\n3\n", "must name its columns"),
     ],
     ids=range(8),

@@ -6,9 +6,9 @@ import xarray as xr
 from rescore._arrays import Floats
 from rescore.case._base import Case
 from rescore.network._ac import solve_flows
-from rescore.results._check._islands import leading_kva, snapshots
-from rescore.results._check._resources import generator_kva, substation_kva
-from rescore.results._check._rules import Rules, ampacity_a, apparent, breach
+from rescore.results._check._islands import snapshots
+from rescore.results._check._limits import ac_limits
+from rescore.results._check._rules import Rules, breach
 from rescore.results._report import Deviation
 
 _POINT = ("fault", "t", "scenario")
@@ -71,41 +71,12 @@ def run_ac(rules: Rules, case: Case) -> tuple[xr.Dataset, tuple[Deviation, ...]]
 
 
 def _deviations(rules: Rules, case: Case, ac: xr.Dataset) -> tuple[Deviation, ...]:
-    voltage, supplied = ac["voltage_pu"], ac["reference_kva"]
-    generator, substation = generator_kva(rules, case), substation_kva(rules, case)
-    leading = leading_kva(rules, case)
-    candidates = [
-        (
-            "voltage_error",
-            abs(voltage - rules.cube["voltage_pu"]),
-            "pu",
-            "voltage is off the model's",
-        ),
-        ("undervoltage", case.min_voltage_pu - voltage, "pu", "voltage falls below its limit"),
-        ("overvoltage", voltage - case.max_voltage_pu, "pu", "voltage rises above its limit"),
-        (
-            "master_overload",
-            (supplied - leading).where(leading > 0),
-            "kVA",
-            "a master passes its kVA",
-        ),
-        (
-            "substation_overload",
-            (supplied - substation).where(substation > 0),
-            "kVA",
-            "a substation passes its kVA",
-        ),
-        (
-            "overcurrent",
-            ac["current_a"] - ampacity_a(rules, case),
-            "A",
-            "a line passes its ampacity",
-        ),
-    ]
-    slaves = apparent(*rules.supply("dg")).where(~rules.cube["reference"])
-    candidates.append(
-        ("generator_overload", slaves - generator, "kVA", "a generator passes its kVA")
-    )
+    error = abs(ac["voltage_pu"] - rules.cube["voltage_pu"])
+    candidates = [("voltage_error", error, "pu", "voltage is off the model's")]
+    for each in ac_limits(rules, case, ac):
+        candidates.append((each.kind, each.excess, each.unit, each.what))
+        if case.ac_safe:
+            rules.limit(f"ac_{each.kind}", each.excess, f"under AC, {each.what}", each.unit)
     if "p_loss_kw" in rules.cube:
         error = abs(ac["loss_kw"] - rules.cube["p_loss_kw"].sum("line"))
         candidates.append(("loss_error", error, "kW", "the feeder's loss is off the model's"))

@@ -3,7 +3,8 @@
 from typing import Any
 
 from rescore._errors import unknown
-from rescore._files import bundled, read_toml
+from rescore._files import bundled
+from rescore._text import read_toml
 
 Row = tuple[str, str, Any, Any]
 """The paper's table, the quantity, its figure and ours."""

@@ -115,7 +115,8 @@ def _point_model(
             masters += [leader] * (leader not in feeder.substations)
     live = dict.fromkeys(feeder._bus, 0) | dict.fromkeys(lit, 1)
     carrying = {line.name: line for line in lines if live[line.to_bus]}
-    topology = Topology(Outage(feeder, carrying), live, dict.fromkeys(carrying, 1), {}, {}, False)
+    outage = Outage.settled(case, carrying, normal=sent is None)
+    topology = Topology(outage, live, dict.fromkeys(carrying, 1), {}, {}, False)
 
     model = pyo.ConcreteModel()
     model.lit, model.level, model.cost = pyo.Set(initialize=lit), pyo.Var(), pyo.Var()

@@ -1,0 +1,1 @@
+"""One module for each kind of feeder file. Each fills a `Draft`."""

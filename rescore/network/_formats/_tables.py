@@ -1,0 +1,378 @@
+"""Tables of buses and lines in CSV or Excel, and rescore's own folder of them."""
+
+import math
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rescore._arrays import Floats
+from rescore._errors import InputError, about, require_known, require_readable_version
+from rescore._tables import _units
+from rescore._tables._grid import WORKBOOKS, read_grids
+from rescore._tables._options import settle
+from rescore._tables._table import Column, NoHeader, Table
+from rescore._tables._units import key_of
+from rescore._text import read_toml
+from rescore.network._draft import Branch, Draft, Node, require_size
+from rescore.network._source import FeederFile
+
+FORMAT_VERSION = 1
+SUFFIXES = (".csv", ".tsv", ".txt", *WORKBOOKS)
+_FROM = (
+    "frombus from fbus fromnode busfrom sendingbus sendingnode sendingend sending bus1 node1 start"
+)
+_TO = "tobus to tbus tonode busto receivingbus receivingnode receivingend receiving bus2 node2 end"
+_BUS = "bus busi busid busno busnumber node nodeid nodeno nodenumber id busname name no"
+_P = "p pd pl load pload loadp activepower activeload realpower realload demand _"
+_Q = "q qd ql qload loadq reactivepower reactiveload load _"
+_KVAR = {unit: factor for unit, factor in _units.POWER_KW.items() if unit.endswith("var")}
+_KVA = {unit: factor for unit, factor in _units.POWER_KW.items() if unit.endswith("va")}
+_KW = {unit: factor for unit, factor in _units.POWER_KW.items() if unit not in _KVAR}
+_YES = dict.fromkeys(["1", "true", "yes", "y", "x", "t", "wahr", "ja", "vrai", "oui"], True)
+_YES |= dict.fromkeys(["0", "false", "no", "n", "f", "falsch", "nein", "faux", "non"], False)
+_CLOSED = _YES | dict.fromkeys(["closed", "close", "nc", "on", "normallyclosed"], True)
+_CLOSED |= dict.fromkeys(["open", "opened", "off", "tie", "normallyopen"], False)
+_IS_SOURCE = "issubstation substation isslack slack issource source"
+_SOURCES = ("3", "slack", "swing", "ref", "reference", "source", "substation")
+_OPTIONAL = (
+    "is_substation",
+    "capacitor_kvar",
+    "normally_open",
+    "has_switch",
+    "ampacity_a",
+    "tap_ratio",
+)
+
+
+def read_tables(source: FeederFile) -> Draft:
+    path, header = source._path, {}
+    paths = [path, *([Path(source.lines).expanduser()] if source.lines else [])]
+    if path.is_dir():
+        paths = _tables_in(path)
+    # A pair may be the files of a folder of ours.
+    own = path.is_dir() or path.stem.lower() in ("buses", "lines")
+    folder = path if path.is_dir() else path.parent
+    if own and (folder / "feeder.toml").exists():
+        header = read_toml(folder / "feeder.toml")
+        require_readable_version(header.pop("format_version", 1), FORMAT_VERSION, str(folder))
+    name = (folder.resolve().name if own else path.stem) or "feeder"
+    draft = Draft(name, " and ".join(filter(None, [source.file, source.lines])), header=header)
+    buses, lines = _two_tables(draft, source, paths)
+    _Reader(draft, source, buses, lines).read()
+    return draft
+
+
+def _tables_in(folder: Path) -> list[Path]:
+    files = [p for p in sorted(folder.iterdir()) if p.suffix.lower() in SUFFIXES]
+    files = [p for p in files if p.is_file() and not p.name.startswith((".", "~$"))]
+    ours = [p for p in files if p.name.lower() in ("buses.csv", "lines.csv")]
+    return ours if len(ours) == 2 else files
+
+
+def _is_lines(keys: Sequence[str]) -> bool:
+    return bool(set(keys) & set(_FROM.split())) and bool(set(keys) & set(_TO.split()))
+
+
+def _is_buses(keys: Sequence[str]) -> bool:
+    loads = {name.strip("_") + unit for name in f"{_P} s".split() for unit in (*_KW, "")} - {""}
+    return bool(set(keys) & set(_BUS.split())) and bool(set(keys) & loads)
+
+
+def _two_tables(draft: Draft, source: FeederFile, paths: list[Path]) -> tuple[Table | None, Table]:
+    """Each is known by its columns. Loads may instead stand in the table of lines."""
+    found: dict[bool, list[Table]] = {False: [], True: []}
+    passed = []
+    for grid in (grid for path in paths for grid in read_grids(path, source.encoding)):
+        try:
+            table = Table(grid, source, lambda keys: _is_lines(keys) or _is_buses(keys))
+        except NoHeader:
+            passed.append(grid.where)
+            continue
+        require_size(table.where, len(table) // 2)
+        found[_is_lines([key_of(column.title) for column in table.columns])].append(table)
+    for tables, what in ((found[False], "buses"), (found[True], "lines")):
+        if len(tables) > 1:
+            raise InputError(f"both {tables[0].where} and {tables[1].where} list {what}; keep one")
+    others = f"; not known: {', '.join(passed)}" * bool(passed)
+    if not found[True]:
+        raise InputError(
+            f"{draft.where} has no table of lines, with the columns from_bus, to_bus, r_ohm and "
+            f"x_ohm{others}"
+        )
+    lines = found[True][0]
+    if not found[False] and not _is_buses(["bus", *(key_of(c.title) for c in lines.columns)]):
+        raise InputError(
+            f"{draft.where} has no table of buses, with the columns bus, p_kw and q_kvar; give "
+            "both "
+            f"files, or their folder{others}"
+        )
+    draft.note("Not read: {}.", passed)
+    return next(iter(found[False]), None), lines
+
+
+class _Reader:
+    def __init__(self, draft: Draft, source: FeederFile, buses: Table | None, lines: Table) -> None:
+        self.draft, self.source, self.buses, self.lines = draft, source, buses, lines
+        self.kv = 0.0
+
+    def read(self) -> None:
+        lines, draft = self.lines, self.draft
+        ends = [
+            _labels(lines, lines.require(w, lines.find(n)))
+            for w, n in (("from_bus", _FROM), ("to_bus", _TO))
+        ]
+        self.read_buses(ends[1])
+        folded = {name.casefold(): name for name in draft.nodes}
+        if len(folded) == len(draft.nodes):
+            ends = [[folded.get(bus.casefold(), bus) for bus in side] for side in ends]
+        self.read_lines(*ends)
+        self.find_substations()
+        for table in filter(None, (self.buses, lines)):
+            draft.notes += table.notes
+            unread = [
+                c.title
+                for c in table.unread()
+                if c.title not in ("phases", "length_km", "config", "note")
+            ]
+            draft.note(f"Not read, of the {'lines' if table is lines else 'buses'}: {{}}.", unread)
+
+    def read_buses(self, receiving: list[str]) -> None:
+        table, draft = self.buses or self.lines, self.draft
+        names = _labels(table, table.require("bus", table.find(_BUS))) if self.buses else receiving
+        wanted = {
+            "q": table.find(_Q.removesuffix(" load _"), _units.POWER_KW)
+            or _with_unit(table, "load _", _KVAR),
+            "s": _with_unit(table, "s load _", _KVA),
+            "p": table.find(_P, _KW),
+            "pf": table.find("pf powerfactor cosphi"),
+            "bank": table.find("capacitor capacitors cap qc qcap bs", _units.POWER_KW),
+        }
+        if self.buses:
+            wanted["kv"] = table.find("base vn nominalvoltage voltage _", _units.VOLTAGE_KV)
+            wanted |= {"x": table.find("x lon longitude"), "y": table.find("y lat latitude")}
+        columns = {key: column for key, column in wanted.items() if column}
+        values = dict(zip(columns, table.numbers(list(columns.values())), strict=True))
+        levels = self.voltages(table, columns.get("kv"), values.get("kv"))
+        if "pf" not in columns or "s" not in columns:
+            table.require("p_kw", columns.get("p"))
+        if "pf" not in columns:
+            table.require("q_kvar", columns.get("q"))
+        for key in values.keys() & {"p", "q", "s", "bank"}:
+            values[key] = (
+                self.converted(table, columns[key], _units.POWER_KW, "kW", "MW") * values[key]
+            )
+        blank = np.isnan(values["p" if "p" in values else "s"])
+        if self.buses:
+            draft.note("An empty load is taken as 0, at {}.", np.array(names)[blank])
+        load_kva = _loads_kva(table, values)
+        flag = table.find(_IS_SOURCE) if self.buses else None
+        kind = None if flag or not self.buses else table.find("type bustype")
+        sources = _flags(table, flag, _YES, False)
+        if kind:
+            sources = [key_of(text) in _SOURCES for text in _labels(table, kind, "")]
+        for row, name in enumerate(names):
+            node = Node(name, levels[row], table.place(row), load_kva[row])
+            node.source_pu = 1.0 if sources[row] else None
+            node.shunt_kva = -1j * np.nan_to_num(values["bank"][row]) if "bank" in values else 0j
+            if (
+                "x" in values
+                and "y" in values
+                and not math.isnan(values["x"][row] + values["y"][row])
+            ):
+                node.x, node.y = values["x"][row], values["y"][row]
+            if self.buses or name not in draft.nodes:
+                draft.add(node)
+            elif node.load_kva and draft.nodes[name].load_kva:
+                raise InputError(f"{node.place}: bus {name} is given a second load")
+            else:
+                draft.nodes[name].load_kva += node.load_kva
+        if self.buses:
+            table.forbid_misspelt(_OPTIONAL)
+        else:
+            draft.notes.append("Each load stands at the receiving end of its line.")
+
+    def voltages(self, table: Table, column: Column | None, values: Floats | None) -> list[float]:
+        stated, given = self.draft.header.pop("base_kv", None), self.source.kv
+        if column and column.unit and values is not None and not np.isnan(values).all():
+            values = values * _units.VOLTAGE_KV[column.unit]
+            for row in np.flatnonzero(np.isnan(values))[:1]:
+                raise InputError(f"{table.place(row)}: {column.title} is empty")
+            self.kv = float(np.median(values))
+            return list(values.tolist())
+        if (kv := given if stated is None else stated) is None:
+            raise InputError(
+                f"{self.draft.where} states no voltage; {settle('kv', '12.66')}, or put base_kv in "
+                "the buses' table or in a feeder.toml"
+            )
+        if isinstance(kv, bool) or not isinstance(kv, int | float):
+            raise InputError(f"{self.draft.where}: base_kv = {kv!r} is not a number")
+        self.kv = float(kv)
+        return [self.kv] * len(table)
+
+    def converted(
+        self, table: Table, column: Column, units: _units.Units, *examples: str, kv: Any = 0
+    ) -> Any:
+        """What a column's values are multiplied by."""
+        unit = table.unit_of(column, units, *examples)
+        if unit != "pu":
+            return units[unit] * (self.lengths_km(column) if _units.is_per_length(unit) else 1)
+        if (mva := self.source.base_mva) is None:
+            raise InputError(
+                f"{table.where}: {column.title!r} is in per unit; {settle('base_mva', '10')}"
+            )
+        if units is _units.POWER_KW:
+            return 1e3 * mva
+        return (kv**2 / mva) ** (1 if units is _units.IMPEDANCE_OHM else -1)
+
+    def lengths_km(self, needed_by: Column) -> Floats:
+        table = self.lines
+        if self.length is None:
+            raise InputError(f"{table.where}: {needed_by.title!r} needs a column such as length_km")
+        unit = table.unit_of(self.length, _units.LENGTH_KM, "km", "ft")
+        return self.line_values["length"] * _units.LENGTH_KM[unit]
+
+    def read_lines(self, starts: list[str], ends: list[str]) -> None:
+        table, nodes = self.lines, self.draft.nodes
+        wanted = {
+            "r": table.require("r_ohm", table.find("r brr r1 resistance", _units.IMPEDANCE_OHM)),
+            "x": table.require("x_ohm", table.find("x brx x1 reactance", _units.IMPEDANCE_OHM)),
+            "b": table.find("b brb b1 susceptance charging", _units.SUSCEPTANCE_S),
+            "limit": table.find(
+                "ampacity imax maxi maxcurrent ratedcurrent normamps rating", _units.CURRENT_A
+            ),
+            "tap": table.find("tapratio"),
+        }
+        units = [c.unit for c in wanted.values() if c] + [*map(key_of, self.source.units)]
+        self.length = None
+        if any(map(_units.is_per_length, units)):
+            self.length = wanted["length"] = table.find("length len l distance", _units.LENGTH_KM)
+        columns = {key: column for key, column in wanted.items() if column}
+        values = self.line_values = dict(
+            zip(columns, table.numbers(list(columns.values())), strict=True)
+        )
+        for key in values.keys() & {"r", "x", "length"}:
+            for row in np.flatnonzero(np.isnan(values[key]))[:1]:
+                raise InputError(f"{table.place(row)}: {columns[key].title} is empty")
+        for row in np.flatnonzero(values["r"] < 0)[:1]:
+            raise InputError(
+                f"{table.place(row)}: {columns['r'].title} = {table.texts(columns['r'])[row]!r}: "
+                "a resistance cannot be negative"
+            )
+        kv = np.array([nodes[bus].kv if bus in nodes else self.kv for bus in ends])
+        kinds = {
+            "r": _units.IMPEDANCE_OHM,
+            "x": _units.IMPEDANCE_OHM,
+            "b": _units.SUSCEPTANCE_S,
+            "limit": _units.CURRENT_A,
+        }
+        examples = {"b": ["uS", "pu"], "limit": ["A"]}
+        for key in ("r", "x", "b", "limit"):
+            if key in values and np.nan_to_num(values[key]).any():
+                values[key] = values[key] * self.converted(
+                    table, columns[key], kinds[key], *examples.get(key, ["ohm", "pu"]), kv=kv
+                )
+        absent = np.zeros(len(table))
+        siemens, limits_a, taps = (
+            np.nan_to_num(values.get(key, absent)) for key in ("b", "limit", "tap")
+        )
+
+        names = _labels(table, column, "") if (column := table.find("name linename")) else None
+        opened = table.find("normallyopen isopen open istie tie tieline tieswitch")
+        closed = [not each for each in _flags(table, opened, _YES, False)]
+        if not opened:
+            status = table.find(
+                "status brstatus inservice closed normallyclosed state switchstatus"
+            )
+            closed = _flags(table, status, _CLOSED, True)
+        sorts = (
+            [text.lower() or "line" for text in table.texts(c)]
+            if (c := table.find("kind"))
+            else ["line"] * len(table)
+        )
+        # A table that lists its switches as branches has no others.
+        switched = _flags(table, table.find("hasswitch switchable"), _YES, None)
+        table.forbid_misspelt(_OPTIONAL)
+        any_switch = "switch" in sorts
+        for row, pair in enumerate(zip(starts, ends, strict=True)):
+            branch = Branch(
+                *pair, complex(values["r"][row], values["x"][row]), float(kv[row]), table.place(row)
+            )
+            branch.name, branch.kind, branch.closed = (
+                names[row] if names else "",
+                sorts[row],
+                closed[row],
+            )
+            usual = sorts[row] == "switch" or not any_switch
+            branch.has_switch = usual if switched[row] is None else switched[row]
+            branch.ampacity_a, branch.tap_ratio = limits_a[row] or None, taps[row] or 1.0
+            branch.charging_kvar = 1e3 * siemens[row] * kv[row] ** 2
+            self.draft.branches.append(branch)
+
+    def find_substations(self) -> None:
+        """A table of loads often leaves the substation out."""
+        draft, given = self.draft, self.source.substations
+        closed = [branch for branch in draft.branches if branch.closed]
+        if not given and not any(node.source_pu for node in draft.nodes.values()):
+            given = tuple(
+                dict.fromkeys(b.from_bus for b in closed).keys() - {b.to_bus for b in closed}
+            )
+            loaded = any(draft.nodes[bus].load_kva for bus in given if bus in draft.nodes)
+            if len(given) != 1 or loaded:
+                raise InputError(
+                    f"{draft.where}: no bus is a substation; {settle('substations', 'BUS')}"
+                )
+            draft.notes.append(f"Bus {given[0]} is taken as the substation: no line ends there.")
+        with about("substations"):
+            require_known("bus", given, [bus for branch in draft.branches for bus in branch.ends])
+        for bus in given:
+            if bus not in draft.nodes:
+                draft.nodes = {bus: Node(bus, self.kv)} | draft.nodes
+            draft.nodes[bus].source_pu = 1.0
+
+
+def _with_unit(table: Table, names: str, units: _units.Units) -> Column | None:
+    """Only its unit tells what such a column holds."""
+    keys = {name.strip("_") + unit for name in names.split() for unit in units}
+    there = [key for column in table.unread() if (key := key_of(column.title)) in keys]
+    column = table.find(there[0]) if there else None
+    return column and Column(
+        column.title, column.position, max((u for u in units if there[0].endswith(u)), key=len)
+    )
+
+
+def _loads_kva(table: Table, values: dict[str, Floats]) -> list[complex]:
+    known = {key: np.nan_to_num(each) for key, each in values.items()}
+    if "p" in known and "q" in known:
+        return list((known["p"] + 1j * known["q"]).tolist())
+    size, factor = known["p" if "p" in known else "s"], known["pf"]
+    for row in np.flatnonzero((size != 0) & ~((factor > 0) & (factor <= 1)))[:1]:
+        raise InputError(f"{table.place(row)}: the power factor must be above 0, and 1 at most")
+    factor = np.where(size == 0, 1, factor)
+    return list((size / (factor if "p" in known else 1) * np.exp(1j * np.arccos(factor))).tolist())
+
+
+def _labels(table: Table, column: Column, blank: str | None = None) -> list[str]:
+    """A column of whole numbers may have been saved as 1.0, 2.0..."""
+    texts = table.texts(column)
+    for row, text in enumerate(texts):
+        if re.fullmatch(r"\d{4}-\d\d-\d\dT[\d:]+", text):
+            raise InputError(f"{table.place(row)}: {column.title} has become the date {text[:10]}")
+        if not text and blank is None:
+            raise InputError(f"{table.place(row)}: {column.title} is empty")
+    if not any(re.fullmatch(r"\d+[.,]\d*[1-9]\d*", text) for text in texts):
+        return [re.sub(r"^(\d+)[.,]0{1,2}$", r"\1", text) for text in texts]
+    return texts
+
+
+def _flags(table: Table, column: Column | None, words: dict[str, bool], blank: Any) -> list[Any]:
+    if column is None:
+        return [blank] * len(table)
+    flags = []
+    for row, text in enumerate(_labels(table, column, "")):
+        if (text and key_of(text) not in words) or text.startswith("-"):
+            raise InputError(f"{table.place(row)}: {column.title} = {text!r}: write 1 or 0")
+        flags.append(words[key_of(text)] if text else blank)
+    return flags

@@ -1,0 +1,118 @@
+"""A feeder as a folder of tables, or for pandapower."""
+
+import csv
+import math
+import re
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from rescore._errors import InputError
+from rescore._files import PathLike, replacing
+from rescore._values import toml_value
+from rescore.network._feeder import Feeder
+from rescore.network._formats._pandapower import NO_LIMIT_KA
+from rescore.network._formats._tables import FORMAT_VERSION, SUFFIXES
+
+
+def save_feeder(feeder: Feeder, path: PathLike) -> None:
+    """Write a folder of tables, or pandapower's JSON if `path` ends in .json."""
+    target = Path(path).expanduser()
+    if target.suffix.lower() == ".json":
+        net = to_pandapower(feeder)
+        import pandapower
+
+        with replacing(target) as scratch:
+            scratch.write_text(pandapower.to_json(net), encoding="utf-8")
+    elif target.suffix.lower() in (*SUFFIXES, ".m", ".dss") or target.is_file():
+        raise InputError(f"cannot write {target}: name a folder for the tables, or a .json file")
+    else:
+        _write_tables(feeder, target)
+
+
+def to_pandapower(feeder: Feeder) -> Any:
+    """The feeder as a pandapower network, at one voltage. It needs the `pandapower` extra."""
+    try:
+        import pandapower as pp
+    except ImportError:
+        raise InputError("this needs pandapower; install rescore's `pandapower` extra") from None
+    net, kv, index = pp.create_empty_network(name=feeder.name), feeder.base_kv, {}
+    for bus in feeder.buses:
+        spot = None if bus.x is None or bus.y is None else (bus.x, bus.y)
+        at = index[bus.name] = pp.create_bus(net, kv, name=bus.name, geodata=spot)
+        if bus.is_substation:
+            pp.create_ext_grid(net, at, vm_pu=feeder.source_pu)
+        if bus.load_kw or bus.load_kvar:
+            pp.create_load(net, at, bus.load_kw / 1e3, bus.load_kvar / 1e3)
+        if bus.capacitor_kvar:
+            pp.create_shunt(net, at, -bus.capacitor_kvar / 1e3)
+    for plant in feeder.plants:
+        sign, create = (-1, pp.create_storage) if plant.kind == "storage" else (1, pp.create_sgen)
+        kind = {"pv": "PV", "wind": "WP", "generator": "CHP"}.get(plant.kind)
+        fields = {"max_e_mwh": math.nan} if sign < 0 else {"type": kind}
+        output = {"p_mw": sign * plant.output_kw / 1e3, "q_mvar": sign * plant.output_kvar / 1e3}
+        create(net, index[plant.bus], sn_mva=plant.rating_kw / 1e3, **output, **fields)
+    for line in feeder.lines:
+        start, end, z_ohm = (
+            index[line.from_bus],
+            index[line.to_bus],
+            abs(line.r_ohm + 1j * line.x_ohm),
+        )
+        limit_ka = line.ampacity_a / 1e3 if line.ampacity_a else 99999.0
+        if line.tap_ratio != 1:
+            low_kv = kv * line.tap_ratio
+            mva = math.sqrt(3) * low_kv * min(limit_ka, NO_LIMIT_KA)
+            r, z = (100 * ohm * mva / low_kv**2 for ohm in (line.r_ohm, max(z_ohm, 1e-6)))
+            et, element = (
+                "t",
+                pp.create_transformer_from_parameters(
+                    net, start, end, mva, kv, low_kv, r, z, 0, 0, name=line.name
+                ),
+            )
+        elif z_ohm:
+            et, element = (
+                "l",
+                pp.create_line_from_parameters(
+                    net,
+                    start,
+                    end,
+                    1.0,
+                    line.r_ohm,
+                    line.x_ohm or 1e-9,
+                    0,
+                    limit_ka,
+                    name=line.name,
+                ),
+            )
+        else:
+            et, element = "b", end
+        if line.has_switch or line.normally_open or et == "b":
+            pp.create_switch(net, start, element, et, not line.normally_open, name=line.name)
+    return net
+
+
+def _write_tables(feeder: Feeder, folder: Path) -> None:
+    with suppress(OSError):  # Then `replacing` says why.
+        folder.mkdir(exist_ok=True)
+    columns = {"name": "bus", "load_kw": "p_kw", "load_kvar": "q_kvar"}
+    for name, records in (("buses", feeder.buses), ("lines", feeder.lines)):
+        rows = [record.model_dump() for record in records]
+        titles = [columns.get(key, key) if name == "buses" else key for key in rows[0]]
+        with replacing(folder / f"{name}.csv") as scratch:
+            _write_csv(scratch, [titles, *(row.values() for row in rows)])
+    header = feeder.model_dump(mode="json", exclude={"buses", "lines"}, exclude_defaults=True)
+    entries = {"format_version": FORMAT_VERSION} | header
+    with replacing(folder / "feeder.toml") as scratch:
+        text = "".join(f"{key} = {toml_value(value)}\n" for key, value in entries.items())
+        scratch.write_text(text, encoding="utf-8")
+
+
+def _write_csv(path: Path, rows: Iterable[Iterable[Any]]) -> None:
+    def cell(value: Any) -> Any:
+        if isinstance(value, str):  # A spreadsheet would run it as a formula.
+            return "'" * bool(re.match(r"['=+@-]", value)) + value
+        return int(value) if isinstance(value, bool) else value
+
+    with path.open("w", encoding="utf-8-sig", newline="") as file:  # Excel needs the mark.
+        csv.writer(file, quoting=csv.QUOTE_NONNUMERIC).writerows(map(cell, row) for row in rows)

@@ -1,0 +1,1 @@
+"""A first case for a user's own feeder."""
