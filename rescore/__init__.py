@@ -25,6 +25,11 @@ if TYPE_CHECKING:
     from rescore.results._result import Result
     from rescore.studies._catalogue import list_cases, load_case
     from rescore.studies.new._file import new_case
+    from rescore.tuning._files import load_stress, load_sweep
+    from rescore.tuning._stress import stress
+    from rescore.tuning._sweep import sweep
+    from rescore.tuning._trade_off import trade_off
+    from rescore.tuning._year import replay_year
 
 __all__ = [
     "Case",
@@ -36,10 +41,16 @@ __all__ = [
     "load_feeder",
     "load_result",
     "load_stored",
+    "load_stress",
+    "load_sweep",
     "new_case",
     "published_plan",
     "rank_sites",
+    "replay_year",
     "solve",
+    "stress",
+    "sweep",
+    "trade_off",
     "value_of_information",
 ]
 
@@ -59,6 +70,12 @@ _HOMES = {
     "rank_sites": "_api",
     "solve": "_api",
     "value_of_information": "_api",
+    "load_stress": "tuning._files",
+    "load_sweep": "tuning._files",
+    "replay_year": "tuning._year",
+    "stress": "tuning._stress",
+    "sweep": "tuning._sweep",
+    "trade_off": "tuning._trade_off",
 }
 _SUBPACKAGES = ("labs", "network", "plots", "results", "scenarios", "solvers")
 

@@ -5,7 +5,9 @@ from collections.abc import Callable
 from typing import Any
 
 import pandas as pd
+import xarray as xr
 
+from rescore._cluster import connected
 from rescore._errors import InputError, require_known
 from rescore._files import PathLike, bundled
 from rescore._solve import Solve, checked, study_of
@@ -30,15 +32,19 @@ def solve(
     time_limit: float | None = None,
     start: Result | None = None,
     progress: Callable[[Progress], None] | None = None,
+    client: Any = None,
 ) -> Result:
     """Solve a case and check its plan. A time-out or Ctrl-C keeps the best plan so far.
 
     `gap` and `time_limit` (seconds) replace the case's own. `start` is an earlier result on the
     same feeder, whose switching is tried first. `progress` is called as the plan or bound improves.
+    `client` is a dask client or a scheduler's address, to which `auto` sends its subproblems.
     """
-    run = Solve(_as_case(case), solver, method, gap, time_limit, start)
-    with run.clock.catching_ctrl_c():
-        return run.finish(progress)
+    case = as_case(case)
+    with connected(client) as cluster:
+        run = Solve(case, solver, method, gap, time_limit, start, cluster=cluster)
+        with run.clock.catching_ctrl_c():
+            return run.finish(progress)
 
 
 def published_plan(case: Case | PathLike, fault: str, *, solver: str = "highs") -> Result:
@@ -48,7 +54,7 @@ def published_plan(case: Case | PathLike, fault: str, *, solver: str = "highs") 
     """
     from rescore.studies.recovery._replay import dispatch_printed
 
-    case = _as_case(case)
+    case = as_case(case)
     if not isinstance(case, RecoveryCase):
         raise InputError(f"{case.name} is not a recovery case; rescore.results.replay takes it")
     faults = {each.name: each for each in case.faults}
@@ -71,9 +77,11 @@ def value_of_information(subject: Result | Case | PathLike, **options: Any) -> I
     """
     from rescore.studies.hardening._information import information
 
-    case = subject.case if isinstance(subject, Result) else _as_case(subject)
+    case = subject.case if isinstance(subject, Result) else as_case(subject)
     if case.study != "hardening":
         raise InputError(f"{case.name} is a {case.study} case; this needs a hardening case")
+    if dict(case)["cvar_weight"]:
+        raise InputError("the value of information is of an expected cost; set cvar_weight = 0")
 
     def solve_one(each: Case) -> Result:
         result = solve(each, **options)
@@ -95,7 +103,7 @@ def rank_sites(
 
     A site that the time limit leaves no time for has NaN.
     """
-    case = _as_case(case)
+    case = as_case(case)
     if case.study != "siting":
         raise InputError(f"{case.name} is a {case.study} case; this needs a siting case")
     limit_s = (
@@ -110,7 +118,7 @@ def rank_sites(
 
 def load_stored(case: Case | PathLike) -> Result:
     """The result that ships for a slow bundled case. A case that differs at all is refused."""
-    case, folder = _as_case(case), bundled("data", "results")
+    case, folder = as_case(case), bundled("data", "results")
     files = {f"{path.parent.name}/{path.stem}": path for path in sorted(folder.glob("*/*.nc"))}
     if case.name not in files:
         raise InputError(
@@ -127,13 +135,16 @@ def load_stored(case: Case | PathLike) -> Result:
 
 def build_model(case: Case | PathLike) -> Any:
     """The whole Pyomo model, to read, extend, or pass to `rescore.solvers`."""
-    case = _as_case(case)
+    case = as_case(case)
     return study_of(case).build_model(case)
 
 
 def load_result(path: PathLike) -> Result:
     """Open what `Result.save` wrote. It needs no other file."""
-    cube = read_cube(path)
+    return result_of(read_cube(path), str(path))
+
+
+def result_of(cube: xr.Dataset, path: str) -> Result:
     try:
         stored = dict(json.loads(cube.attrs["case"]))
     except (TypeError, ValueError):
@@ -141,5 +152,5 @@ def load_result(path: PathLike) -> Result:
     return Result(cube, restore_case(stored, f"the case in {path}"))
 
 
-def _as_case(case: Case | PathLike) -> Case:
+def as_case(case: Case | PathLike) -> Case:
     return case if isinstance(case, Case) else load_case(case)

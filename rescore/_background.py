@@ -1,69 +1,15 @@
 """A solve in a process of its own, which can be followed and cancelled."""
 
 import atexit
-import os
-import pickle
-import subprocess
-import sys
-import tempfile
 import threading
-from contextlib import suppress
-from pathlib import Path
-from typing import Any
 
+from rescore._process import OVERTIME_S, Process, order_of
 from rescore._solve import stopped_by
 from rescore.case._base import Case
 from rescore.results._result import Result
 from rescore.solvers._outcome import Progress
 
 _PATIENCE_S = 1.2  # For a cancelled solve to finish its own plan, before its process is killed.
-_OVERTIME_S = 60.0  # Beyond its time limit, after which a solve counts as hung.
-
-
-class _Process:
-    def __init__(self) -> None:
-        self._log = tempfile.TemporaryFile()  # noqa: SIM115
-        # It finds the packages that this process finds. -P keeps a user's files from hiding them.
-        path = os.pathsep.join(each for each in sys.path if each and Path(each) != Path.cwd())
-        home = str(Path(__file__).parent.parent)
-        self.popen = subprocess.Popen(
-            [sys.executable, "-P", "-m", "rescore._worker"],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=self._log,
-            env=os.environ | {"PYTHONPATH": os.pathsep.join([path, home])},
-            start_new_session=True,  # To interrupt a cell is not to cancel a panel.
-        )
-        self._sending = threading.Lock()
-
-    def send(self, order: bytes | None) -> None:
-        """If the process is dead, `receive` tells."""
-        assert self.popen.stdin
-        with self._sending, suppress(OSError, ValueError):
-            pickle.dump(order, self.popen.stdin)
-            self.popen.stdin.flush()
-
-    def receive(self) -> tuple[str, Any]:
-        assert self.popen.stdout
-        try:
-            kind, content = pickle.load(self.popen.stdout)
-        except (EOFError, pickle.UnpicklingError):
-            return "dead", None
-        return kind, content
-
-    def end(self) -> str:
-        """Kill it if it lives, and say how it ended."""
-        self.popen.kill()
-        code = self.popen.wait()
-        self._log.seek(0)
-        last_words = self._log.read().decode(errors="replace").strip().splitlines()[-1:]
-        for file in (self.popen.stdin, self.popen.stdout, self._log):
-            with suppress(OSError):
-                assert file
-                file.close()
-        if code == -9:
-            return "it was killed, as happens when memory runs out"
-        return ": ".join([f"signal {-code}" if code < 0 else f"exit code {code}", *last_words])
 
 
 class _Spare:
@@ -71,24 +17,24 @@ class _Spare:
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
-        self._process: _Process | None = None
+        self._process: Process | None = None
         atexit.register(self.end)
 
-    def put(self, process: _Process | None = None) -> None:
+    def put(self, process: Process | None = None) -> None:
         with self._lock:
             if self._process is None:
-                self._process = process or _Process()
+                self._process = process or Process()
             elif process:
                 process.end()
 
-    def take(self) -> _Process:
+    def take(self) -> Process:
         with self._lock:
             process, self._process = self._process, None
         if process and process.popen.poll() is None:
             return process
         if process:
             process.end()
-        return _Process()
+        return Process()
 
     def end(self) -> None:
         with self._lock:
@@ -112,9 +58,9 @@ class BackgroundSolve:
         self.done = threading.Event()
         self._ending = threading.Lock()
         self._hung, self._over = False, False
-        order = pickle.dumps((str(Path.cwd()), case, solver, method))
+        order = order_of(None, case, solver, method)
         self._process = SPARE.take()
-        self._timers = [self._after(case.time_limit_s + _OVERTIME_S, hung=True)]
+        self._timers = [self._after(case.time_limit_s + OVERTIME_S, hung=True)]
         threading.Thread(target=self._follow, args=(order,), daemon=True).start()
 
     @property
@@ -162,7 +108,7 @@ class BackgroundSolve:
             if kind == "error":
                 self.error = content
             elif self._hung:
-                self.error = f"the solver ran {_OVERTIME_S:g} s past its time limit, and was ended"
+                self.error = f"the solver ran {OVERTIME_S:g} s past its time limit, and was ended"
             elif not self.cancelled and kind == "dead":
                 self.error = f"the solver's process died ({fate})"
             if self.result:

@@ -3,19 +3,22 @@
 import argparse
 import json
 import math
+import re
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import rescore
-from rescore._errors import InputError, require_known
+from rescore._errors import InputError, require_known, require_unique
 from rescore._files import require_writable
-from rescore._values import ascii_toml, parse_value
+from rescore._values import ascii_toml, parse_value, parse_values
 
 if TYPE_CHECKING:
     from rescore.case._base import Case
     from rescore.solvers import Progress
 
+_UNNAMED_SWEEP = "unfinished-sweep.nc"
 _TABLE_FLAGS = ("encoding", "decimal", "units")
 _FEEDER_FLAGS = (*_TABLE_FLAGS, "kv", "base_mva", "substations")
 _PROFILE_FLAGS = (*_TABLE_FLAGS, "sheet", "dates", "clock", "timezone", "step_min")
@@ -71,6 +74,7 @@ def run(arguments: argparse.Namespace) -> int:
             time_limit=arguments.time_limit,
             start=rescore.load_result(arguments.start) if arguments.start else None,
             progress=None if arguments.quiet else _ProgressLines(),
+            client=arguments.scheduler,
         )
     except SolverError as error:
         print(f"rescore: {error}", file=sys.stderr)
@@ -86,6 +90,80 @@ def run(arguments: argparse.Namespace) -> int:
     finally:
         _show(arguments, f"{result!r}\n{report!r}", result.to_dict() | {"check": report.to_dict()})
     return 0 if report.ok else 1
+
+
+def sweep(arguments: argparse.Namespace) -> int:
+    """solve a case over a grid of settings, or along its trade-off curve; it resumes if stopped"""
+    case = _case(arguments)
+    if bool(arguments.vary) == (arguments.trade_off is not None):
+        raise InputError("give either --vary KEY=A,B,C or --trade-off POINTS")
+    require_unique("--vary", (each.partition("=")[0].strip() for each in arguments.vary))
+    out = Path(arguments.out or _UNNAMED_SWEEP)
+    options = _given(arguments, ("solver", "method", "gap", "time_limit", "workers"))
+    options |= {"out": out, "client": arguments.scheduler, "progress": _counter(arguments, 0)}
+    if arguments.vary:
+        found = rescore.sweep(
+            case, _settings(case, "--vary", arguments.vary, parse_values), **options
+        )
+    else:
+        found = rescore.trade_off(case, arguments.trade_off, **options)
+    if stopped := bool((found["status"] == "not_run").any()):
+        print(f"Stopped. The same command goes on from the points in {out}.", file=sys.stderr)
+    elif arguments.out:
+        print(f"Saved {out}", file=sys.stderr)
+    else:
+        out.unlink()
+    _show(arguments, repr(found), found.to_dict())
+    checks = found["check_passed"]
+    return int(stopped or not (checks == 1).any() or bool((checks == 0).any()))
+
+
+def stress(arguments: argparse.Namespace) -> int:
+    """keep a saved plan's investments, and restore after faults that it was not planned for"""
+    plan = rescore.load_result(arguments.file)
+    for path in filter(None, (arguments.out, arguments.plot)):
+        require_writable(path)
+        if Path(path).resolve() == Path(arguments.file).resolve():
+            raise InputError(f"{path} is the plan itself; name another file")
+    if (lines := arguments.lines) is not None:
+        if not (sizes := re.fullmatch(r"(\d+)(?:-(\d+))?", lines)):
+            raise InputError(f"--lines {lines}: write a number, or a range such as 2-4")
+        lines = int(sizes[1]), int(sizes[2] or sizes[1])
+    year = found = None
+    if arguments.year and (arguments.out or arguments.faults is not None):
+        raise InputError("--year replays the year alone; it takes no --faults and no --out")
+    if arguments.year or plan.case.study == "hosting":
+        try:
+            year = rescore.replay_year(plan)
+        except InputError as error:
+            if arguments.year:
+                raise
+            print(f"No year is replayed: {error}", file=sys.stderr)
+    if not arguments.year:
+        flags = ("faults", "wind_mph", "seed", "solver", "gap", "time_limit", "workers")
+        options = _given(arguments, flags) | {"client": arguments.scheduler}
+        found = rescore.stress(plan, lines=lines, progress=_counter(arguments, 1), **options)
+    facts = (found.to_dict() if found else {}) | ({"year": year.to_dict()} if year else {})
+    _show(arguments, "\n\n".join(repr(each) for each in (found, year) if each), facts)
+    if found and arguments.out:
+        found.save(arguments.out)
+    if arguments.plot:
+        from rescore.plots._stress import save_report
+
+        save_report(found, year, arguments.plot)
+    return int(found is not None and not found.cube["gap"].count())
+
+
+def _counter(arguments: argparse.Namespace, apart_s: float) -> Callable[[Any], None] | None:
+    shown_s = -math.inf
+
+    def show(now: Any) -> None:
+        nonlocal shown_s
+        if now.seconds >= shown_s + apart_s or now.done in (0, now.total) or not apart_s:
+            shown_s = now.seconds
+            print(now, file=sys.stderr, flush=True)
+
+    return None if arguments.quiet else show
 
 
 def check(arguments: argparse.Namespace) -> int:
@@ -168,15 +246,21 @@ def export(arguments: argparse.Namespace) -> int:
 
 
 def _case(arguments: argparse.Namespace) -> "Case":
-    case, changes = rescore.load_case(arguments.case), {}
-    fields = type(case).model_fields
-    for assignment in arguments.set:
+    case = rescore.load_case(arguments.case)
+    return case.replace(**_settings(case, "--set", arguments.set, parse_value))
+
+
+def _settings(
+    case: "Case", flag: str, assignments: list[str], parse: Callable[[str, Any], Any]
+) -> dict[str, Any]:
+    fields, changes = type(case).model_fields, {}
+    for assignment in assignments:
         key, equals, text = (part.strip() for part in assignment.partition("="))
         require_known("key", [key], fields)
         if not equals:
-            raise InputError(f"--set {assignment} has no value; write --set {key}=VALUE")
-        changes[key] = parse_value(text, fields[key].annotation)
-    return case.replace(**changes)
+            raise InputError(f"{flag} {assignment} has no value; write {flag} {key}=VALUE")
+        changes[key] = parse(text, fields[key].annotation)
+    return changes
 
 
 def _show(arguments: argparse.Namespace, text: str, data: dict[str, Any]) -> None:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from importlib import import_module
 from types import ModuleType
+from typing import Any
 
 import xarray as xr
 
@@ -30,13 +31,15 @@ class Solve:
         gap: float | None = None,
         time_limit: float | None = None,
         start: Result | None = None,
+        **where: Any,
     ) -> None:
+        """`where` is the solver's `threads` or `cluster`."""
         limits = {"gap": gap, "time_limit_s": time_limit}
         limited = case.replace(**{key: value for key, value in limits.items() if value is not None})
         self.clock = Clock(limited.time_limit_s)
         self._case, self._method, self._start = case, method, start
         self._gap, self._limit_s = limited.gap, limited.time_limit_s
-        self._solver, self._study = Solver(solver, self.clock), study_of(case)
+        self._solver, self._study = Solver(solver, self.clock, **where), study_of(case)
         require_known("method", [method], self._study.METHODS)
         if start is not None:
             _require_same_network(start, case)
@@ -105,11 +108,12 @@ def study_of(case: Case) -> ModuleType:
     return import_module(f"rescore.studies.{case.study}._study")
 
 
+def same_labels(one: Feeder, other: Feeder) -> bool:
+    lines = [{line.name for line in feeder.lines} for feeder in (one, other)]
+    return one._bus.keys() == other._bus.keys() and lines[0] == lines[1]
+
+
 def _require_same_network(start: Result, case: Case) -> None:
     require_plan(start.cube)
-
-    def labels(feeder: Feeder) -> tuple[set[str], set[str]]:
-        return set(feeder._bus), {line.name for line in feeder.lines}
-
-    if labels(start.case.feeder) != labels(case.feeder):
+    if not same_labels(start.case.feeder, case.feeder):
         raise InputError(f"start is a plan for other buses or lines than {case.feeder.name} has")

@@ -4,6 +4,7 @@ import json
 import re
 import tomllib
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any, get_args, get_origin
 
 _WORD = re.compile(r"[A-Za-z0-9_-]+")
@@ -21,6 +22,23 @@ def parse_value(text: str, annotation: Any) -> Any:
         return tomllib.loads(f"value = {text}")["value"]
     except tomllib.TOMLDecodeError:
         return text
+
+
+def parse_values(text: str, annotation: Any) -> list[Any]:
+    """Values between commas, or FROM:TO:COUNT in even steps. A list among them needs brackets."""
+    if steps := re.fullmatch(r"\s*([-+.\deE]+):([-+.\deE]+):(\d{1,5})\s*", text):
+        with suppress(ValueError):
+            first, last, count = float(steps[1]), float(steps[2]), int(steps[3])
+            values = [first + k * (last - first) / max(1, count - 1) for k in range(count)]
+            return [int(each) if each.is_integer() else each for each in values]
+    words, depth = [""], 0
+    for token in re.findall(r'"[^"]*"|.', text):
+        depth += (token in "[{") - (token in "]}")
+        if token == "," and not depth:
+            words.append("")
+        else:
+            words[-1] += token
+    return [parse_value(word.strip(), annotation) for word in words if word.strip()]
 
 
 def brief_value(value: Any) -> str:

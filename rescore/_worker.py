@@ -1,4 +1,4 @@
-"""The process that solves for a panel: `python -m rescore._worker`.
+"""The process that solves for a panel, a sweep or a stress test: `python -m rescore._worker`.
 
 It reads pickled orders from standard input and writes pickled (kind, content) pairs to standard
 output. It ends when its input closes, which the system sees to however its parent dies.
@@ -36,17 +36,18 @@ class _Worker:
         while True:
             order = self._orders.get()
             try:
-                self._send("result", self._solve(*pickle.loads(order)))
+                folder, function, arguments = pickle.loads(order)
+                os.chdir(folder)
+                self._send("result", (function or self._solve)(*arguments))
             except (InputError, SolverError) as error:
                 self._send("error", str(error))
             except Exception as error:
                 traceback.print_exc()
                 self._send("error", f"the solve failed with {type(error).__name__}: {error}")
 
-    def _solve(self, folder: str, case: Any, solver: str, method: str) -> Any:
+    def _solve(self, case: Any, solver: str, method: str) -> Any:
         from rescore._solve import Solve
 
-        os.chdir(folder)
         run = Solve(case, solver, method)
         self._clock = run.clock
         if self._cancelled.is_set():

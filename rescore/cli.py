@@ -63,6 +63,24 @@ def _printing_notes(wanted: bool) -> Iterator[None]:
         logger.setLevel(level)
 
 
+def _add_solve_flags(add: Any, many: bool = False, methods: bool = True) -> None:
+    add("--solver", default="highs", help="highs (default), scip or glpk")
+    if methods:
+        add(
+            "--method",
+            default="auto",
+            help="auto (default) or extensive; in siting also t-hm, s-hm or exhaustive",
+        )
+    add("--gap", type=float, help="relative gap to prove, such as 0.001; default: the case's")
+    limit = "the case's" if methods else "60"
+    add("--time-limit", type=float, metavar="SECONDS", help=f"of each solve; default: {limit}")
+    add("--out", metavar="FILE.nc", help="save the result here")
+    if many:
+        add("--workers", type=int, metavar="N", help="local processes; default: one for each core")
+    add("--scheduler", metavar="ADDRESS", help="of a dask cluster to solve on")
+    add("--quiet", action="store_true", help="show no progress")
+
+
 def _add_file_flags(add: Any, feeder: bool = False, profiles: bool = False) -> None:
     """Each is needed only where a message asks for it."""
     if feeder:
@@ -110,17 +128,21 @@ def _parse(words: list[str]) -> argparse.Namespace:
     add("--instructor", action="store_true", help="with solutions and teaching notes")
     command(_commands.cases)
     case_arguments(add := command(_commands.run))
-    add("--solver", default="highs", help="highs (default), scip or glpk")
-    add(
-        "--method",
-        default="auto",
-        help="auto (default) or extensive; in siting also t-hm, s-hm or exhaustive",
-    )
-    add("--gap", type=float, help="relative gap to prove, such as 0.001; default: the case's")
-    add("--time-limit", type=float, metavar="SECONDS", help="default: the case's")
+    _add_solve_flags(add)
     add("--start", metavar="FILE.nc", help="try this result's plan first")
-    add("--out", metavar="FILE.nc", help="save the result here")
-    add("--quiet", action="store_true", help="show no progress")
+    case_arguments(add := command(_commands.sweep))
+    add("--vary", action="append", default=[], metavar="KEY=A,B,C", help="or KEY=FROM:TO:COUNT")
+    add("--trade-off", type=int, metavar="POINTS", help="trace the study's trade-off curve instead")
+    _add_solve_flags(add, many=True)
+    add = command(_commands.stress)
+    add("file", metavar="FILE.nc")
+    add("--faults", type=int, metavar="N", help="how many to draw (default: 100)")
+    add("--lines", metavar="FEWEST-MOST", help="in a random fault; default: as in the plan's own")
+    add("--wind-mph", type=float, metavar="MPH", help="draw them from a hurricane instead")
+    add("--seed", type=int, help="default: 1")
+    add("--year", action="store_true", help="only replay a hosting plan's year")
+    add("--plot", metavar="FILE.html", help="draw the distribution and the worst faults")
+    _add_solve_flags(add, many=True, methods=False)
     command(_commands.check)("file", metavar="FILE.nc")
     add = command(_commands.feeder)
     add("feeder", nargs="+", metavar="FILE", help=_FEEDER_HELP)

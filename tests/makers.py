@@ -135,6 +135,14 @@ def recovery_case(network, **settings):
     return RecoveryCase._parse({"feeder": network} | defaults | settings)
 
 
+def star_recovery_case(loads_kw, **settings):
+    """Each load has its own line, and behind it a master too small to serve it."""
+    lines = [name for bus in loads_kw for name in (f"s-{bus}", f"{bus}-{bus}0")]
+    network = feeder(loads_kw | {f"{bus}0": 0 for bus in loads_kw}, lines, ohm=0.01)
+    masters = [{"bus": f"{bus}0", "kva": 1} for bus in loads_kw]
+    return recovery_case(network, generators=masters, **settings)
+
+
 def small_recovery_case(**settings):
     """One of everything. In fault head, c leads b and, once the storage is there, e."""
     network = feeder(

@@ -96,6 +96,7 @@ def test_every_public_name_resolves():
         ("results", "case network scenarios solvers"),
         ("plots", "case network results scenarios"),
         ("studies", "blocks case network results scenarios solvers"),
+        ("tuning", "case network results scenarios solvers studies"),
     ],
 )
 def test_imports_run_one_way(package, allowed):

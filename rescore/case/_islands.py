@@ -37,6 +37,7 @@ class TwoModes(GeneratorSiting, Switching):
     )
     ampacity_a: float | None = setting(None, "Of each line that has none of its own.", "A", gt=0)
     max_new_generators: int | None = setting(None, "The most candidates that are built.", ge=0)
+    max_loss_mwh: float | None = setting(None, "The most that a normal day loses.", "MWh", gt=0)
 
     @model_validator(mode="after")
     def _modes_can_be_run(self) -> Self:

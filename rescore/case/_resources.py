@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, PositiveFloat, model_validator
+from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
-from rescore._errors import InputError
+from rescore._errors import InputError, about, require_known
 from rescore._records import Table, setting
 from rescore.case._base import Case, Generator
 
@@ -53,11 +53,23 @@ class PvSizing(Inverters):
     pv_sizing: Literal["with_faults", "normal_only"] = setting(
         "with_faults", "`normal_only` sizes PV with no fault, then lifts the cap to meet faults."
     )
+    min_pv_kw: float = setting(0.0, "The least PV to install, whatever is shed for it.", "kW", ge=0)
+    fixed_pv_kw: Table[NonNegativeFloat] | None = setting(
+        None, "By candidate bus: install just this PV, with no cap on its curtailment.", "kW"
+    )
 
     @model_validator(mode="after")
     def _pv_has_sites(self) -> Self:
         self._require_sites("pv_buses", self.pv_buses)
+        with about("fixed_pv_kw"):
+            require_known("candidate in pv_buses", self.fixed_pv_kw or (), self.pv_buses)
+        if self.min_pv_kw and (self._pv_is_fixed or not self.pv_buses):
+            raise InputError("min_pv_kw needs pv_buses, and PV that is sized with the faults")
         return self
+
+    @property
+    def _pv_is_fixed(self) -> bool:
+        return self.pv_sizing == "normal_only" or self.fixed_pv_kw is not None
 
 
 class PvPlants(Inverters):
@@ -90,6 +102,12 @@ class GeneratorSiting(Case):
             if any(unit.bus == existing.bus for existing in self.generators):
                 raise InputError(f"candidates: bus {unit.bus} has a generator already")
         return self
+
+
+class GeneratorBudget(GeneratorSiting):
+    """A cap on their price."""
+
+    budget: float | None = setting(None, "The most that is spent on generators.", "$", ge=0)
 
 
 class DemandResponse(Case):

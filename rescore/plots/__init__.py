@@ -10,7 +10,9 @@ from rescore.plots._plans import costs, energy_by_fault, pv_by_bus, served_by_fa
 from rescore.plots._scenarios import scenario_day, year_map
 from rescore.plots._schedules import priorities, schedule, weather_day
 from rescore.plots._storms import cost_by_wind, damage_map, fragility, investment_map
+from rescore.plots._stress import stress_curve, stress_map, year_voltages
 from rescore.plots._style import setup
+from rescore.plots._sweeps import sensitivity, sweep_lines, sweep_map, trade_off_curve
 from rescore.plots._timeline import timeline
 
 __all__ = [
@@ -30,11 +32,18 @@ __all__ = [
     "resilience_curve",
     "scenario_day",
     "schedule",
+    "sensitivity",
     "served_by_fault",
     "setup",
     "site_map",
+    "stress_curve",
+    "stress_map",
+    "sweep_lines",
+    "sweep_map",
     "timeline",
+    "trade_off_curve",
     "voltage_profile",
     "weather_day",
     "year_map",
+    "year_voltages",
 ]

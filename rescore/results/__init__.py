@@ -5,13 +5,19 @@ from rescore.results._outages import outages
 from rescore.results._papers import compare, replay
 from rescore.results._report import CheckReport, Deviation, Violation
 from rescore.results._side_by_side import side_by_side
+from rescore.results._stress import Stress
+from rescore.results._sweep import Sweep
 from rescore.results._weightings import weightings
+from rescore.results._year import YearReplay
 
 __all__ = [
     "CheckReport",
     "Deviation",
     "Information",
+    "Stress",
+    "Sweep",
     "Violation",
+    "YearReplay",
     "compare",
     "outages",
     "replay",

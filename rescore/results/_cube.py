@@ -13,6 +13,7 @@ import xarray as xr
 import rescore
 from rescore._errors import InputError
 from rescore.case._base import Case
+from rescore.case._risk import cvar
 from rescore.case._storms import Storms
 from rescore.case._upgrades import Investments
 from rescore.network import Feeder
@@ -197,6 +198,17 @@ def served_kwh(cube: xr.Dataset) -> xr.DataArray:
     """By fault, the day's energy that is served. A load counts in the period it was due in."""
     served_kw = cube["p_served_kw"] - cube.get("p_shifted_kw", 0)
     return expected_kwh(cube, served_kw).sum("bus")
+
+
+def shed_kwh_by_bus(cube: xr.Dataset) -> xr.DataArray:
+    """(bus, fault): the day's energy that is not served."""
+    served_kw = cube["p_served_kw"] - cube.get("p_shifted_kw", 0)
+    return expected_kwh(cube, cube["p_demand_kw"] - served_kw).clip(min=0)
+
+
+def cvar_kwh(cube: xr.Dataset, level: float) -> float:
+    """The energy not served in the mean of the worst faults."""
+    return cvar(shed_kwh_by_bus(cube).sum("bus"), cube["fault_probability"], level)[0]
 
 
 def unaided_kwh(cube: xr.Dataset, feeder: Feeder) -> xr.DataArray:

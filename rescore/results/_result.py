@@ -91,8 +91,8 @@ class Result:
         attrs = self.cube.attrs
         keys = ["study", "solver", "method", "status", "reason", "objective", "bound", "gap"]
         keys += ["seconds", "first_plan_seconds", "proven_seconds"]
-        summary = {"case": self.case.name} | {key: _plain(attrs[key]) for key in keys}
-        metrics = {key: _plain(value) for key, value in self.metrics.items()}
+        summary = {"case": self.case.name} | {key: plain_data(attrs[key]) for key in keys}
+        metrics = {key: plain_data(value) for key, value in self.metrics.items()}
         summary["caveat"] = self.case.feeder._warning
         return summary | {"served_pct": self.served_pct, "metrics": metrics}
 
@@ -103,9 +103,10 @@ class Result:
         return _summary.as_html(self.cube) + (self.check()._repr_html_() if self.has_plan else "")
 
 
-def _plain(value: Any) -> Any:
+def plain_data(value: Any) -> Any:
+    """For JSON, which has no NaN or infinity."""
     if isinstance(value, dict):
-        return {key: _plain(each) for key, each in value.items()}
+        return {key: plain_data(each) for key, each in value.items()}
     if isinstance(value, list):
-        return [_plain(each) for each in value]
+        return [plain_data(each) for each in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value

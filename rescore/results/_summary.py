@@ -113,6 +113,11 @@ def _facts(cube: xr.Dataset) -> list[tuple[str, str]]:
         stationed = cube["mobile_units"].to_series()
         depots = ", ".join(f"{units} at {depot}" for depot, units in stationed.items() if units)
         facts.append(("Mobile", depots or "none"))
+    if case_entry(cube, "cvar_weight"):
+        worst = f"{100 * (1 - case_entry(cube, 'cvar_level')):.3g} %"
+        facts.append(
+            ("Risk", f"{metrics['cvar_kwh']:,.0f} kWh shed in the worst {worst} of faults")
+        )
     if "ac_safe" in metrics:
         facts.append(("AC-safe", _ac_safety(metrics, attrs["objective"], digits)))
     return facts
@@ -174,7 +179,9 @@ def _hardening_facts(metrics: dict[str, Any]) -> list[tuple[str, str]]:
 def _pv_facts(cube: xr.Dataset, metrics: dict[str, float]) -> list[tuple[str, str]]:
     sizes = cube["pv_kw"].to_series()
     plants = ", ".join(f"{kw:,.0f} at bus {bus}" for bus, kw in sizes.items() if kw >= 0.5)
-    if case_entry(cube, "pv_sizing") == "normal_only":
+    if case_entry(cube, "fixed_pv_kw") is not None:
+        proof = "as given"
+    elif case_entry(cube, "pv_sizing") == "normal_only":
         proof = "sized for normal operation alone"
     elif math.isfinite(metrics["pv_bound_kw"]):
         proof = (

@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any, Self
 
@@ -125,20 +125,23 @@ class ScenarioSet(Record):
     def _rescaled(self, name: str, peak: float | None, mean: float | None) -> "ScenarioSet":
         """A copy with one series scaled to this peak or mean, or scaled and shifted to both."""
         table, weight = np.array(self.levels[name]), np.array(self.probability)
+        table = self._rescaling(name, peak, mean)(table)
+        if table[weight > 0].min() < 0:
+            raise InputError(f"they are so far apart that the {name} falls below zero")
+        levels = {**self.levels, name: np.where(weight > 0, table, 0).tolist()}
+        return ScenarioSet._parse(self.model_dump() | {"levels": levels})
+
+    def _rescaling(self, name: str, peak: float | None, mean: float | None) -> Callable[[Any], Any]:
+        table, weight = np.array(self.levels[name]), np.array(self.probability)
         old_peak = table[weight > 0].max()
         old_mean = np.average((table * weight).sum(axis=1), weights=self.hours)
         if not old_peak:
             raise InputError(f"the {name} is zero all day, so it cannot be scaled")
         if peak is None or mean is None:
-            table = table * (peak or mean) / (old_peak if peak else old_mean)
-        elif math.isclose(old_peak, old_mean):
+            return lambda levels: levels * (peak or mean) / (old_peak if peak else old_mean)
+        if math.isclose(old_peak, old_mean):
             raise InputError(f"the {name} is level all day; set only one")
-        else:
-            table = mean + (table - old_mean) * (peak - mean) / (old_peak - old_mean)
-            if table[weight > 0].min() < 0:
-                raise InputError(f"they are so far apart that the {name} falls below zero")
-        levels = {**self.levels, name: np.where(weight > 0, table, 0).tolist()}
-        return ScenarioSet._parse(self.model_dump() | {"levels": levels})
+        return lambda levels: mean + (levels - old_mean) * (peak - mean) / (old_peak - old_mean)
 
     def __repr_args__(self) -> Any:
         sizes = [("periods", len(self.hours)), ("points", len(self.points))]

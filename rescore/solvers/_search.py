@@ -20,6 +20,8 @@ class Search:
     gap: float
     passes_check: Callable[[Floats], bool]
     progress: Callable[[Progress], None] | None = None
+    settle: Callable[[Floats], Floats] = lambda x: x
+    """Sets the columns of a plan that follow from its others."""
     x: Floats | None = None
     bound: float = math.inf
     stage: str = ""
@@ -45,9 +47,10 @@ class Search:
 
     def offer(self, x: Floats | None, *, give_up: float = 0.0) -> bool:
         """Take `x` unless it is worse, by more than `give_up`, than the plan in hand."""
-        if x is None or self.problem.value(x) < self.objective - give_up:
+        if x is None or x is self.x:
             return False
-        if x is self.x or not self.problem.admits(x):
+        x = self.settle(x)
+        if self.problem.value(x) < self.objective - give_up or not self.problem.admits(x):
             return False
         self.x = x
         self.bound = max(self.bound, self.objective)

@@ -1,11 +1,11 @@
 """The one call that solves a `Problem`."""
 
 import math
-import os
 import threading
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass, replace
+from functools import partial
 from importlib import import_module
 from types import ModuleType
 from typing import TypeVar
@@ -13,15 +13,18 @@ from typing import TypeVar
 import numpy as np
 
 from rescore._arrays import Floats
+from rescore._cluster import Cluster, cores
 from rescore._errors import require_known
 from rescore.solvers._clock import Clock
 from rescore.solvers._cones import lifted, outer
 from rescore.solvers._job import Job
 from rescore.solvers._problem import TOLERANCE, Problem
+from rescore.solvers._remote import run_remotely
 
 SOLVERS = ("highs", "scip", "glpk")
 _POLL_S = 0.1
 _GRACE_S = 1.0
+_MOST_THREADS = 64
 _PATIENCE_S = 1.5
 _In = TypeVar("_In")
 _Out = TypeVar("_Out")
@@ -55,6 +58,10 @@ class Solver:
     name: str
     clock: Clock
     one_of_many: bool = False
+    threads: int | None = None
+    """For solves side by side. By default, one for each core."""
+    cluster: Cluster | None = None
+    """Where the integer problems go that are `one_of_many`."""
 
     def __post_init__(self) -> None:
         require_known("solver", [self.name], SOLVERS)
@@ -171,16 +178,19 @@ class Solver:
     def workers(self) -> int:
         if self.name == "glpk":
             return 1
-        affinity = getattr(os, "sched_getaffinity", None)
-        return len(affinity(0)) if affinity else os.cpu_count() or 1
+        return self.threads or (min(self.cluster.size, _MOST_THREADS) if self.cluster else cores())
 
     def _attend(self, job: Job, report: Callable[[], None]) -> None:
         """Run the job in a thread of its own, so that this one stays free for Ctrl-C."""
         outcome: Future[None] = Future()
 
+        run = self._backend.run
+        if self.cluster and job.one_of_many and job.problem.integer.any():
+            run = partial(run_remotely, self.cluster, self.name)
+
         def work() -> None:
             try:
-                outcome.set_result(None if job.must_stop else self._backend.run(job))
+                outcome.set_result(None if job.must_stop else run(job))
             except BaseException as error:
                 outcome.set_exception(error)
 

@@ -31,12 +31,16 @@ class FirstStage:
     pooled: tuple[bool, ...]
     """The items of which there are at most `pool_size` in all."""
     pool_size: int
+    budget: float = math.inf
 
     def cost(self, equipment: Equipment) -> float:
         return float(np.dot(self.price, equipment))
 
     def spare(self, equipment: Equipment) -> int:
         return self.pool_size - int(np.dot(self.pooled, equipment))
+
+    def affords(self, equipment: Equipment) -> bool:
+        return self.cost(equipment) <= self.budget + 1e-6
 
 
 @dataclass(frozen=True)
@@ -53,11 +57,19 @@ class _Step:
 
 
 class TwoStage(Generic[AnyPlan]):
-    """`plans` has one for each second stage, once `objective` is finite."""
+    """`plans` has one for each second stage, once `objective` is finite.
+
+    `total` joins the second stages' costs. It must scale with them, and not fall as one rises.
+    """
 
     def __init__(
-        self, first: FirstStage, stages: Sequence[Recourse[AnyPlan]], report: Callable[[], None]
+        self,
+        first: FirstStage,
+        stages: Sequence[Recourse[AnyPlan]],
+        report: Callable[[], None],
+        total: Callable[[list[float]], float] = sum,
     ) -> None:
+        self.total = total
         self.first, self.stages, self._report = first, stages, report
         self.plans: list[AnyPlan] = []
         self.equipment: Equipment = (0,) * len(first.most)
@@ -73,7 +85,7 @@ class TwoStage(Generic[AnyPlan]):
         """Go on until no other equipment could save more than the second stages leave open."""
 
         def cutoff() -> float:
-            bounds = sum(stage.bound(self.equipment) for stage in self.stages)
+            bounds = self.total([stage.bound(self.equipment) for stage in self.stages])
             return (1 - 1e-7) * (self.first.cost(self.equipment) + bounds)
 
         self._run(solver, gap, cutoff, fair=False)
@@ -90,11 +102,12 @@ class TwoStage(Generic[AnyPlan]):
         for most in {self.equipment, *to_try, *(box.most for box in self._boxes)}:
             plans = [plan for stage in self.stages if (plan := stage.best(most))]
             if len(plans) == len(self.stages) and self.first.spare(need := need_of(plans)) >= 0:
-                cost = self.first.cost(need) + sum(plan.cost for plan in plans)
-                if cost < self.objective:
+                cost = self.first.cost(need) + self.total([plan.cost for plan in plans])
+                if cost < self.objective and self.first.affords(need):
                     self.objective, self.equipment, self.plans = cost, need, plans
         self._boxes = {
-            box: self.first.cost(box.least) + sum(stage.bound(box.most) for stage in self.stages)
+            box: self.first.cost(box.least)
+            + self.total([stage.bound(box.most) for stage in self.stages])
             for box in self._boxes
         }
         self.bound = min(self.objective, max(self._given_bound, min(self._boxes.values())))
@@ -172,9 +185,10 @@ class TwoStage(Generic[AnyPlan]):
         plans = [plan for stage in self.stages if (plan := stage.best(box.most))]
         need = need_of(plans, box.least)
         extra = np.subtract(need, box.least, dtype=float)
+        unpaid = extra * self.first.price
         if self.first.spare(need) < 0:
             item = int((extra * self.first.pooled).argmax())
-        elif _EAGERNESS * (unpaid := extra * self.first.price).sum() > left_open:
+        elif _EAGERNESS * unpaid.sum() > left_open or not self.first.affords(need):
             item = int(unpaid.argmax())
         else:
             return False
@@ -188,6 +202,8 @@ class TwoStage(Generic[AnyPlan]):
         return True
 
     def _box(self, least: Equipment, most: Equipment) -> _Box:
-        """No item of the pool beyond what the least of the others leave."""
+        """No item beyond what the least of the others leave, of the pool and of the budget."""
         room = np.where(self.first.pooled, np.add(least, self.first.spare(least)), most)
+        left = self.first.budget - self.first.cost(least) + 1e-6
+        room = np.where(np.greater(self.first.price, left), least, room)
         return _Box(least, tuple(np.minimum(most, room).astype(int).tolist()))

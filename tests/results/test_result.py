@@ -101,6 +101,16 @@ def test_files_of_format_one_open():
     assert rescore.solve(STORED / "format-1.toml").objective == pytest.approx(result.objective)
 
 
+def test_a_sweep_and_a_stress_test_of_format_one_open():
+    plan = rescore.load_result(STORED / "format-1.nc")
+    swept = rescore.load_sweep(STORED / "format-1-sweep.nc")
+    point = swept.result(load_scale=plan.case.load_scale)
+    assert point.check().ok and point.objective == pytest.approx(plan.objective)
+    assert swept["status"].values.tolist() == ["optimal", "invalid"]
+    stressed = rescore.load_stress(STORED / "format-1-stress.nc")
+    assert stressed.summary().loc["worst"].tolist()[:2] == pytest.approx([0, 9900])
+
+
 def test_summaries_tell_the_plan_and_show_names_as_text(small):
     assert f"{small.metrics['pv_kw']:,.0f} kW (at most" in repr(small)
     assert f"Fault head {small.served_pct['head']:.2f} % served" in repr(small)

@@ -8,14 +8,16 @@ from IPython.display import display
 
 import rescore
 from rescore._errors import InputError, unknown
+from rescore.results import Sweep
 from rescore.studies._catalogue import CASE_TYPES
-from rescore_widgets import Explorer, Sandbox, ScenarioPanel, StudyPanel
+from rescore_widgets import Explorer, Sandbox, ScenarioPanel, StudyPanel, SweepPanel
 from rescore_widgets._parts import Panel
 
 _TOOLS: dict[str, Callable[..., Panel]] = {
     "scenarios": ScenarioPanel,
     "sandbox": Sandbox,
     "explore": Explorer,
+    "sweep": SweepPanel,
 }
 
 
@@ -27,6 +29,7 @@ def register(shell: Any) -> None:
         %rescore CASE                  a bundled name, a TOML file, or a variable
         %rescore scenarios [CASE]
         %rescore sandbox [CASE]
+        %rescore sweep [CASE or SWEEP]
         %rescore explore RESULT        a variable or a saved file
         """
         try:
@@ -47,14 +50,18 @@ def register(shell: Any) -> None:
 def _panel_for(line: str, variables: dict[str, Any]) -> Panel:
     def meant(text: str) -> Any:
         found = variables.get(text)
-        return found if isinstance(found, rescore.Case | rescore.Result) else text.strip("\"'")
+        return (
+            found if isinstance(found, rescore.Case | rescore.Result | Sweep) else text.strip("\"'")
+        )
 
     word, _, rest = line.partition(" ")
     subject = meant(rest.strip())
     if word == "explore":
-        if not subject or isinstance(subject, rescore.Case):
+        if not subject or isinstance(subject, rescore.Case | Sweep):
             raise InputError("%rescore explore needs a result: a variable's name, or a saved file")
         return Explorer(subject)
+    if isinstance(sweep := subject or meant(line), Sweep):
+        return SweepPanel(sweep)
     if word in _TOOLS:
         subject = subject.case if isinstance(subject, rescore.Result) else subject
         return _TOOLS[word](subject) if subject else _TOOLS[word]()

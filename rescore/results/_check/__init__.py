@@ -13,6 +13,7 @@ from rescore.case._mobile import MobileGenerators, MobileStorage, MobileUnits
 from rescore.case._physics import Cones, Losses, Regulators
 from rescore.case._resources import (
     DemandResponse,
+    GeneratorBudget,
     GeneratorSiting,
     Inverters,
     PvSizing,
@@ -43,6 +44,7 @@ _PARTS: dict[type[Case], tuple[Callable[[Rules, Any], None], tuple[str, ...]]] =
     DynamicSwitching: (_islands.check_dynamic_switching, ()),
     Losses: (_losses.check_losses, ("current_a", "p_loss_kw")),
     GeneratorSiting: (_resources.check_siting, ("dg_kw",)),
+    GeneratorBudget: (_resources.check_generator_budget, ()),
     Inverters: (_resources.check_pv, ("pv_level", "pv_kw", "p_curtailed_kw")),
     PvSizing: (_resources.check_pv_sizing, ()),
     DemandResponse: (_resources.check_demand_response, ("p_shifted_kw",)),

@@ -7,6 +7,7 @@ from rescore.case._islands import TwoModes
 from rescore.case._resources import StoragePlants, WindPlants
 from rescore.results._check._resources import check_battery, check_storage_kvar
 from rescore.results._check._rules import Rules
+from rescore.results._cube import expected_kwh
 
 
 def check_two_modes(rules: Rules, case: TwoModes) -> None:
@@ -22,6 +23,11 @@ def check_two_modes(rules: Rules, case: TwoModes) -> None:
     rules.limit("generator_power_factor", excess, "dg supply passes its power factor", "kvar")
     if (count := int((cube["dg_kw"] > 0).sum())) > case._new_count:
         rules.fail("generator_limit", f"{count} generators are built, of {case._new_count}")
+    if case.max_loss_mwh:
+        loss_kwh = expected_kwh(cube, cube["p_loss_kw"]).sum("line").where(normal)
+        rules.limit(
+            "loss_cap", loss_kwh - 1e3 * case.max_loss_mwh, "the loss passes its cap", "kWh"
+        )
     islands = cube["reference"].sum("bus") - len(case.feeder.substations)
     rules.forbid("island_count", normal & (islands != 0), "there is an island with no fault")
     if case.islands is not None:

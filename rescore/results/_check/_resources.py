@@ -7,6 +7,7 @@ from rescore.case._base import NORMAL, Case
 from rescore.case._resources import (
     Battery,
     DemandResponse,
+    GeneratorBudget,
     GeneratorSiting,
     Inverters,
     PvPlants,
@@ -67,6 +68,13 @@ def check_siting(rules: Rules, case: GeneratorSiting) -> None:
     rules.forbid("dg_site", (size != 0) & (size != offered), "a new generator is not a candidate")
 
 
+def check_generator_budget(rules: Rules, case: GeneratorBudget) -> None:
+    prices = rules.along("bus", {unit.bus: unit.cost for unit in case.candidates})
+    cost = float(prices.where(rules.cube["dg_kw"] > 0).sum())
+    if case.budget is not None and cost > case.budget + 0.01:
+        rules.fail("budget", f"the generators cost {cost:,.0f}, of {case.budget:,.0f}")
+
+
 def check_pv(rules: Rules, case: Inverters) -> None:
     cube, (p, _) = rules.cube, rules.supply("pv")
     rules.forbid("missing_value", ~(abs(cube["pv_kw"]) < np.inf), "pv_kw has no value")
@@ -88,7 +96,11 @@ def check_pv_sizing(rules: Rules, case: PvSizing) -> None:
     cube, (p, q) = rules.cube, rules.supply("pv")
     candidate = rules.along("bus", dict.fromkeys(case.pv_buses, True), False)
     rules.limit("pv_site", abs(cube["pv_kw"]).where(~candidate), "PV stands off the candidates")
-    if case.pv_sizing == "with_faults":
+    rules.limit("least_pv", case.min_pv_kw - cube["pv_kw"].sum(), "PV falls short of min_pv_kw")
+    if case.fixed_pv_kw is not None:
+        excess = abs(cube["pv_kw"] - rules.along("bus", case.fixed_pv_kw))
+        rules.limit("pv_site", excess, "PV is not the case's")
+    if not case._pv_is_fixed:
         weight = cube["probability"] * cube["hours"] if case.curtailment_weights == "energy" else 1
         beyond_cap = weight * ((1 - case.max_curtailment) * cube["pv_kw"] * cube["pv_level"] - p)
         excess = beyond_cap.sum(["t", "scenario"])

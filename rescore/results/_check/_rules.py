@@ -75,7 +75,7 @@ def breach(excess: xr.DataArray, what: str, unit: str) -> tuple[float, str] | No
     if size <= (_VOLTAGE_TOLERANCE if unit == "pu" else _POWER_TOLERANCE):
         return None
     amount = f"{size:.5f}" if unit == "pu" else f"{size:,.1f}"
-    return size, f"{what} by {amount} {unit} ({place})"
+    return size, f"{what} by {amount} {unit}" + f" ({place})" * bool(place)
 
 
 def _worst(values: xr.DataArray) -> tuple[float, str]:

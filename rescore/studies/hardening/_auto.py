@@ -12,7 +12,7 @@ from rescore.solvers._counting import solve_by_count
 from rescore.solvers._solver import Solver
 from rescore.studies._merging import Merging
 from rescore.studies.hardening._extract import Plan
-from rescore.studies.hardening._model import occurrences, weight
+from rescore.studies.hardening._model import most_weight, occurrences
 from rescore.studies.hardening._operating import Operated, coarsest, operate
 from rescore.studies.hardening._problem import Merged
 from rescore.studies.hardening._run import Run
@@ -39,7 +39,7 @@ def solve_auto(run: Run, solver: Solver) -> None:
             misled = {
                 state
                 for state in by_blocks
-                if weight(case, state) * (operated[state].first_cost - _cost(merged, state, x))
+                if most_weight(case, state) * (operated[state].first_cost - _cost(merged, state, x))
                 > allowed
                 or operated[state].operation is None
             }
@@ -61,7 +61,7 @@ def try_investments(
     case, solver = run.case, run.solver.with_grace()
 
     def best(state: str) -> Operated:
-        own = tolerance / counts if (counts := weight(case, state)) else math.inf
+        own = tolerance / counts if (counts := most_weight(case, state)) else math.inf
         return operate(solver, case, state, investments, mergings[state], own)
 
     operated = {state: best(state) for state in case._states}

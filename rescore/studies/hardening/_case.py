@@ -6,10 +6,11 @@ from pydantic import PositiveFloat, model_validator
 
 from rescore._records import Table, setting
 from rescore.case._resources import PartialShedding
+from rescore.case._risk import RiskAversion
 from rescore.case._upgrades import Upgrades
 
 
-class HardeningCase(Upgrades, PartialShedding):
+class HardeningCase(Upgrades, PartialShedding, RiskAversion):
     """Which poles, generators and ties should be bought against a hurricane?"""
 
     _FOREMOST: ClassVar[tuple[str, ...]] = (

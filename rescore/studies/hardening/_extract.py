@@ -11,6 +11,7 @@ from rescore.case._base import NORMAL
 from rescore.case._upgrades import Investments
 from rescore.results._cube import (
     add_variables,
+    cvar_kwh,
     expected_kwh,
     input_cube,
     served_kwh,
@@ -35,7 +36,7 @@ class Plan:
     operations: Mapping[str, Operation]
 
     def costs(self, case: HardeningCase) -> dict[str, float]:
-        """The three terms of (1)."""
+        """The three terms of (1), and the risk."""
         weighted = {
             state: weight(case, state) * each.cost for state, each in self.operations.items()
         }
@@ -43,6 +44,7 @@ class Plan:
             "investment": float(sum(case._costs_of(self.investments).values())),
             "normal_cost": weighted.pop(NORMAL),
             "emergency_cost": float(sum(weighted.values())),
+            "risk_cost": case._risk([weighted[fault.name] for fault in case._faults]),
         }
 
     def cost(self, case: HardeningCase) -> float:
@@ -119,6 +121,7 @@ def metrics_of(cube: xr.Dataset, case: HardeningCase, plan: Plan) -> dict[str, A
         "ties": case._line_names(bought.ties),
         "mobile_units": int(cube["mobile_units"].sum()),
         "shed_kwh": shed_kwh(served_kwh(cube)),
+        "cvar_kwh": cvar_kwh(cube, case.cvar_level),
         "unaided_shed_kwh": shed_kwh(unaided_kwh(cube, case.feeder)),
         "switch_operations": int(switch_operations(cube).sum()),
     }

@@ -10,6 +10,7 @@ from rescore.blocks._branch_flow import add_branch_flow
 from rescore.blocks._islands import add_island_sources
 from rescore.blocks._mobile import add_dispatch, add_mobile_output
 from rescore.blocks._paths import add_supply_paths
+from rescore.blocks._risk import add_risk
 from rescore.blocks._shedding import add_shedding, weighted_shed_kw
 from rescore.blocks._sources import add_generators, add_substations, capacitor_supply
 from rescore.blocks._supply import BASE_KVA
@@ -63,9 +64,10 @@ def build(
     costs = {name: block.cost for name, block in model.state.items()}
     model.normal_cost = pyo.Expression(expr=costs.pop(NORMAL, 0), doc="(36)")
     model.emergency_cost = pyo.Expression(expr=sum(costs.values()), doc="(8)")
+    add_risk(model, case, costs)
     model.objective = pyo.Objective(
         expr=model.investment
-        + case.emergency_weight * model.emergency_cost
+        + case.emergency_weight * (model.emergency_cost + model.risk_cost)
         + case.normal_weight * model.normal_cost,
         doc="(1)",
     )
@@ -74,6 +76,12 @@ def build(
 
 def weight(case: HardeningCase, state: str) -> float:
     return case.normal_weight if state == NORMAL else case.emergency_weight
+
+
+def most_weight(case: HardeningCase, state: str) -> float:
+    """The most that the objective gains from a dollar of the state's cost."""
+    at_risk = case.cvar_weight / (1 - case.cvar_level) * (state != NORMAL)
+    return weight(case, state) * (1 + at_risk)
 
 
 def occurrences(case: HardeningCase, state: str) -> float:

@@ -91,7 +91,7 @@ class _Decomposition:
     def make_room_for_pv(self) -> None:
         """Where faults are mild, PV is most of the objective, and switching must serve it too."""
         run, search, start = self.run, self.run.search, self.run.search.x
-        if start is None or not run.faults or run.case.pv_sizing == "normal_only":
+        if start is None or not run.faults or run.case._pv_is_fixed:
             return
         if search.bound - search.objective <= run.case.pv_gap * (run.pv_row @ start) + _MARGIN:
             return
@@ -113,7 +113,7 @@ class _Decomposition:
 
         found = self._each(run.faults, most_pv, run.dormant)
         for fault, each in found.items():
-            search.tighten(each.bound - sum(self.least_shed.values()) + self.least_shed[fault])
+            search.tighten(each.bound - run.total_cost(self.least_shed) + self.least_shed[fault])
         self._try_switching({fault: each.x for fault, each in found.items() if each.x is not None})
 
     def solve_together(self) -> None:
@@ -175,7 +175,7 @@ class _Decomposition:
         found = self._each(faults, bound, run.dormant)
         for fault, solution in found.items():
             self.least_shed[fault] = max(self.least_shed[fault], -solution.bound)
-        run.search.tighten(run.pv_ceiling_kw - sum(self.least_shed.values()))
+        run.search.tighten(run.pv_ceiling_kw - run.total_cost(self.least_shed))
         self._adopt(found)
         return self._unsettled(found)
 
@@ -228,7 +228,7 @@ class _Decomposition:
         """A plan at least as good as `x` sheds, in any fault, at most `room` above the least."""
         run = self.run
         run.search.begin("finding what all better plans share")
-        room = run.pv_ceiling_kw - sum(self.least_shed.values()) - run.search.objective + _MARGIN
+        room = run.pv_ceiling_kw - run.total_cost(self.least_shed) - run.search.objective + _MARGIN
         if not np.isfinite(room):
             return
         spent_s = run.search.clock.elapsed_s

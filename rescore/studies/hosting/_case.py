@@ -7,11 +7,12 @@ from pydantic import PositiveFloat, model_validator
 from rescore._records import Table, setting
 from rescore.case._mobile import MobileGenerators
 from rescore.case._resources import PvSizing
+from rescore.case._risk import RiskAversion
 from rescore.case._switching import Switching
 from rescore.case._year import ClusteredYear
 
 
-class HostingCase(PvSizing, MobileGenerators, Switching, ClusteredYear):
+class HostingCase(PvSizing, MobileGenerators, RiskAversion, Switching, ClusteredYear):
     """How much PV can a feeder host if it must also ride through faults?"""
 
     _FOREMOST: ClassVar[tuple[str, ...]] = (

@@ -8,7 +8,13 @@ import xarray as xr
 from rescore._arrays import Floats
 from rescore.blocks._supply import BASE_KVA
 from rescore.case._base import NORMAL
-from rescore.results._cube import add_variables, expected_kwh, input_cube, switch_operations
+from rescore.results._cube import (
+    add_variables,
+    cvar_kwh,
+    expected_kwh,
+    input_cube,
+    switch_operations,
+)
 from rescore.solvers._outcome import relative_gap
 from rescore.solvers._pyomo import Compiled
 from rescore.studies._reading import Columns, add_mobile_units, add_network, blank, by_fault
@@ -47,7 +53,7 @@ def plan_cube(case: HostingCase, columns: Sequence[Columns], x: Floats) -> xr.Da
     return cube
 
 
-def metrics_of(cube: xr.Dataset, pv_bound_kw: float) -> dict[str, Any]:
+def metrics_of(cube: xr.Dataset, case: HostingCase, pv_bound_kw: float) -> dict[str, Any]:
     pv_kw = float(cube["pv_kw"].sum())
     curtailed_kwh = float(expected_kwh(cube, cube["p_curtailed_kw"]).sum("bus").max())
     available_kwh = pv_kw * float(expected_kwh(cube, cube["pv_level"]).sel(fault=NORMAL))
@@ -59,6 +65,7 @@ def metrics_of(cube: xr.Dataset, pv_bound_kw: float) -> dict[str, Any]:
         "curtailed_kwh": curtailed_kwh,
         "curtailment_pct": 100 * curtailed_kwh / available_kwh if available_kwh else 0.0,
         "shed_kwh": float((shed_kwh * cube["fault_probability"]).sum()),
+        "cvar_kwh": cvar_kwh(cube, case.cvar_level),
         "mobile_units": int(cube["mobile_units"].sum()),
         "switch_operations": int(switch_operations(cube).sum()),
     }

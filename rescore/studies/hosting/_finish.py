@@ -29,7 +29,7 @@ def finish(run: Run) -> float:
 class _Finisher:
     def __init__(self, run: Run) -> None:
         self.run, self.model = run, run.structure.model
-        self.pv_is_fixed = run.case.pv_sizing == "normal_only"
+        self.pv_is_fixed = run.case._pv_is_fixed
         # Where PV is fixed, making the most of it means curtailing least.
         self.goal = self._row(-self.model.curtailed_kwh) if self.pv_is_fixed else run.pv_row
 
@@ -121,7 +121,8 @@ class _Finisher:
 
     def _shedding_no_more(self, problem: Problem) -> Problem:
         row = sum((row for row, _ in self.run.shedding.values()), np.zeros_like(self.x))
-        return problem.requiring(row, at_most=float(row @ self.x.round()) + _SLACK)
+        most = float(row @ self.x.round() + self.run.risk_row @ self.x)
+        return problem.requiring(row + self.run.risk_row, at_most=most + _SLACK)
 
     def _as_good(self, problem: Problem) -> Problem:
         reached = float(self.goal @ self.x)

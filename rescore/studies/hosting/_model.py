@@ -10,6 +10,7 @@ from rescore.blocks._branch_flow import add_branch_flow
 from rescore.blocks._mobile import add_dispatch, add_fleet, add_mobile_output
 from rescore.blocks._outage import Outage
 from rescore.blocks._pv import add_pv_capacity, add_pv_schedule
+from rescore.blocks._risk import add_risk
 from rescore.blocks._sources import add_generators, add_substations, capacitor_supply
 from rescore.blocks._supply import BASE_KVA
 from rescore.blocks._topology import add_reconfiguration, add_switch_operations, normal_topology
@@ -62,12 +63,15 @@ def build(
 
     model.pv_kw = pyo.Expression(expr=BASE_KVA * sum(model.pv_capacity.values()))
     model.shedding_cost = pyo.Expression(expr=sum(model.state[f].shedding_cost for f in faults))
+    add_risk(model, case, {name: model.state[name].shedding_cost for name in faults})
+    if case.min_pv_kw:
+        model.least_pv = pyo.Constraint(expr=model.pv_kw >= case.min_pv_kw, doc="not in the paper")
     schedules = [block.pv for block in model.state.values()] if per_fault else [model.pv]
     model.curtailed_kwh = pyo.Expression(
         expr=sum(schedule.curtailed_kwh for schedule in schedules) / len(schedules)
     )
     model.objective = pyo.Objective(
-        expr=model.pv_kw - model.shedding_cost, sense=pyo.maximize, doc="(1)"
+        expr=model.pv_kw - model.shedding_cost - model.risk_cost, sense=pyo.maximize, doc="(1)"
     )
     return model
 

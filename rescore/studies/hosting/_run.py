@@ -1,12 +1,14 @@
 """One solve in progress: what its steps share."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from rescore._arrays import Flags, Floats
+from rescore.case._risk import cvar
 from rescore.scenarios._set import Point
 from rescore.solvers._lazy import solve_lazily
 from rescore.solvers._problem import Problem
@@ -33,6 +35,9 @@ class Run:
         self.faults = [fault.name for fault in self.case.faults]
         self.pv_row = linear(model.pv_kw)[0]
         self.shedding = {f: linear(model.state[f].shedding_cost) for f in self.faults}
+        self.risk_row = linear(model.risk_cost)[0]
+        if self.risk_row.any():
+            self.search.settle = self._with_its_risk
 
     @property
     def problem(self) -> Problem:
@@ -42,6 +47,22 @@ class Run:
         """One fault's shedding cost."""
         row, constant = self.shedding[fault]
         return float(row @ x.round() + constant)
+
+    def total_cost(self, by_fault: Mapping[str, float]) -> float:
+        """Of the faults' shedding costs, or of their bounds, with their risk."""
+        terms = [by_fault[fault] for fault in self.faults]
+        return sum(terms) + self.case._risk(terms)
+
+    def _with_its_risk(self, x: Floats) -> Floats:
+        """Plans are pieced together, and each piece has the value at risk of another."""
+        model, position = self.structure.model, self.structure.compiled.position
+        chances, x = self.case._fault_probabilities, x.copy()
+        costs = np.divide([row @ x + constant for row, constant in self.shedding.values()], chances)
+        x[position(model.value_at_risk)] = edge = max(
+            0, cvar(costs, chances, self.case.cvar_level)[1]
+        )
+        x[[position(model.state[f].beyond_var) for f in self.faults]] = (costs - edge).clip(min=0)
+        return x
 
     def least_shedding(self, problem: Problem, fault: str) -> Problem:
         """`problem` with this fault alone, to maximize minus its shedding cost."""

@@ -76,7 +76,7 @@ def solve(
     def best() -> Interim | None:
         if search.x is None:
             return None
-        return (cube := cube_of(search.x)), metrics_of(cube, math.inf)
+        return (cube := cube_of(search.x)), metrics_of(cube, case, math.inf)
 
     progress.best = best
     search = Search(structure.problem, solver.clock, gap, passes_check, progress)
@@ -95,7 +95,7 @@ def solve(
         search.bound,
         search.first_plan_s,
         search.proven_s,
-        metrics_of(cube, pv_bound_kw),
+        metrics_of(cube, case, pv_bound_kw),
     )
 
 
@@ -118,4 +118,8 @@ def _start_from(run: Run, cube: xr.Dataset) -> None:
 
 
 def _explain(case: HostingCase, solver: Solver) -> str:
-    return explain_infeasible(case, build, solver, telling_points(case))
+    fixed_kw = case.fixed_pv_kw and dict.fromkeys(case.pv_buses, 0.0) | dict(case.fixed_pv_kw)
+    reason = explain_infeasible(
+        case, lambda wide: build(wide, fixed_kw), solver, telling_points(case)
+    )
+    return f"with min_pv_kw = {case.min_pv_kw:g}, {reason}" if case.min_pv_kw else reason

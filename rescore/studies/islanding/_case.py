@@ -46,4 +46,6 @@ class IslandingCase(
         self._require_sites("priorities", list(self.priorities))
         if not self.loss_weight + self.shedding_weight * bool(self.faults):
             raise InputError("loss_weight is 0, and so is shedding_weight or the number of faults")
+        if self.max_loss_mwh and not (self.loss_weight and self.faults):
+            raise InputError("max_loss_mwh needs a fault, and a loss_weight above 0, however small")
         return self

@@ -64,6 +64,10 @@ def build(
         ),
         doc="(3)",
     )
+    if case.max_loss_mwh and NORMAL in states and len(states) > 1:
+        model.loss_cap = pyo.Constraint(
+            expr=model.loss_mwh <= case.max_loss_mwh, doc="not in the paper"
+        )
     model.objective = pyo.Objective(
         expr=per_mwh[0] * model.loss_mwh + per_mwh[1] * model.shed_mwh, doc="(1)"
     )

@@ -59,7 +59,8 @@ class Run:
 
     def least(self, per_mwh: Weights) -> tuple[float, Siting | None]:
         """Over the sitings that have the modes weighed, whether or not they have the others."""
-        costs = ((self.cost_of(siting, per_mwh), siting) for siting in self.found)
+        sitings = filter(self._keeps_the_cap, self.found) if all(per_mwh) else self.found
+        costs = ((self.cost_of(siting, per_mwh), siting) for siting in sitings)
         return min(costs, key=lambda pair: pair[0], default=(math.inf, None))
 
     @property
@@ -77,7 +78,9 @@ class Run:
     def plan(self, weights: Weights) -> Plan | None:
         """Ties go to the plan that is better in both."""
         whole = [
-            siting for siting, modes in self.found.items() if len(modes) == len(self.case._states)
+            siting
+            for siting, modes in self.found.items()
+            if len(modes) == len(self.case._states) and self._keeps_the_cap(siting)
         ]
         prices = self.per_mwh(weights), self.per_mwh((1, 1))
         best = min(
@@ -114,6 +117,8 @@ class Run:
         self.bounds[per_mwh] = max(
             self.bounds.get(per_mwh, 0.0), min(bound, self.least(per_mwh)[0])
         )
+        if self.bounds[LOSS] > self._cap_mwh:
+            self.bounds[LOSS] = math.inf
 
     def try_modes(self, siting: Siting, modes: Mapping[str, Arrangement]) -> dict[str, float]:
         """Keep each that beats this siting's, and give their bounds."""
@@ -132,6 +137,8 @@ class Run:
             if operation and (known is None or operation.cost_mwh < known.cost_mwh):
                 self.found.setdefault(siting, {})[state] = operation
                 self.report()
+        if len(modes) > 1 and bounds[NORMAL] > self._cap_mwh:
+            bounds[NORMAL] = math.inf
         return bounds
 
     def report(self, stage: str = "") -> None:
@@ -145,6 +152,13 @@ class Run:
         if self._progress:
             figures = self.objective(self.weights), self.bound(self.weights)
             self._progress(Progress(self.clock.elapsed_s, *figures, self._stage))
+
+    def _keeps_the_cap(self, siting: Siting) -> bool:
+        return self.cost_of(siting, LOSS) <= self._cap_mwh or self.case.max_loss_mwh is None
+
+    @property
+    def _cap_mwh(self) -> float:
+        return (self.case.max_loss_mwh or math.inf) * (1 + 1e-6)
 
     def _dispatcher(self, state: str) -> Dispatcher:
         if state not in self._dispatchers:

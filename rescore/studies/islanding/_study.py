@@ -142,6 +142,10 @@ def _explain(run: Run) -> str:
                 f"at bus {flow.min_voltage_bus} and {flow.lines['current_a'].max():,.0f} A"
             )
         return reason
+    if case.max_loss_mwh and (least_mwh := run.least(LOSS)[0]) > case.max_loss_mwh:
+        return (
+            f"max_loss_mwh = {case.max_loss_mwh:g}, but the least loss is about {least_mwh:.4g} MWh"
+        )
     hopeless = [
         f.name for f in case.faults if not any(f.name in modes for modes in run.found.values())
     ]

@@ -37,7 +37,8 @@ def limits(survey: Survey, normal: str = "") -> Iterator[Choice]:
 
     level, why = (
         highest_level(_COLLAPSING_PU) or 0.01,
-        "The file's load is taken as the year's peak.",
+        "The highest scenario has the file's load. It is a mean of many hours, of which some are "
+        "higher.",
     )
     if level < 1:
         why = f"{WARNING}At nominal load the voltage collapses, so the peak is lowered."

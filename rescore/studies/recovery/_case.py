@@ -8,7 +8,8 @@ from rescore._errors import InputError
 from rescore._records import Table, setting
 from rescore.case._mobile import MobileStorage
 from rescore.case._physics import Losses, Ratings
-from rescore.case._resources import DemandResponse, GeneratorSiting, PvPlants
+from rescore.case._resources import DemandResponse, GeneratorBudget, PvPlants
+from rescore.case._risk import RiskAversion
 from rescore.case._switching import DynamicSwitching
 from rescore.case._year import ClusteredYear
 
@@ -16,7 +17,8 @@ from rescore.case._year import ClusteredYear
 class RecoveryCase(
     DemandResponse,
     MobileStorage,
-    GeneratorSiting,
+    GeneratorBudget,
+    RiskAversion,
     PvPlants,
     Ratings,
     Losses,

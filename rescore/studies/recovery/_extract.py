@@ -9,6 +9,7 @@ import xarray as xr
 from rescore.blocks._supply import BASE_KVA
 from rescore.results._cube import (
     add_variables,
+    cvar_kwh,
     expected_kwh,
     input_cube,
     labels_where,
@@ -56,7 +57,7 @@ def plan_cube(case: RecoveryCase, plans: Sequence[Plan]) -> xr.Dataset:
     return cube
 
 
-def metrics_of(cube: xr.Dataset, case: RecoveryCase, objective: float) -> dict[str, Any]:
+def metrics_of(cube: xr.Dataset, case: RecoveryCase, plans: Sequence[Plan]) -> dict[str, Any]:
     def mean_mwh(kwh: xr.DataArray) -> float:
         return float((kwh * cube["fault_probability"]).sum()) / 1e3
 
@@ -68,7 +69,9 @@ def metrics_of(cube: xr.Dataset, case: RecoveryCase, objective: float) -> dict[s
         "demand_mwh": mean_mwh(expected_kwh(cube, cube["p_demand_kw"])),
         "mean_loss_mwh": mean_mwh(expected_kwh(cube, cube["p_loss_kw"])),
         "investment": float(investment),
-        "shedding_cost": objective - investment,
+        "shedding_cost": sum(plan.cost for plan in plans),
+        "risk_cost": case._risk([plan.cost for plan in plans]),
+        "cvar_kwh": cvar_kwh(cube, case.cvar_level),
         "new_generators": len(bought),
         "dg_buses": bought,
         "mobile_units": int(cube["mobile_units"].sum()),

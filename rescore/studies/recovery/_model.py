@@ -11,6 +11,7 @@ from rescore.blocks._losses import add_filling_order
 from rescore.blocks._mobile import add_dispatch, add_fleet, connected_units
 from rescore.blocks._outage import Outage
 from rescore.blocks._pv import add_pv_plants
+from rescore.blocks._risk import add_risk
 from rescore.blocks._sources import (
     add_generators,
     add_new_generators,
@@ -32,7 +33,8 @@ def build(
 ) -> Any:
     """`model.state[fault].period[t]` holds switching, and `.point[t, scenario]` power flow.
 
-    `faults` picks some of the case's. In those named in `ordered`, binaries keep the losses on
+    `faults` picks some of the case's, without the risk and the budget, which join them all.
+    In those named in `ordered`, binaries keep the losses on
     their curves. `checkpoint` is called before each fault, and may raise to give up.
     """
     by_name = {fault.name: fault for fault in faults or case.faults}
@@ -50,7 +52,12 @@ def build(
 
     model.shedding_cost = pyo.Expression(expr=sum(model.state[f].shedding_cost for f in by_name))
     model.investment = pyo.Expression(expr=model.generator_cost)
-    model.objective = pyo.Objective(expr=model.investment + model.shedding_cost, doc="(1)")
+    add_risk(model, case, {} if faults else {f: model.state[f].shedding_cost for f in by_name})
+    if case.budget is not None and case.candidates and not faults:
+        model.budget = pyo.Constraint(expr=model.investment <= case.budget, doc="not in the paper")
+    model.objective = pyo.Objective(
+        expr=model.investment + model.shedding_cost + model.risk_cost, doc="(1)"
+    )
     return model
 
 

@@ -41,5 +41,5 @@ def dispatch_printed(case: RecoveryCase, solver: Solver) -> tuple[xr.Dataset, Ve
     cube, objective = plan_cube(case, [plan]), run.search.first.cost(plan.need) + plan.cost
     reason = "the switching is the paper's, and is not optimized"
     return cube, Verdict(
-        "feasible", objective, metrics=metrics_of(cube, case, objective), reason=reason
+        "feasible", objective, metrics=metrics_of(cube, case, [plan]), reason=reason
     )

@@ -30,8 +30,11 @@ class Run:
             most=(*[1] * len(candidates), *(min(d.max_units, case._fleet_size) for d in depots)),
             pooled=(*[False] * len(candidates), *[True] * len(depots)),
             pool_size=case._fleet_size,
+            budget=math.inf if case.budget is None else case.budget,
         )
-        self.search = TwoStage(first, self.faults, self._report)
+        self.search = TwoStage(
+            first, self.faults, self._report, lambda costs: sum(costs) + case._risk(costs)
+        )
         self.first_plan_s = self.proven_s = math.nan
         self._stage, self._checked = "", math.inf
 

@@ -65,7 +65,7 @@ def solve(
     searcher, search = solver.within(left_s - min(_FINISH_SHARE * left_s, _FINISH_S)), run.search
 
     def best() -> Interim:
-        return (cube := plan_cube(case, search.plans)), metrics_of(cube, case, search.objective)
+        return (cube := plan_cube(case, search.plans)), metrics_of(cube, case, search.plans)
 
     progress.best = best
     if start is not None:
@@ -77,10 +77,26 @@ def solve(
         return input_cube(case), Verdict("no_plan", bound=search.bound)
 
     plans = _simplest(run)
-    objective = search.first.cost(need_of(plans)) + sum(plan.cost for plan in plans)
+    objective = search.first.cost(need_of(plans)) + search.total([plan.cost for plan in plans])
     cube, bound = plan_cube(case, plans), min(search.bound, objective)
-    status, metrics = status_of(objective, bound, gap), metrics_of(cube, case, objective)
+    status, metrics = status_of(objective, bound, gap), metrics_of(cube, case, plans)
     return cube, Verdict(status, objective, bound, run.first_plan_s, run.proven_s, metrics)
+
+
+def restore(case: RecoveryCase, solver: Solver, gap: float) -> tuple[xr.Dataset, Verdict]:
+    """One fault with all the equipment, for a stress test: no early plan, and no ties broken."""
+    solver = replace(solver, one_of_many=True)
+    (fault,) = (FaultSearch(case, each) for each in case.faults)
+    fleet = (*[1] * len(case.candidates), *(depot.max_units for depot in case.depots))
+    while not (solver.clock.expired or fault.is_within(fleet, gap)):
+        if not fault.improve(solver, fleet, gap):
+            break
+    plan = fault.best(fleet) or standing_still(solver.with_grace(), case, fault.fault)
+    if plan is None:
+        infeasible = fault.bound(fleet) == math.inf
+        return input_cube(case), Verdict("infeasible" if infeasible else "no_plan")
+    bound = min(fault.bound(fleet), plan.cost)
+    return plan_cube(case, [plan]), Verdict(status_of(plan.cost, bound, gap), plan.cost, bound)
 
 
 def _simplest(run: Run) -> list[Plan]:

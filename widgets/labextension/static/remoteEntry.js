@@ -12,6 +12,7 @@
     siting: ["Siting", "Where should a microgrid go?", "#CC79A7", "Si"],
     islanding: ["Islanding", "Which islands, and which generator sites?", "#D55E00", "Is"],
     scenarios: ["Scenarios", "Reduce a year to a day", "#56B4E9", "Sc"],
+    sweep: ["Sweep", "Vary settings, and trace trade-offs", "#0072B2", "Sw"],
     sandbox: ["Sandbox", "Restore a feeder by hand", "#888888", "Sa"],
   };
 

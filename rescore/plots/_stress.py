@@ -1,0 +1,117 @@
+"""How a plan fares in fresh faults, and over a whole year."""
+
+from typing import Any
+
+import holoviews as hv
+import numpy as np
+from bokeh.embed import file_html
+from bokeh.resources import INLINE
+
+from rescore._files import PathLike, replacing
+from rescore.plots import _style as style
+from rescore.plots._drawing import Drawing
+from rescore.results._cube import feeder_of, labels_where
+from rescore.results._stress import Stress
+from rescore.results._year import YearReplay
+
+_WORST = 10
+_KWH = hv.Dimension("kwh", label="energy not served", unit="kWh")
+
+
+def stress_curve(stress: Stress) -> Any:
+    """The share of faults that shed more than each amount, with the plan and with nothing done."""
+    share, summary, layers = (
+        hv.Dimension("share", label="faults that shed more", unit="%"),
+        stress.summary(),
+        [],
+    )
+    for name, key, colour in (
+        ("doing nothing", "unaided_kwh", style.GREY),
+        ("with the plan", "shed_kwh", style.BLUE),
+    ):
+        kwh = np.append(0, np.sort(stress.cube[key].sum("bus").values))
+        curve = hv.Curve((kwh, np.linspace(100, 0, len(kwh))), _KWH, share, label=name)
+        layers.append(
+            curve.opts(interpolation="steps-post", color=colour, line_width=2, tools=["hover"])
+        )
+        low, high = summary[name][["mean_low", "mean_high"]]
+        if np.isfinite(low):
+            band = hv.Area(([low, high], [100, 100]), _KWH, share, label="mean, 95 % interval")
+            layers.insert(0, band.opts(color=colour, alpha=0.2, line_alpha=0))
+    title = style.titled(f"{stress.cube.sizes['fault']} {stress.cube.attrs['origin']}", stress.cube)
+    return hv.Overlay(layers).opts(
+        **style.frame(title), xformatter=style.thousands(), ylim=(0, 102), **style.LEGEND
+    )
+
+
+def stress_map(stress: Stress, rank: int | None = None) -> Any:
+    """A fault's lines, and the energy that each bus loses. Rank 1 is the worst fault."""
+    feeder, table = feeder_of(stress.cube), stress.table()
+    drawing, most_kwh = Drawing(feeder, {}), float(stress.cube["shed_kwh"].max()) or 1.0
+
+    def draw(rank: int) -> Any:
+        at = stress.cube.sel(fault=table.index[rank - 1])
+        down = labels_where(at["damaged"])
+        sound = [line for line in feeder.lines if line.name not in down]
+        facts = at[["shed_kwh", "unaided_kwh"]].reset_coords(drop=True).to_dataframe().round(1)
+        loses = facts["shed_kwh"] > 0
+        scale = {"color": "shed_kwh", "cmap": "viridis_r", "clim": (0, most_kwh), "colorbar": True}
+        layers = [
+            drawing.lines("closed", [line.name for line in sound if not line.normally_open]),
+            drawing.lines("open tie", [line.name for line in sound if line.normally_open]),
+            drawing.lines("faulted", down, in_legend=False),
+            drawing.on_lines("struck", down, "x", style.RED, 11),
+            drawing.substations(),
+            drawing.buses("served", facts[~loses], fill_color=style.INK, size=5),
+            drawing.buses("", facts[loses], size=12, clabel="not served (kWh)", **scale),
+        ]
+        shed, unaided = table.iloc[rank - 1][["shed_kwh", "unaided_kwh"]]
+        title = f"Rank {rank} of {len(table)}: {shed:,.0f} kWh not served; {unaided:,.0f} unaided"
+        return drawing.finish(layers, style.titled(title, stress.cube))
+
+    return style.browse(
+        draw, rank=(rank, range(1, 1 + (len(table) if rank else min(_WORST, len(table)))))
+    )
+
+
+def year_voltages(replay: YearReplay) -> Any:
+    """Each day's range of voltage over all buses, against the limits and the scenarios' range."""
+    voltage, case = replay.hours["voltage_pu"], replay.case
+    low, high = (
+        np.reshape(each.values, (-1, 24)) for each in (voltage.min("bus"), voltage.max("bus"))
+    )
+    day, pu = (
+        hv.Dimension("day", label="day of the year"),
+        hv.Dimension("pu", label="voltage", unit="pu"),
+    )
+    days = np.arange(len(low)) + 1
+    ranges = days, np.fmin.reduce(low, axis=1), np.fmax.reduce(high, axis=1)
+    layers = [
+        hv.Area(ranges, day, [pu, "top"], label="the day's hours").opts(
+            color=style.SKY, line_alpha=0
+        )
+    ]
+    planned = replay.planned["voltage_pu"]
+    for name, levels, colour, dash in [
+        ("the scenarios", (float(planned.min()), float(planned.max())), style.INK, "solid"),
+        ("limits", (case.min_voltage_pu, case.max_voltage_pu), style.RED, "dashed"),
+    ]:
+        path = [(x, level) for level in levels for x in (1, days[-1], np.nan)]
+        layers.append(
+            hv.Curve(path, day, pu, label=name).opts(color=colour, line_dash=dash, line_width=1.5)
+        )
+    title = "Normal operation, hour by hour" + f"\n({case.feeder._warning})" * bool(
+        case.feeder.caveat
+    )
+    return hv.Overlay(layers).opts(**style.frame(title), padding=(0, 0.05), **style.LEGEND)
+
+
+def save_report(stress: Stress | None, replay: YearReplay | None, path: PathLike) -> None:
+    """One page that needs no network, with the three worst faults."""
+    figures = [year_voltages(replay)] if replay else []
+    if stress:
+        ranks = range(1, 1 + min(3, stress.cube.sizes["fault"]))
+        figures = [stress_curve(stress), *(stress_map(stress, rank) for rank in ranks), *figures]
+    page = file_html([hv.render(figure) for figure in figures], INLINE, "Stress test")
+    with replacing(path) as scratch:
+        scratch.write_text(page, encoding="utf-8")

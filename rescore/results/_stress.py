@@ -1,0 +1,105 @@
+"""What a stress test found."""
+
+from dataclasses import dataclass
+from html import escape
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy import stats
+
+from rescore._files import PathLike
+from rescore.case._risk import cvar
+from rescore.results._cube import case_entry, feeder_of, labels_where
+from rescore.results._report import untypeset
+from rescore.results._result import plain_data
+from rescore.results._storage import write_cube
+
+_LEVEL = 0.95
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Stress:
+    """`cube` has `shed_kwh` and `unaided_kwh` by fault and bus, `damaged` by fault and line, and
+    each fault's `status`, `reason` and `gap`. A fault without a checked plan counts as unaided."""
+
+    cube: xr.Dataset
+
+    def table(self) -> pd.DataFrame:
+        """By fault, the worst first."""
+        totals = self.cube.drop_vars(["damaged", "line"]).map(
+            lambda v: v.sum("bus") if "bus" in v.dims else v
+        )
+        table = totals.to_dataframe()
+        table["lines"] = [", ".join(labels_where(lost)) for lost in self.cube["damaged"]]
+        order = ["shed_kwh", "unaided_kwh", "lines", "status", "gap", "reason"]
+        return table[order].sort_values("shed_kwh", ascending=False, kind="stable")
+
+    def summary(self) -> pd.DataFrame:
+        """Energy not served in kWh: its mean with a 95 % confidence interval, and its tail."""
+        shed, unaided = (self.cube[name].sum("bus").values for name in ("shed_kwh", "unaided_kwh"))
+        samples = {"with the plan": shed, "doing nothing": unaided, "saved": unaided - shed}
+        table = pd.DataFrame({name: self._figures(kwh) for name, kwh in samples.items()})
+        table.loc["median":, "saved"] = np.nan
+        return table
+
+    def save(self, path: PathLike) -> None:
+        write_cube(self.cube, path)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The summary and the five worst faults, as plain data for JSON."""
+        table = self.table()
+        facts = {"case": case_entry(self.cube, "name"), "faults": len(table)}
+        facts |= {key: self.cube.attrs[key] for key in ("origin", "seconds")}
+        facts |= {"status": table["status"].value_counts().to_dict()}
+        facts |= {name.replace(" ", "_"): each for name, each in self.summary().to_dict().items()}
+        return dict(plain_data(facts | {"worst": table.head(5).reset_index().to_dict("records")}))
+
+    def _figures(self, kwh: Any) -> dict[str, float]:
+        count, mean, half = len(kwh), kwh.mean(), np.nan
+        if count > 1 and self.cube.attrs["drawn"]:
+            half = stats.t.ppf((1 + _LEVEL) / 2, count - 1) * kwh.std(ddof=1) / np.sqrt(count)
+        tail, edge = cvar(kwh, np.full(count, 1 / count), _LEVEL)
+        centre = {"mean": mean, "mean_low": mean - half, "mean_high": mean + half}
+        return centre | {"median": np.median(kwh), "p95": edge, "cvar95": tail, "worst": kwh.max()}
+
+    def _words(self) -> list[str]:
+        attrs, table = self.cube.attrs, self.table()
+        counts = ", ".join(f"{n} {status}" for status, n in table["status"].value_counts().items())
+        words = [f"{case_entry(self.cube, 'name')} in {len(table)} {attrs['origin']}: {counts}"]
+        if len(table) < attrs["asked"]:
+            words.append(f"It was stopped before all {attrs['asked']}.")
+        if (unplanned := table[~table["status"].isin(["optimal", "feasible"])]).size:
+            why = unplanned["reason"].iloc[0] or unplanned["status"].iloc[0]
+            words.append(
+                f"{len(unplanned)} have no checked plan, and count as unaided; the first: {why}"
+            )
+        if (open_gaps := table["gap"][table["status"] == "feasible"]).size:
+            words.append(f"The largest open gap is {100 * open_gaps.max():.1f} %.")
+        return [*words, caveat] if (caveat := feeder_of(self.cube)._warning) else words
+
+    def _tables(self) -> list[pd.DataFrame]:
+        names = {
+            "mean_low": "95 % interval, from",
+            "mean_high": "95 % interval, to",
+            "p95": "95th percentile",
+            "cvar95": "mean of the worst 5 %",
+        }
+        summary = (
+            self.summary().rename(names).dropna(how="all").rename_axis(columns="not served, kWh")
+        )
+        return [summary, self.table().head(5)[["shed_kwh", "unaided_kwh", "lines"]]]
+
+    def __repr__(self) -> str:
+        tables = (
+            each.to_string(float_format="{:,.0f}".format, na_rep="") for each in self._tables()
+        )
+        return "\n\n".join(["\n".join(self._words()), *tables])
+
+    def _repr_html_(self) -> str:
+        title, *more = map(escape, self._words())
+        tables = (
+            t.to_html(border=0, float_format="{:,.0f}".format, na_rep="") for t in self._tables()
+        )
+        return untypeset(f"<h4>{title}</h4><p>{' '.join(more)}</p>{''.join(tables)}")

@@ -1,0 +1,1 @@
+"""Many solves as one: sweeps, trade-offs and stress tests. Private; `rescore` has their names."""

@@ -1,0 +1,76 @@
+"""Saved sweeps and stress tests, and the points of a sweep that is under way."""
+
+import hashlib
+import json
+from contextlib import suppress
+from pathlib import Path
+
+from rescore._api import load_result
+from rescore._errors import InputError
+from rescore._files import PathLike, require_writable
+from rescore.case._base import Case
+from rescore.results._result import Result
+from rescore.results._storage import read_cube
+from rescore.results._stress import Stress
+from rescore.results._sweep import Sweep
+from rescore.studies._catalogue import CASE_TYPES
+
+
+def load_sweep(path: PathLike) -> Sweep:
+    """Open what `Sweep.save`, or a sweep's `out`, wrote."""
+    return Sweep(read_cube(path, "sweep"))
+
+
+def case_of(sweep: Sweep) -> Case:
+    """Before its settings were varied."""
+    return CASE_TYPES[sweep.cube.attrs["study"]]._parse(json.loads(sweep.cube.attrs["case"]))
+
+
+def load_stress(path: PathLike) -> Stress:
+    """Open what `Stress.save` wrote."""
+    return Stress(read_cube(path, "stress"))
+
+
+def point_name(case: Case, solver: str, method: str) -> str:
+    """By all that decides its result. A profile counts by its content."""
+    settings = case.model_dump(
+        mode="json", exclude={"name", "title", "provenance"}, exclude_defaults=True
+    )
+    day = case._reduced.to_frame().round(9).to_numpy().tolist()
+    text = json.dumps([case.study, settings, day, solver, method], sort_keys=True)
+    return hashlib.sha256(text.encode()).hexdigest()[:20]
+
+
+class PointStore:
+    """One result file for each finished point, in a folder beside `out`, until `out` has them all.
+
+    An earlier sweep at `out` supplies points too. Without `out`, nothing is kept.
+    """
+
+    def __init__(self, out: PathLike | None) -> None:
+        self._out = require_writable(out) if out else None
+        self.folder = Path(f"{self._out}.points") if out else None
+        self._earlier = load_sweep(self._out) if self._out and self._out.exists() else None
+        self._seen: set[str] = set()
+
+    def get(self, name: str) -> Result | None:
+        self._seen.add(name)
+        if self.folder and (file := self.folder / f"{name}.nc").exists():
+            with suppress(InputError):  # A damaged one is solved again.
+                return load_result(file)
+        return self._earlier._named(name) if self._earlier else None
+
+    def put(self, name: str, result: Result) -> None:
+        if self.folder:
+            with suppress(OSError):  # Then `save` says why.
+                self.folder.mkdir(exist_ok=True)
+            result.save(self.folder / f"{name}.nc")
+
+    def finish(self, sweep: Sweep) -> None:
+        if not (self._out and self.folder):
+            return
+        sweep.save(self._out)
+        for name in self._seen:
+            (self.folder / f"{name}.nc").unlink(missing_ok=True)
+        with suppress(OSError):  # It may hold another sweep's points.
+            self.folder.rmdir()

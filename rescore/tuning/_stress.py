@@ -1,0 +1,242 @@
+"""Keep what a plan has bought, and restore after faults that it was not planned for."""
+
+import time
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+import rescore
+from rescore._api import load_result
+from rescore._errors import InputError, about
+from rescore._files import PathLike
+from rescore._solve import Solve, study_of
+from rescore.case._base import Case, Fault
+from rescore.results._check import check
+from rescore.results._cube import (
+    FORMAT_VERSION,
+    expected_kwh,
+    has_plan,
+    input_cube,
+    investments_of,
+    labels_where,
+    require_plan,
+    shed_kwh_by_bus,
+)
+from rescore.results._result import Result
+from rescore.results._stress import Stress
+from rescore.scenarios import draw_faults, line_fragility, sample_damage
+from rescore.solvers._clock import Clock
+from rescore.solvers._outcome import relative_gap
+from rescore.solvers._solver import Solver
+from rescore.tuning._sweep import limited
+from rescore.tuning._workers import Count, Failure, Task, working
+
+_MOST_FAULTS = 100_000
+_LIMIT_S = 60.0
+_SEEDS_APART = 1 << 40  # So that no two seeds share a draw.
+_REDRAWS = 50
+Lines = tuple[str, ...]
+
+
+def stress(
+    plan: Result | PathLike,
+    faults: int | Iterable[Iterable[str]] = 100,
+    *,
+    lines: tuple[int, int] | None = None,
+    wind_mph: float | None = None,
+    seed: int = 1,
+    solver: str = "highs",
+    gap: float | None = None,
+    time_limit: float = _LIMIT_S,
+    workers: int | None = None,
+    client: Any = None,
+    progress: Callable[[Count], None] | None = None,
+) -> Stress:
+    """The energy not served in each of many faults, with the plan's investments and with nothing.
+
+    `faults` is a number to draw, or each one's lines. A random fault has from `lines[0]` to
+    `lines[1]` lines, by default as the plan's own have. With `wind_mph`, a hurricane fells them.
+    `gap` and `time_limit` are each fault's. Ctrl-C gives the faults so far.
+    """
+    plan = plan if isinstance(plan, Result) else load_result(plan)
+    require_plan(plan.cube)
+    plan.case.day  # noqa: B018  So that every fault's case shares it.
+    drawn, origin = _faults(plan.case, faults, lines, wind_mph, seed)
+    fixed = limited(_with_investments(plan, drawn[0]), gap, time_limit)
+    Solve(fixed, solver, "auto")  # Bad options fail here, and not at each fault.
+    places = defaultdict(list)
+    for place, lost in enumerate(drawn):
+        places[lost].append(place)
+    rows: dict[int, dict[str, Any]] = {}
+    started = time.monotonic()
+
+    with working(workers, client, len(places)) as pool:
+
+        def tasks() -> Iterator[Task]:
+            for lost in places:
+                yield Task(lost, _restore, (fixed, lost, solver, pool.threads), fixed.time_limit_s)
+
+        with suppress(KeyboardInterrupt):
+            for lost, row in pool.each(tasks()):
+                if isinstance(row, Failure):
+                    row = _unaided(_under(fixed, lost)) | {"status": "failed", "reason": row.reason}
+                rows |= dict.fromkeys(places[lost], row)
+                if progress:
+                    progress(Count(len(rows), len(drawn), time.monotonic() - started))
+    # After Ctrl-C, the quick faults alone would be no fair sample.
+    kept = next((place for place in range(len(drawn)) if place not in rows), len(drawn))
+    if not kept:
+        raise KeyboardInterrupt
+    cube = _cube(plan.case, drawn[:kept], [rows[place] for place in range(kept)])
+    cube.attrs |= {"origin": origin, "asked": len(drawn), "seconds": time.monotonic() - started}
+    cube.attrs["drawn"] = int(isinstance(faults, int | np.integer))
+    return Stress(cube)
+
+
+def _faults(
+    case: Case, faults: Any, lines: tuple[int, int] | None, wind_mph: float | None, seed: int
+) -> tuple[list[Lines], str]:
+    """Independent draws, so that their mean has a confidence interval."""
+    feeder = case.feeder
+
+    def in_order(names: Iterable[str]) -> Lines:
+        chosen = {feeder.line(name).name for name in ([names] if isinstance(names, str) else names)}
+        return tuple(line.name for line in feeder.lines if line.name in chosen)
+
+    given = not isinstance(faults, int | np.integer)
+    if sum([given, lines is not None, wind_mph is not None]) > 1:
+        raise InputError("give only one of a list of faults, lines and wind_mph")
+    listed = (
+        [in_order(f["lines"] if isinstance(f, Mapping) else f) for f in faults] if given else []
+    )
+    if not 1 <= (count := len(listed) if given else int(faults)) <= _MOST_FAULTS:
+        raise InputError(f"faults: {count} is not from 1 to {_MOST_FAULTS:,}")
+    if given:
+        return listed, "given faults"
+    seeds = iter(range(seed * _SEEDS_APART, (seed + 1) * _SEEDS_APART))
+    if wind_mph is not None:
+        poles = {key: value for key, value in case if key in ("poles_per_ohm", "poles")}
+        fragility = line_fragility(feeder, wind_mph, **poles)
+        storms = (sample_damage(fragility, 1, seed=next(seeds))[0] for _ in range(count))
+        return [in_order(storm["lines"]) for storm in storms], f"hurricanes of {wind_mph:g} mph"
+
+    planned = {in_order(fault.lines) for fault in case._damage}
+    sizes = [min(max(1, len(each)), len(feeder._closed_lines())) for each in planned] or [1]
+    fewest, most = lines or (min(sizes), max(sizes))
+
+    def fresh() -> Lines:
+        for _ in range(_REDRAWS):  # On a tiny feeder, every fault may be a planned one.
+            with about("lines"):
+                (fault,) = draw_faults(
+                    feeder, 1, fewest_lines=fewest, most_lines=most, seed=next(seeds)
+                )
+            if (lost := in_order(fault["lines"])) not in planned:
+                break
+        return lost
+
+    size = f"{fewest} to {most} lines" if fewest < most else f"{most} line{'s' * (most > 1)}"
+    return [fresh() for _ in range(count)], f"random faults of {size}"
+
+
+def _with_investments(plan: Result, lost: Lines) -> Case:
+    """The case in which only restoration is left to choose."""
+    case, cube, given = plan.case, plan.cube, dict(plan.case)
+    changes = case._choosing_faults([{"name": "stress", "lines": lost}])
+    if "cvar_weight" in given:
+        changes["cvar_weight"] = 0
+    if case.study in ("hosting", "recovery"):
+        units = cube["mobile_units"].to_series()
+        changes["depots"] = [
+            dict(d) | {"max_units": int(units[d.name])} for d in given["depots"] if units[d.name]
+        ]
+    built = [u for u in given.get("candidates", ()) if cube["dg_kw"].sel(bus=u.bus) > 0]
+    if case.study == "recovery":
+        # As existing generators they could lead an island, which the study's new ones cannot.
+        changes |= {"candidates": [dict(unit) | {"cost": 0} for unit in built], "budget": None}
+    elif case.study == "hosting":
+        sizes_kw = {bus: kw for bus, kw in cube["pv_kw"].to_series().items() if kw > 0}
+        changes |= {"pv_buses": list(sizes_kw), "fixed_pv_kw": sizes_kw, "min_pv_kw": 0}
+        changes |= {"curtailment_per_fault": True, "pv_sizing": "with_faults"}
+    elif case.study == "hardening":
+        changes |= {
+            "investments": dict(investments_of(cube)),
+            "budget": None,
+            "load_foresight": False,
+        }
+        # So that the gap is of the shedding alone.
+        changes |= {"annual_factor": 1e-12, "normal_weight": 0, "emergency_weight": 1}
+    elif case.study == "siting":
+        capacity_kw = float(cube["dg_kw"].max()) * (1 + 1e-5) + 1e-3
+        changes |= {"sites": labels_where(cube["microgrid"]), "max_capacity_kw": capacity_kw}
+    elif case.study == "islanding":
+        new = [unit.model_dump(exclude={"cost"}) for unit in built]
+        changes |= {"generators": [*case.generators, *new], "candidates": ()}
+        changes |= {"islands": None, "max_loss_mwh": None, "loss_weight": 0, "shedding_weight": 1}
+    return case.replace(**changes)
+
+
+def _under(fixed: Case, lost: Lines) -> Case:
+    return fixed.replace(faults=[Fault(name="stress", lines=lost)])
+
+
+def _unaided(case: Case) -> dict[str, Any]:
+    """Nothing is hardened, switched or started."""
+    cube, live = input_cube(case), case._unaffected(case._faults[0])
+    demand_kwh = expected_kwh(cube, cube["p_demand_kw"]).sel(fault="stress")
+    lost_kwh = demand_kwh.where(~cube["bus"].isin(list(live)), 0).values
+    return {"unaided": lost_kwh, "shed": lost_kwh, "gap": np.nan, "reason": ""}
+
+
+def _restore(fixed: Case, lost: Lines, solver: str, threads: int) -> dict[str, Any]:
+    """Only a few figures come back, so memory does not grow with the faults."""
+    case = _under(fixed, lost)
+    row = _unaided(case)
+    if (quick := getattr(study_of(case), "restore", None)) and not case.ac_safe:
+        cube, verdict = quick(
+            case, Solver(solver, Clock(case.time_limit_s), threads=threads), case.gap
+        )
+        facts = vars(verdict) | {"check_passed": has_plan(cube) and check(cube, case).ok}
+    else:
+        cube = Solve(case, solver, "auto", threads=threads).finish().cube
+        facts = cube.attrs
+    row |= {"status": facts["status"], "reason": facts["reason"]}
+    if has_plan(cube) and not facts["check_passed"]:
+        return row | {"status": "failed", "reason": check(cube, case).violations[0].message}
+    if has_plan(cube):
+        row["shed"] = shed_kwh_by_bus(cube).sel(fault="stress").values.round(6)
+        row["gap"] = relative_gap(facts["objective"], facts["bound"])
+    return row
+
+
+def _cube(case: Case, drawn: list[Lines], rows: list[dict[str, Any]]) -> xr.Dataset:
+    lines = [line.name for line in case.feeder.lines]
+
+    def energy(key: str, meaning: str) -> Any:
+        return (
+            ("fault", "bus"),
+            np.array([row[key] for row in rows]),
+            {"units": "kWh", "long_name": meaning},
+        )
+
+    variables = {
+        "shed_kwh": energy("shed", "energy not served, with the plan"),
+        "unaided_kwh": energy("unaided", "energy not served if nothing is done"),
+        "damaged": (("fault", "line"), np.array([np.isin(lines, lost) for lost in drawn])),
+        "gap": ("fault", [row["gap"] for row in rows]),
+        **{
+            key: ("fault", np.array([row[key] for row in rows], object))
+            for key in ("status", "reason")
+        },
+    }
+    labels = {
+        "fault": [str(k + 1) for k in range(len(rows))],
+        "bus": list(case.feeder._bus),
+        "line": lines,
+    }
+    attrs = {"kind": "stress", "format_version": FORMAT_VERSION, "study": case.study}
+    attrs |= {"rescore_version": rescore.__version__, "case": case._to_json()}
+    return xr.Dataset(variables, labels, attrs)

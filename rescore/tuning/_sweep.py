@@ -1,0 +1,182 @@
+"""Solve a case at every point of a grid of settings."""
+
+import itertools
+import math
+import threading
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from rescore._api import as_case
+from rescore._errors import InputError, require_known, require_unique
+from rescore._files import PathLike
+from rescore._solve import Solve, same_labels
+from rescore.case._base import Case
+from rescore.results._result import Result
+from rescore.results._stacking import Point, label_of, stacked
+from rescore.results._summary import headline
+from rescore.results._sweep import Sweep
+from rescore.tuning._files import PointStore, point_name
+from rescore.tuning._workers import Count, Failure, Task, working
+
+MOST_POINTS = 10_000
+_NOT_SETTINGS = ("study", "name", "title", "provenance")
+Index = tuple[int, ...]
+
+
+def sweep(
+    case: Case | PathLike,
+    vary: Mapping[str, Iterable[Any]] | None = None,
+    *,
+    solver: str = "highs",
+    method: str = "auto",
+    gap: float | None = None,
+    time_limit: float | None = None,
+    out: PathLike | None = None,
+    workers: int | None = None,
+    client: Any = None,
+    progress: Callable[[Count], None] | None = None,
+    **settings: Iterable[Any],
+) -> Sweep:
+    """Solve every combination of the values in `vary`, or given by keyword.
+
+    With `out`, each point is saved as it ends, and the same call later goes on from there. Ctrl-C
+    gives the points so far. `gap` and `time_limit` are each point's. Points run in `workers` local
+    processes, by default one for each core, or on the dask `client` or scheduler's address.
+    """
+    run = Runner(limited(as_case(case), gap, time_limit), solver, method, workers, client, progress)
+    return run.sweep({**(vary or {}), **settings}, out)
+
+
+def limited(case: Case, gap: float | None, time_limit: float | None) -> Case:
+    limits = {"gap": gap, "time_limit_s": time_limit}
+    return case.replace(**{key: value for key, value in limits.items() if value is not None})
+
+
+@dataclass
+class Runner:
+    case: Case
+    solver: str = "highs"
+    method: str = "auto"
+    workers: int | None = None
+    client: Any = None
+    progress: Callable[[Count], None] | None = None
+    stop: threading.Event | None = None
+
+    def sweep(self, vary: Mapping[str, Iterable[Any]], out: PathLike | None = None) -> Sweep:
+        grid, store = _grid(self.case, vary), PointStore(out)
+        indices = list(itertools.product(*(range(len(values)) for values in grid.values())))
+        changes = {i: {key: grid[key][k] for key, k in zip(grid, i, strict=True)} for i in indices}
+        found = Sweep(stacked(self.case, grid, self.points(changes, store)))
+        store.finish(found)
+        return found
+
+    def points(
+        self,
+        changes: Mapping[Index, Mapping[str, Any]],
+        store: PointStore,
+        first_start: Result | None = None,
+    ) -> dict[Index, Point]:
+        """`first_start` is for the points that have no neighbour with a plan yet."""
+        Solve(self.case, self.solver, self.method)  # Bad options fail here, and not at each point.
+        started, points, cases = time.monotonic(), {}, {}
+        with suppress(InputError):
+            self.case.day  # noqa: B018  Reduced once, for all points that share the year.
+        for index, change in changes.items():
+            try:
+                case = self.case.replace(**change)
+                name = point_name(case, self.solver, self.method)
+            except InputError as error:
+                points[index] = Point(status="invalid", reason=str(error))
+                continue
+            points[index] = Point(name, store.get(name))
+            if points[index].result is None:
+                cases[index] = case
+        if all(point.status == "invalid" for point in points.values()):
+            raise InputError(next(iter(points.values())).reason)
+        done = len(points) - len(cases)
+
+        def report(latest: str) -> None:
+            if self.progress:
+                self.progress(Count(done, len(points), time.monotonic() - started, latest))
+
+        kept = sum(point.result is not None for point in points.values())
+        report(f"{kept} were solved before" if kept else "")
+        with working(self.workers, self.client, len(cases), self.stop) as workers:
+
+            def tasks() -> Iterator[Task]:
+                for index, case in cases.items():
+                    start = _neighbour(index, case, points) or first_start
+                    arguments = case, self.solver, self.method, start, workers.threads
+                    yield Task(index, _solve_point, arguments, case.time_limit_s)
+
+            with suppress(KeyboardInterrupt):
+                for index, outcome in workers.each(tasks()):
+                    if isinstance(outcome, Failure):
+                        points[index], said = (
+                            Point(status="failed", reason=outcome.reason),
+                            outcome.reason,
+                        )
+                    else:
+                        store.put(points[index].name, outcome)
+                        points[index] = Point(points[index].name, outcome)
+                        said = headline(outcome.cube) if outcome.has_plan else outcome.reason
+                        said = f"{outcome.status}, {said}"
+                    done += 1
+                    place = ", ".join(
+                        f"{key} = {label_of(value)}" for key, value in changes[index].items()
+                    )
+                    report(f"{place[:120]}: {said}")
+        return points
+
+
+def settings_of(case: Case) -> list[str]:
+    return [key for key in type(case).model_fields if key not in _NOT_SETTINGS]
+
+
+def _grid(case: Case, vary: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:
+    require_known("setting", vary, settings_of(case))
+    if not vary:
+        raise InputError("there is nothing to vary; name a setting and its values")
+    grid = {}
+    for key, values in vary.items():
+        if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
+            raise InputError(f"{key} = {values!r}: give a list of values")
+        listed = itertools.islice(values, MOST_POINTS + 1)
+        grid[key] = [_plain(value) for value in listed]
+        if not grid[key]:
+            raise InputError(f"{key} has no values")
+        require_unique(f"value of {key}", map(label_of, grid[key]))
+    if math.prod(map(len, grid.values())) > MOST_POINTS:
+        raise InputError(f"the grid has more than the limit of {MOST_POINTS:,} points")
+    return grid
+
+
+def _plain(value: Any) -> Any:
+    """Also without the last digits of a range's arithmetic, so that 0.3 selects 0.1 + 0.2."""
+    value = value.item() if isinstance(value, np.generic) else value
+    return float(f"{value:.12g}") if isinstance(value, float) else value
+
+
+def _neighbour(index: Sequence[int], case: Case, points: Mapping[Index, Point]) -> Result | None:
+    """A plan one step away in the grid."""
+    for axis, step in itertools.product(reversed(range(len(index))), (-1, 1)):
+        near = points.get(tuple(k + step * (a == axis) for a, k in enumerate(index)))
+        if (
+            near
+            and near.result
+            and near.result.has_plan
+            and same_labels(near.result.case.feeder, case.feeder)
+        ):
+            return near.result
+    return None
+
+
+def _solve_point(
+    case: Case, solver: str, method: str, start: Result | None, threads: int
+) -> Result:
+    return Solve(case, solver, method, start=start, threads=threads).finish()

@@ -1,0 +1,105 @@
+import itertools
+
+import holoviews as hv
+import makers
+import numpy as np
+import pytest
+
+import rescore
+
+LOADS_KW = {"a": 100, "b": 250, "c": 320}
+ONE_HOUR = {"hours": [1], "probability": [[1]], "levels": {"load": [[1]], "pv": [[0]]}}
+
+
+def least_shed(prices, budget):
+    return min(
+        sum(kw for bus, kw in LOADS_KW.items() if bus not in bought)
+        for count in range(4)
+        for bought in itertools.combinations(prices, count)
+        if sum(map(prices.get, bought)) <= budget
+    )
+
+
+@pytest.mark.parametrize("study", ["recovery", "hardening"])
+def test_investment_against_shedding_is_the_knapsacks_even_where_nothing_pays(study):
+    network = makers.feeder(LOADS_KW, [f"s-{bus}" for bus in LOADS_KW], ohm=0.01)
+    prices, faults = (
+        {"a": 3e4, "b": 5e4, "c": 7e4},
+        [{"name": "all", "lines": ["s-a", "s-b", "s-c"]}],
+    )
+    if study == "recovery":
+        offers = [{"bus": bus, "kva": 400, "cost": cost} for bus, cost in prices.items()]
+        case = makers.star_recovery_case(
+            LOADS_KW, scenarios=ONE_HOUR, faults=faults, candidates=offers
+        )
+    else:
+        day = {**ONE_HOUR, "levels": {"load": [[1]]}}
+        poles = {f"s-{bus}": int(cost / 1e4) for bus, cost in prices.items()}
+        case = makers.hardening_case(
+            network,
+            scenarios=day,
+            normal_scenarios=day,
+            faults=faults,
+            poles=poles,
+            pole_cost=1e4,
+            annual_factor=1,
+        )
+    assert rescore.solve(case).metrics["investment"] == 0
+    curve = rescore.trade_off(case, 6)
+    assert curve["budget"].values == pytest.approx(np.linspace(0, 15e4, 6), rel=1e-4)
+    assert curve["shedding"].values == pytest.approx(
+        [least_shed(prices, b) for b in curve["budget"].values], abs=1e-3
+    )
+    assert curve.result(budget=curve["budget"][2]).check().ok
+    figure = rescore.plots.trade_off_curve(curve, 2)
+    assert (
+        hv.render(figure).renderers
+        and figure.Scatter.I["goal"].tolist() == curve["investment"].values.tolist()
+    )
+
+
+def test_more_pv_than_an_island_takes_costs_its_load():
+    """PV has one schedule. Beyond what c takes, it must feed b, whose switch the master cannot
+    afford at night, or else b is dark and has none."""
+    curve = rescore.trade_off(makers.six_bus_case(), 3)
+    assert (curve["total_pv_kw"] >= curve["min_pv_kw"] - 0.1).all()
+    assert (np.diff(curve["shedding"]) <= 1e-6).all() and (
+        np.diff(curve["total_pv_kw"]) <= 1e-6
+    ).all()
+    for bound in curve["min_pv_kw"].values:
+        ours = curve.result(min_pv_kw=bound)
+        assert ours.objective == pytest.approx(
+            rescore.solve(ours.case, method="extensive").objective, rel=1e-5
+        )
+
+
+def conflict(**settings):
+    """A generator saves most loss at a, behind the long line. Only b loses its supply."""
+    network = makers.feeder({"a": 500, "b": 300}, ["s-a", "s-b"], r_ohm={"s-a": 5})
+    return makers.islanding_case(
+        network,
+        scenarios=makers.window([1], minutes=60),
+        faults=[{"name": "f", "lines": ["s-b"]}],
+        candidates=[{"bus": bus, "kva": 400} for bus in "ab"],
+        max_new_generators=1,
+        **settings,
+    )
+
+
+def test_loss_against_shedding():
+    curve = rescore.trade_off(conflict(), 3)
+    assert curve["dg_buses"].values.tolist() == ["a", "a", "b"]
+    assert curve["shedding"].values == pytest.approx([300, 300, 0], abs=0.1)
+    assert curve["loss_mwh"].values[-1] == pytest.approx(5 * 0.5**2 / 100, rel=0.06)
+    assert (curve["status"] == "optimal").all()
+    capped = conflict(max_loss_mwh=float(curve["max_loss_mwh"][1]))
+    assert rescore.solve(capped, method="extensive", solver="scip").metrics["dg_buses"] == ["a"]
+    assert "loss_cap" in repr(
+        rescore.Result(curve.result(max_loss_mwh=curve["max_loss_mwh"][2]).cube, capped).check()
+    )
+    assert "least loss is about" in rescore.solve(conflict(max_loss_mwh=1e-5)).reason
+
+
+def test_siting_has_none():
+    with pytest.raises(rescore.InputError, match="sweep max_capacity_kw"):
+        rescore.trade_off(makers.small_siting_case())
