@@ -32,6 +32,7 @@ dependencies:
   - pyomo>=6.11
   - pyscipopt>=6.0
   - pytest>=8
+  - pytest-xdist>=3.5
   - pyyaml>=6
   - scipy>=1.13
   - swiglpk>=5.0.12

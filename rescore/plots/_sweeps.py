@@ -140,7 +140,9 @@ def sensitivity(sweep: Sweep, metric: str | None = None) -> Any:
             for k, row in moved.iterrows()
         ]
         layers.append(
-            hv.Labels(texts, [axes[0], "base"], "text").opts(text_align=side, text_font_size="11px")
+            hv.Labels(texts, [axes[0], "base"], "text").opts(
+                text_align=side, text_font_size="11px", text_color=style.INK
+            )
         )
     title = _titled(f"What moves {values.name}, in the mean over the other settings", sweep)
     return hv.Overlay(layers).opts(

@@ -106,7 +106,7 @@ def test_a_result_without_a_plan_is_refused():
 def test_the_scenario_panel_reduces_as_its_controls_say():
     panel = ScenarioPanel()
     before, picture = panel.scenarios, panel._figures["load"].item
-    panel._form.input("scenarios_per_period").value = 4
+    panel._form.input("scenarios_per_period").value = "4"
     assert (
         len(panel.scenarios.points) == 48 and panel.scenarios.error["load"] < before.error["load"]
     )

@@ -161,7 +161,7 @@ def test_cancel_before_any_plan_says_so():
 
 
 def test_a_solver_that_overruns_its_limit_is_ended(monkeypatch):
-    monkeypatch.setattr(_background, "_OVERTIME_S", 1)
+    monkeypatch.setattr(_background, "OVERTIME_S", 1)
     _background.SPARE.end()
     job = _background.BackgroundSolve(makers.six_bus_case(time_limit_s=1), "highs", "auto")
     os.kill(job.pid, signal.SIGSTOP)

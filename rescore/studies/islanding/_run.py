@@ -137,7 +137,7 @@ class Run:
             if operation and (known is None or operation.cost_mwh < known.cost_mwh):
                 self.found.setdefault(siting, {})[state] = operation
                 self.report()
-        if len(modes) > 1 and bounds[NORMAL] > self._cap_mwh:
+        if len(modes) > 1 and bounds.get(NORMAL, 0) > self._cap_mwh:
             bounds[NORMAL] = math.inf
         return bounds
 
