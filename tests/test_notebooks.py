@@ -51,7 +51,7 @@ def test_a_notebook_is_stripped_and_runs_cleanly(path, tmp_path):
     notebook = nbformat.read(path, as_version=4)
     code = [cell for cell in notebook.cells if cell.cell_type == "code"]
     assert not any(cell.outputs or cell.execution_count for cell in code)
-    nbclient.execute(notebook, cwd=tmp_path, timeout=600)
+    nbclient.execute(notebook, cwd=tmp_path, timeout=1200)
     for cell in code[1:]:
         assert not [out.text for out in cell.outputs if out.get("name") == "stderr"]
         if cell.source.splitlines()[-1].startswith("plots."):

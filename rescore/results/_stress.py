@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy import stats
+from scipy.special import stdtrit
 
 from rescore._files import PathLike
 from rescore.case._risk import cvar
@@ -59,7 +59,7 @@ class Stress:
     def _figures(self, kwh: Any) -> dict[str, float]:
         count, mean, half = len(kwh), kwh.mean(), np.nan
         if count > 1 and self.cube.attrs["drawn"]:
-            half = stats.t.ppf((1 + _LEVEL) / 2, count - 1) * kwh.std(ddof=1) / np.sqrt(count)
+            half = stdtrit(count - 1, (1 + _LEVEL) / 2) * kwh.std(ddof=1) / np.sqrt(count)
         tail, edge = cvar(kwh, np.full(count, 1 / count), _LEVEL)
         centre = {"mean": mean, "mean_low": mean - half, "mean_high": mean + half}
         return centre | {"median": np.median(kwh), "p95": edge, "cvar95": tail, "worst": kwh.max()}

@@ -1,7 +1,9 @@
+
 """The siting study against hand calculations, and its methods against each other."""
 
 import itertools
 import math
+import signal
 
 import makers
 import networkx as nx
@@ -190,6 +192,19 @@ def test_a_time_out_is_not_optimal(method):
     assert result.status in ("feasible", "no_plan")
     assert "time" in result.reason
     assert result.check().ok == result.has_plan
+
+
+def test_ctrl_c_before_any_milp_keeps_the_heuristics_plan(sited):
+    sent = []
+
+    def once(_):
+        if not sent:
+            sent.append(signal.raise_signal(signal.SIGINT))
+
+    stopped = rescore.solve(sited.case, progress=once)
+    assert (stopped.status, stopped.check().ok) == ("feasible", True)
+    assert stopped.objective == rescore.solve(sited.case, method="t-hm").objective
+    assert stopped.bound >= sited.objective
 
 
 def test_a_search_too_large_is_refused_with_a_way_out():

@@ -60,23 +60,27 @@ class FaultProblem:
 
     def __init__(self, case: RecoveryCase, fault: Fault, strict: bool = False) -> None:
         self.case, self.strict = case, strict
+        # The model is dropped within the pause, so the collector walks it once and not thrice.
         with _PYOMO, PauseGC():
-            model = build(case, [fault], [fault.name] * strict)
-            compiled, state = compile_model(model), model.state[fault.name]
-            whole = compiled.problem
-            self.columns = state_columns(case, compiled, state)
-            self.rows = RowLabels(compiled.constraints, state)
-            # Slack in the balances, held at zero until `nearest` frees it.
-            soft, _ = whole.softened(self.rows.named("active_balance", "reactive_balance"))
-            self._slack, size = np.arange(len(soft.gain)) >= len(whole.gain), len(soft.gain)
-            self._label_columns(compiled, state, size)
-            first_stage = [*model.bought.values(), *model.stationed.values()]
-            self._equipment = np.array([compiled.position(each) for each in first_stage], np.intp)
-            row, constant = compiled.linear(state.shedding_cost)
-        gain = np.pad(-row, (0, size - len(row)))
-        self.problem = soft.capping(self._slack, 0).maximizing(gain, -constant)
+            self.problem = self._compiled(fault)
         if not strict:
             self.problem = self.problem.continuous(self._choices >= 0)
+
+    def _compiled(self, fault: Fault) -> Problem:
+        model = build(self.case, [fault], [fault.name] * self.strict)
+        compiled, state = compile_model(model), model.state[fault.name]
+        whole = compiled.problem
+        self.columns = state_columns(self.case, compiled, state)
+        self.rows = RowLabels(compiled.constraints, state)
+        # Slack in the balances, held at zero until `nearest` frees it.
+        soft, _ = whole.softened(self.rows.named("active_balance", "reactive_balance"))
+        self._slack, size = np.arange(len(soft.gain)) >= len(whole.gain), len(soft.gain)
+        self._label_columns(compiled, state, size)
+        first_stage = [*model.bought.values(), *model.stationed.values()]
+        self._equipment = np.array([compiled.position(each) for each in first_stage], np.intp)
+        row, constant = compiled.linear(state.shedding_cost)
+        gain = np.pad(-row, (0, size - len(row)))
+        return soft.capping(self._slack, 0).maximizing(gain, -constant)
 
     def marks(self, *names: str) -> Flags:
         marks = np.zeros(len(self.problem.gain) + 1, bool)

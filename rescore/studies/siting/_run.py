@@ -30,14 +30,20 @@ class Run:
     peak_bound_kw: float = math.nan
     found_s: float = math.nan
     """When `plan` was found. No earlier one is checked."""
+    stopgap: Plan | None = None
+    """A heuristic's plan, which stands in until there is `plan`."""
     sizing: Sizing = field(init=False)
 
     def __post_init__(self) -> None:
         self.sizing = Sizing(self.case, self.solver)
 
     @property
+    def best(self) -> Plan | None:
+        return self.plan or self.stopgap
+
+    @property
     def resilience_kwh(self) -> float:
-        return self.plan.resilience_kwh(self.case) if self.plan else math.nan
+        return self.best.resilience_kwh(self.case) if self.best else math.nan
 
     @property
     def whole_kwh(self) -> float:
@@ -95,7 +101,7 @@ class Run:
                 ),
             )
         for sites in choices:
-            if clock.expired and self.plan:
+            if clock.expired and self.best:
                 bounds |= {} if ceiling else {(): unknown}
                 break
             if self._is_beaten(*bounds.setdefault(sites, unknown)) and ceiling:

@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from rescore._errors import InputError, require_known
+from rescore.results._check import check
 from rescore.results._cube import Verdict, input_cube, labels_where
 from rescore.solvers._clock import OutOfTime
 from rescore.solvers._outcome import Progress, status_of
@@ -27,6 +28,7 @@ from rescore.studies.siting._run import Restore, Run
 
 METHODS = ("auto", "extensive", "t-hm", "s-hm", "exhaustive")
 _HEURISTICS = ("t-hm", "s-hm")
+_SCOUT_S = 2.0
 
 
 def build_model(case: SitingCase) -> Any:
@@ -47,26 +49,26 @@ def solve(
         return input_cube(case), Verdict("infeasible", reason=reason)
 
     def best() -> Interim | None:
-        if (plan := run.plan) is None:
+        if (plan := run.best) is None:
             return None
         return (cube := plan_cube(run, plan)), metrics_of(cube, run, plan)
 
-    progress.best = best
+    progress.best, first_plan_s = best, math.nan
     if method == "extensive":
         with suppress(OutOfTime):
             _solve_extensive(run, solver)
     elif method == "auto":
-        split = SplitMilp(run.case, run.solver)
+        first_plan_s, split = _stand_in(run, case), SplitMilp(run.case, run.solver)
         run.try_every_site(split.restore, split.ceiling)
     else:
         run.try_every_site(_restorer(run, method))
     bound = math.nan if method in _HEURISTICS else run.bound_kwh
-    if run.plan is None:
+    if (plan := run.best) is None:
         return input_cube(case), Verdict("no_plan", bound=bound)
 
     run.report("the microgrid's dispatch")
-    cube, objective = plan_cube(run, run.plan), run.resilience_kwh
-    bound, metrics = float(np.maximum(bound, objective)), metrics_of(cube, run, run.plan)
+    cube, objective = plan_cube(run, plan), run.resilience_kwh
+    bound, metrics = float(np.maximum(bound, objective)), metrics_of(cube, run, plan)
     status, reason = status_of(objective, bound, gap), ""
     if method in _HEURISTICS:
         reason = "a heuristic proves no bound" + "; it ran out of time" * solver.clock.expired
@@ -75,7 +77,8 @@ def solve(
     elif method == "exhaustive" and status == "feasible" and not solver.clock.expired:
         reason = "a better sequence failed, and might hold with other taps or smaller losses"
     proven_s = solver.clock.elapsed_s if status == "optimal" else math.nan
-    return cube, Verdict(status, objective, bound, run.found_s, proven_s, metrics, reason)
+    first_plan_s = float(np.fmin(first_plan_s, run.found_s))
+    return cube, Verdict(status, objective, bound, first_plan_s, proven_s, metrics, reason)
 
 
 def rank_sites(case: SitingCase, solver: Solver, method: str) -> pd.DataFrame:
@@ -96,6 +99,16 @@ def rank_sites(case: SitingCase, solver: Solver, method: str) -> pd.DataFrame:
     table = pd.DataFrame.from_dict(rows, orient="index", columns=["resilience_kwh", "capacity_kw"])
     order = table.round(4).sort_values(list(table), ascending=[False, True], kind="stable").index
     return table.loc[order].rename_axis("site")
+
+
+def _stand_in(run: Run, case: SitingCase) -> float:
+    """T-HM's plan, to show while the MILPs run. Gives the time at which it passed its check."""
+    scout = Run(run.case, run.solver.within(_SCOUT_S), run.gap, first_sites=run.first_sites)
+    scout.try_every_site(_restorer(scout, "t-hm"))
+    if scout.plan is None or not check(plan_cube(run, scout.plan), case).ok:
+        return math.nan
+    run.stopgap = scout.plan
+    return run.solver.clock.elapsed_s
 
 
 def _restorer(run: Run, method: str) -> Restore:
