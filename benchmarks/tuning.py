@@ -1,4 +1,4 @@
-"""Time stress tests, the year's replay and a sweep's starts. Prints a table of docs/performance.md.
+"""Time stress tests, the year's replay and a sweep. Prints a table of docs/performance.md.
 
 It takes about ten minutes. Memory is sampled, and is the sum over the parent and its workers.
 """
@@ -37,17 +37,16 @@ def measured(name: str, work: Callable[[], Any]) -> Any:
 
 def main() -> None:
     print("| Run | Time, s | Memory, MB | Outcome |\n|---|---|---|---|")
-    hosting = rescore.solve("hosting/ieee33-I")
+    hosting, switching = rescore.solve("hosting/ieee33-I"), rescore.solve("recovery/ieee33-I")
+    for plan in (hosting, switching):
+        print(f"| Solve of {plan.case.name}, for scale | {plan.seconds:.1f} | | {plan.status} |")
     measured("The year of hosting/ieee33-I", partial(rescore.replay_year, hosting))
-    switching = rescore.load_case("recovery/ieee33-I")
-    plans = {"recovery/ieee33-I": rescore.solve(switching), "hosting/ieee33-I": hosting}
-    for name, count in [
-        *(("recovery/ieee33-I", n) for n in (50, 200, 400)),
-        ("hosting/ieee33-I", 200),
-    ]:
-        measured(f"Stress of {name}, {count} faults", partial(rescore.stress, plans[name], count))
-    grid = {"max_curtailment": [0, 0.05, 0.1, 0.2], "load_scale": [0.9, 0.95, 1]}
-    measured("Sweep of hosting/ieee33-I, 4 by 3", partial(rescore.sweep, hosting.case, grid))
+    for plan, count in ((switching, 50), (switching, 200), (hosting, 50)):
+        measured(
+            f"Stress of {plan.case.name}, {count} faults", partial(rescore.stress, plan, count)
+        )
+    grid = {"max_curtailment": [0.02, 0.07, 0.15], "pv_power_factor": [0.95, 1]}
+    measured("Sweep of hosting/ieee33-I, 3 by 2", partial(rescore.sweep, hosting.case, grid))
 
 
 if __name__ == "__main__":

@@ -1,4 +1,3 @@
-
 """The siting study against hand calculations, and its methods against each other."""
 
 import itertools
