@@ -144,13 +144,15 @@ def stress(arguments: argparse.Namespace) -> int:
         options = _given(arguments, flags) | {"client": arguments.scheduler}
         found = rescore.stress(plan, lines=lines, progress=_counter(arguments, 1), **options)
     facts = (found.to_dict() if found else {}) | ({"year": year.to_dict()} if year else {})
-    _show(arguments, "\n\n".join(repr(each) for each in (found, year) if each), facts)
-    if found and arguments.out:
-        found.save(arguments.out)
-    if arguments.plot:
-        from rescore.plots._stress import save_report
+    try:  # Neither a closed pipe nor a full disk may lose both.
+        if found and arguments.out:
+            found.save(arguments.out)
+        if arguments.plot:
+            from rescore.plots._stress import save_report
 
-        save_report(found, year, arguments.plot)
+            save_report(found, year, arguments.plot)
+    finally:
+        _show(arguments, "\n\n".join(repr(each) for each in (found, year) if each), facts)
     return int(found is not None and not found.cube["gap"].count())
 
 

@@ -112,6 +112,9 @@ def save_report(stress: Stress | None, replay: YearReplay | None, path: PathLike
     if stress:
         ranks = range(1, 1 + min(3, stress.cube.sizes["fault"]))
         figures = [stress_curve(stress), *(stress_map(stress, rank) for rank in ranks), *figures]
-    page = file_html([hv.render(figure) for figure in figures], INLINE, "Stress test")
+    plots = [hv.render(figure) for figure in figures]
+    for plot in plots:
+        plot.sizing_mode = None  # Its frame sets its size.
+    page = file_html(plots, INLINE, "Stress test")
     with replacing(path) as scratch:
         scratch.write_text(page, encoding="utf-8")

@@ -42,6 +42,7 @@ class Stress:
         samples = {"with the plan": shed, "doing nothing": unaided, "saved": unaided - shed}
         table = pd.DataFrame({name: self._figures(kwh) for name, kwh in samples.items()})
         table.loc["median":, "saved"] = np.nan
+        table.iloc[:, :2] = table.iloc[:, :2].clip(lower=0)  # An interval from few faults.
         return table
 
     def save(self, path: PathLike) -> None:

@@ -155,6 +155,8 @@ class Sweep:
         counts = ", ".join(f"{n} {status}" for status, n in table["status"].value_counts().items())
         broken = int((table["check_passed"] == 0).sum())
         counts += f"; {broken} FAILED their check" * bool(broken)
+        if "trade_off" in self.cube.attrs and len(table) == 1:
+            counts += "; one plan is the best in both goals"
         shown = ["status", *(name for name in self._foremost if name in table)]
         shown += ["reason"] * any(table["reason"])
         return f"{case_entry(self.cube, 'name')}: {counts}", table[shown].reset_index()

@@ -130,7 +130,7 @@ class Runner:
                     place = ", ".join(
                         f"{key} = {label_of(value)}" for key, value in changes[index].items()
                     )
-                    report(f"{place[:120]}: {said}")
+                    report(f"{place[:120]}: {said}" if place else said)
         return points
 
 

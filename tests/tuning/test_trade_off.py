@@ -58,19 +58,26 @@ def test_investment_against_shedding_is_the_knapsacks_even_where_nothing_pays(st
     )
 
 
-def test_more_pv_than_an_island_takes_costs_its_load():
-    """PV has one schedule. Beyond what c takes, it must feed b, whose switch the master cannot
-    afford at night, or else b is dark and has none."""
-    curve = rescore.trade_off(makers.six_bus_case(), 3)
-    assert (curve["total_pv_kw"] >= curve["min_pv_kw"] - 0.1).all()
-    assert (np.diff(curve["shedding"]) <= 1e-6).all() and (
-        np.diff(curve["total_pv_kw"]) <= 1e-6
-    ).all()
-    for bound in curve["min_pv_kw"].values:
-        ours = curve.result(min_pv_kw=bound)
-        assert ours.objective == pytest.approx(
-            rescore.solve(ours.case, method="extensive").objective, rel=1e-5
-        )
+def test_pv_against_shedding_by_hand():
+    """The master carries a or b through the night. Only a has a roof, and takes 100 kW of PV."""
+    case = makers.case(
+        makers.feeder({"m": 0, "a": 100, "b": 300}, ["s-m", "m-a", "m-b"], ohm=0.01),
+        scenarios={
+            "hours": [12, 12],
+            "probability": [[1], [1]],
+            "levels": {"load": [[1], [1]], "pv": [[0], [1]]},
+        },
+        generators=[{"bus": "m", "kva": 350}],
+        faults=[{"name": "f", "lines": ["s-m"], "masters": ["m"]}],
+        **{"pv_buses": ["a"], "max_curtailment": 0, "pv_power_factor": 1},
+    )
+    curve = rescore.trade_off(case, 3)
+    assert curve["total_pv_kw"].values == pytest.approx([100, 100, 0], abs=0.01)
+    assert curve["shedding"].values == pytest.approx([24 * 300, 24 * 300, 24 * 100])
+
+
+def test_goals_that_do_not_conflict_give_one_point():
+    assert "one plan is the best in both" in repr(rescore.trade_off(makers.six_bus_case(), 3))
 
 
 def conflict(**settings):
