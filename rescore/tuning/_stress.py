@@ -207,7 +207,7 @@ def _restore(fixed: Case, lost: Lines, solver: str, threads: int) -> dict[str, A
     if has_plan(cube) and not facts["check_passed"]:
         return row | {"status": "failed", "reason": check(cube, case).violations[0].message}
     if has_plan(cube):
-        row["shed"] = shed_kwh_by_bus(cube).sel(fault="stress").values.round(6)
+        row["shed"] = shed_kwh_by_bus(cube).sel(fault="stress").values
         row["gap"] = relative_gap(facts["objective"], facts["bound"])
     return row
 
@@ -218,7 +218,7 @@ def _cube(case: Case, drawn: list[Lines], rows: list[dict[str, Any]]) -> xr.Data
     def energy(key: str, meaning: str) -> Any:
         return (
             ("fault", "bus"),
-            np.array([row[key] for row in rows]),
+            np.round([row[key] for row in rows], 3),  # Finer than that is a solver's noise.
             {"units": "kWh", "long_name": meaning},
         )
 
