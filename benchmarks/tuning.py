@@ -1,6 +1,6 @@
 """Time stress tests, the year's replay and a sweep. Prints a table of docs/performance.md.
 
-It takes about ten minutes. Memory is sampled, and is the sum over the parent and its workers.
+It takes about 15 minutes. Memory is sampled, and is the sum over the parent and its workers.
 """
 
 import threading
