@@ -34,11 +34,10 @@ class Solve:
         **where: Any,
     ) -> None:
         """`where` is the solver's `threads` or `cluster`."""
-        limits = {"gap": gap, "time_limit_s": time_limit}
-        limited = case.replace(**{key: value for key, value in limits.items() if value is not None})
-        self.clock = Clock(limited.time_limit_s)
+        asked = limited(case, gap, time_limit)
+        self.clock = Clock(asked.time_limit_s)
         self._case, self._method, self._start = case, method, start
-        self._gap, self._limit_s = limited.gap, limited.time_limit_s
+        self._gap, self._limit_s = asked.gap, asked.time_limit_s
         self._solver, self._study = Solver(solver, self.clock, **where), study_of(case)
         require_known("method", [method], self._study.METHODS)
         if start is not None:
@@ -92,6 +91,11 @@ class Solve:
         limits = {"target_gap": self._gap, "time_limit_s": self._limit_s}
         stamp(cube, self._case, verdict, **run, **limits, seconds=self.clock.elapsed_s)
         return Result(cube, self._case)
+
+
+def limited(case: Case, gap: float | None, time_limit: float | None) -> Case:
+    limits = {"gap": gap, "time_limit_s": time_limit}
+    return case.replace(**{key: value for key, value in limits.items() if value is not None})
 
 
 def stopped_by(cause: str, with_plan: bool) -> str:

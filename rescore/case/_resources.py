@@ -68,6 +68,13 @@ class PvSizing(Inverters):
         return self
 
     @property
+    def _given_pv_kw(self) -> dict[str, float] | None:
+        """`fixed_pv_kw` at every candidate."""
+        if self.fixed_pv_kw is None:
+            return None
+        return dict.fromkeys(self.pv_buses, 0.0) | dict(self.fixed_pv_kw)
+
+    @property
     def _pv_is_fixed(self) -> bool:
         return self.pv_sizing == "normal_only" or self.fixed_pv_kw is not None
 

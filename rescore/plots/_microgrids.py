@@ -132,4 +132,4 @@ def site_map(case: Case, ranking: pd.DataFrame) -> Any:
         *(drawing.symbols(kind, buses) for kind, buses in sites.items()),
     ]
     title = f"{case.name}: resilience by site, over all faults"
-    return drawing.finish(layers, title + f"\n({feeder._warning})" * bool(feeder.caveat))
+    return drawing.finish(layers, style.with_caveat(title, feeder))

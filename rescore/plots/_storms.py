@@ -75,7 +75,7 @@ def damage_map(case: Case, fault: str | None = None) -> Any:
             f"Storm {fault}, probability {case._fault_probability(faults[fault]):.2f}: {len(down)} "
             f"lines down, {facts['load_kw'][~lit].sum():,.0f} kW of nominal load cut off"
         )
-        return drawing.finish(layers, title + f"\n({feeder._warning})" * bool(feeder.caveat))
+        return drawing.finish(layers, style.with_caveat(title, feeder))
 
     return style.browse(draw, fault=(fault, list(faults)))
 

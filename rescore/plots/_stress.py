@@ -100,9 +100,7 @@ def year_voltages(replay: YearReplay) -> Any:
         layers.append(
             hv.Curve(path, day, pu, label=name).opts(color=colour, line_dash=dash, line_width=1.5)
         )
-    title = "Normal operation, hour by hour" + f"\n({case.feeder._warning})" * bool(
-        case.feeder.caveat
-    )
+    title = style.with_caveat("Normal operation, hour by hour", case.feeder)
     return hv.Overlay(layers).opts(**style.frame(title), padding=(0, 0.05), **style.LEGEND)
 
 

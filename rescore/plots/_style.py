@@ -12,6 +12,7 @@ from bokeh.models import NumeralTickFormatter
 
 from rescore._errors import InputError, require_known
 from rescore.case._base import NORMAL
+from rescore.network import Feeder
 from rescore.results._cube import case_entry, feeder_of, require_plan
 from rescore.results._result import Result
 
@@ -135,6 +136,11 @@ def titled(title: str, *cubes: xr.Dataset) -> str:
     notes = [note for cube in cubes if (note := feeder_of(cube)._warning)]
     notes += ["stored result" for cube in cubes if cube.attrs.get("stored")]
     return f"{title}\n({'; '.join(dict.fromkeys(notes))})" if notes else title
+
+
+def with_caveat(title: str, feeder: Feeder) -> str:
+    """`titled`, where there is no cube."""
+    return f"{title}\n({feeder._warning})" if feeder.caveat else title
 
 
 def fault_name(fault: str) -> str:

@@ -10,7 +10,6 @@ import xarray as xr
 
 from rescore._errors import InputError, require_known
 from rescore.plots import _style as style
-from rescore.results._cube import feeder_of
 from rescore.results._sweep import Sweep
 
 _MARKERS = ("circle", "square", "triangle", "diamond", "inverted_triangle", "hex")
@@ -56,7 +55,7 @@ def sweep_lines(sweep: Sweep, metric: str | None = None, along: str | None = Non
     ticks = {"xformatter": style.thousands()} if numeric and abs(places).max() > 100 else {}
     if not numeric:
         ticks = {"xticks": style.named_ticks([each[:24] for each in sweep._labels[along]])}
-    title = _titled(f"{values.name} against {along}" + _hollow(sweep), sweep)
+    title = style.titled(f"{values.name} against {along}" + _hollow(sweep), sweep.cube)
     return hv.Overlay(layers).opts(
         **style.frame(title, **ticks, **_ticks(values)),
         show_legend=bool(others),
@@ -109,7 +108,7 @@ def sweep_map(
     figure *= hv.Labels(texts, axes, ["text", "ink"]).opts(text_color="ink", text_font_size="11px")
     mean = f", as the mean over {', '.join(others)}" * bool(others)
     return figure.opts(
-        **style.frame(_titled(f"{values.name}{mean}", sweep), show_grid=False),
+        **style.frame(style.titled(f"{values.name}{mean}", sweep.cube), show_grid=False),
         xticks=style.named_ticks([each[:24] for each in sweep._labels[x]]),
         yticks=[(k, style.plain(each[:24])) for k, each in enumerate(sweep._labels[y])],
         xlim=(-0.5, table.shape[1] - 0.5),
@@ -144,7 +143,9 @@ def sensitivity(sweep: Sweep, metric: str | None = None) -> Any:
                 text_align=side, text_font_size="11px", text_color=style.INK
             )
         )
-    title = _titled(f"What moves {values.name}, in the mean over the other settings", sweep)
+    title = style.titled(
+        f"What moves {values.name}, in the mean over the other settings", sweep.cube
+    )
     return hv.Overlay(layers).opts(
         **style.frame(title, frame_height=50 + 40 * len(table), **_ticks(values, "x")),
         yticks=list(enumerate(table["setting"])),
@@ -189,7 +190,9 @@ def trade_off_curve(sweep: Sweep, chosen: int | None = None) -> Any:
     )
     return hv.Overlay(layers).opts(
         **style.frame(
-            _titled(title + _hollow(sweep), sweep), **_ticks(shedding), **_ticks(goal, "x")
+            style.titled(title + _hollow(sweep), sweep.cube),
+            **_ticks(shedding),
+            **_ticks(goal, "x"),
         ),
         padding=0.08,
     )
@@ -210,7 +213,3 @@ def _figure(value: float) -> str:
 
 def _hollow(sweep: Sweep) -> str:
     return "; hollow where the gap is open" * bool((sweep["status"] == "feasible").any())
-
-
-def _titled(title: str, sweep: Sweep) -> str:
-    return f"{title}\n({caveat})" if (caveat := feeder_of(sweep.cube)._warning) else title

@@ -13,7 +13,7 @@ import rescore
 from rescore._api import load_result
 from rescore._errors import InputError, about
 from rescore._files import PathLike
-from rescore._solve import Solve, study_of
+from rescore._solve import Solve, limited, study_of
 from rescore.case._base import Case, Fault
 from rescore.results._check import check
 from rescore.results._cube import (
@@ -32,7 +32,6 @@ from rescore.scenarios import draw_faults, line_fragility, sample_damage
 from rescore.solvers._clock import Clock
 from rescore.solvers._outcome import relative_gap
 from rescore.solvers._solver import Solver
-from rescore.tuning._sweep import limited
 from rescore.tuning._workers import Count, Failure, Task, working
 
 _MOST_FAULTS = 100_000

@@ -14,7 +14,7 @@ import numpy as np
 from rescore._api import as_case
 from rescore._errors import InputError, require_known, require_unique
 from rescore._files import PathLike
-from rescore._solve import Solve, same_labels
+from rescore._solve import Solve, limited, same_labels
 from rescore.case._base import Case
 from rescore.results._result import Result
 from rescore.results._stacking import Point, label_of, stacked
@@ -50,11 +50,6 @@ def sweep(
     """
     run = Runner(limited(as_case(case), gap, time_limit), solver, method, workers, client, progress)
     return run.sweep({**(vary or {}), **settings}, out)
-
-
-def limited(case: Case, gap: float | None, time_limit: float | None) -> Case:
-    limits = {"gap": gap, "time_limit_s": time_limit}
-    return case.replace(**{key: value for key, value in limits.items() if value is not None})
 
 
 @dataclass

@@ -10,13 +10,14 @@ import numpy as np
 from rescore._api import as_case
 from rescore._errors import InputError
 from rescore._files import PathLike
+from rescore._solve import limited
 from rescore.case._base import Case
 from rescore.results._cube import expected_kwh, shed_kwh_by_bus
 from rescore.results._result import Result
 from rescore.results._stacking import Point, stacked
 from rescore.results._sweep import Sweep
 from rescore.tuning._files import PointStore
-from rescore.tuning._sweep import MOST_POINTS, Index, Runner, limited
+from rescore.tuning._sweep import MOST_POINTS, Index, Runner
 from rescore.tuning._workers import Count
 
 _FAR_MORE = 1e3

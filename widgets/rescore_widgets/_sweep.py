@@ -15,13 +15,14 @@ from rescore import plots
 from rescore._errors import InputError, require_known
 from rescore._files import PathLike
 from rescore._records import choices_of
+from rescore._solve import limited
 from rescore._values import parse_values
 from rescore.case._base import Case
 from rescore.results import Sweep
 from rescore.results._stacking import label_of
 from rescore.solvers._solver import SOLVERS
 from rescore.tuning._files import case_of
-from rescore.tuning._sweep import Runner, limited, settings_of
+from rescore.tuning._sweep import Runner, settings_of
 from rescore.tuning._trade_off import trace
 from rescore.tuning._workers import Count
 from rescore_widgets._explorer import Explorer

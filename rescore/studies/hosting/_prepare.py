@@ -24,10 +24,8 @@ class Stopped(Exception):
 def prepare_model(case: HostingCase, solver: Solver) -> Any:
     if case.pv_buses and not any(map(any, case.day.levels["pv"])):
         raise InputError("no scenario has any sun, so nothing would limit the PV at pv_buses")
-    fixed_kw = None
-    if case.fixed_pv_kw is not None:
-        fixed_kw = dict.fromkeys(case.pv_buses, 0.0) | dict(case.fixed_pv_kw)
-    elif case.pv_sizing == "normal_only":
+    fixed_kw = case._given_pv_kw
+    if fixed_kw is None and case.pv_sizing == "normal_only":
         fixed_kw = _size_without_faults(case, solver)
     try:
         return build(case, fixed_kw, solver.clock.require_time)

@@ -118,8 +118,7 @@ def _start_from(run: Run, cube: xr.Dataset) -> None:
 
 
 def _explain(case: HostingCase, solver: Solver) -> str:
-    fixed_kw = case.fixed_pv_kw and dict.fromkeys(case.pv_buses, 0.0) | dict(case.fixed_pv_kw)
     reason = explain_infeasible(
-        case, lambda wide: build(wide, fixed_kw), solver, telling_points(case)
+        case, lambda wide: build(wide, case._given_pv_kw), solver, telling_points(case)
     )
     return f"with min_pv_kw = {case.min_pv_kw:g}, {reason}" if case.min_pv_kw else reason
