@@ -7,6 +7,7 @@ from types import ModuleType
 from typing import Any
 
 import xarray as xr
+from threadpoolctl import threadpool_limits
 
 from rescore._errors import InputError, require_known
 from rescore.case._base import Case
@@ -70,10 +71,12 @@ class Solve:
             return found
 
         start = self._start.cube if self._start else None
-        if self._case.ac_safe:
-            cube, verdict = solve_ac_safe(self._case, solve, self.clock, self._gap, start)
-        else:
-            cube, verdict = solve(self._case, self._limit_s, start)
+        # After each product of vectors, BLAS's threads would spin on the cores that solvers need.
+        with threadpool_limits(1, "blas"):
+            if self._case.ac_safe:
+                cube, verdict = solve_ac_safe(self._case, solve, self.clock, self._gap, start)
+            else:
+                cube, verdict = solve(self._case, self._limit_s, start)
         if verdict.status in ("feasible", "no_plan") and not verdict.reason:
             # A search ends somewhat before the limit, to finish its plan.
             cause = "the solver's tolerances"

@@ -1,6 +1,7 @@
 """Clarabel, an interior-point solver, for a problem with cones and without integers."""
 
 import math
+from typing import Any
 
 import clarabel
 import numpy as np
@@ -47,7 +48,7 @@ def solve_convex(problem: Problem, clock: Clock, *, rough: bool = False) -> Solu
         settings.tol_gap_abs, settings.tol_gap_rel, settings.tol_feas = 1e-5, 1e-4, 1e-6
         settings.iterative_refinement_enable = False
     none = sparse.csc_array((width, width))
-    found = clarabel.DefaultSolver(none, -small.gain, matrix, limits, cones, settings).solve()
+    found = _run(none, -small.gain, matrix, limits, cones, settings)
     if found.status == clarabel.SolverStatus.PrimalInfeasible:
         return INFEASIBLE
     if found.status not in (clarabel.SolverStatus.Solved, clarabel.SolverStatus.AlmostSolved):
@@ -57,3 +58,7 @@ def solve_convex(problem: Problem, clock: Clock, *, rough: bool = False) -> Solu
     exact = found.status == clarabel.SolverStatus.Solved or found.r_dual < 1e-6
     bound = small.offset - min(found.obj_val, found.obj_val_dual) if exact else math.inf
     return Solution(x, problem.value(x), bound)
+
+
+def _run(*problem: Any) -> Any:
+    return clarabel.DefaultSolver(*problem).solve()

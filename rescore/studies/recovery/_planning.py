@@ -8,32 +8,15 @@ import numpy as np
 from scipy import sparse
 
 from rescore._arrays import Floats, Indices
-from rescore.case._base import Fault
 from rescore.solvers._problem import Problem
 from rescore.solvers._recourse import Equipment
 from rescore.solvers._solver import Solver
-from rescore.studies.recovery._case import RecoveryCase
 from rescore.studies.recovery._detail import Detail, own_first, phases
-from rescore.studies.recovery._dispatch import Plan, Unphysical, dispatch
+from rescore.studies.recovery._dispatch import Plan, dispatch
 from rescore.studies.recovery._fault_problem import FaultProblem
 
 ANY_GAP = 1e12  # An absolute gap that the first solution meets.
 _MOST_DELAY = 3  # Periods.
-
-
-def standing_still(solver: Solver, case: RecoveryCase, fault: Fault) -> Plan | None:
-    """The plan that restores nothing, if it keeps the limits. Its model is small and quick."""
-    feeder, spared = case.feeder, case._unaffected(fault)
-    used = [line for line in feeder._closed_lines(fault.lines) if spared.issuperset(line.ends)]
-    rest = tuple(line.name for line in feeder.lines if line not in used)
-    rigid = case.model_copy(update={"demand_response": 0.0, "demand_response_by_bus": {}})
-    small = FaultProblem(rigid, fault.model_copy(update={"lines": rest}))
-    x = small.vector(live=np.isin(list(feeder._bus), list(spared))[:, None], carries=1, master=0)
-    nothing = (0,) * (len(case.candidates) + len(case.depots))
-    try:
-        return dispatch(solver, small, small.decided(small.equipped(nothing), x).continuous())
-    except Unphysical:
-        return None
 
 
 @dataclass(frozen=True)

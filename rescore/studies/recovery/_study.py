@@ -20,8 +20,8 @@ from rescore.studies.recovery._extensive import solve_extensive
 from rescore.studies.recovery._extract import metrics_of, plan_cube
 from rescore.studies.recovery._fault_search import FaultSearch
 from rescore.studies.recovery._model import build
-from rescore.studies.recovery._planning import standing_still
 from rescore.studies.recovery._run import Run
+from rescore.studies.recovery._unaided import Unaided
 
 # Kept for the ties if the gap is still open by then: a share of the time limit, up to a most.
 _FINISH_SHARE, _FINISH_S = 0.15, 60.0
@@ -31,10 +31,11 @@ _SITING_SHARE, _SITING_S = 0.3, 15.0
 
 def solve_auto(run: Run, solver: Solver) -> None:
     def stand_still(search: FaultSearch) -> None:
-        if not solver.clock.expired and (plan := standing_still(solver, run.case, search.fault)):
+        if not solver.clock.expired and (plan := unaided.plan(solver, search.fault)):
             search.offer(plan)
 
     run.begin("a first plan")
+    unaided = Unaided(run.case)
     solver.map(stand_still, run.faults)
     run.search.update()
     run.begin("restoring each fault")
@@ -91,7 +92,7 @@ def restore(case: RecoveryCase, solver: Solver, gap: float) -> tuple[xr.Dataset,
     while not (solver.clock.expired or fault.is_within(fleet, gap)):
         if not fault.improve(solver, fleet, gap):
             break
-    plan = fault.best(fleet) or standing_still(solver.with_grace(), case, fault.fault)
+    plan = fault.best(fleet) or Unaided(case).plan(solver.with_grace(), fault.fault)
     if plan is None:
         infeasible = fault.bound(fleet) == math.inf
         return input_cube(case), Verdict("infeasible" if infeasible else "no_plan")
