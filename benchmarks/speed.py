@@ -1,8 +1,7 @@
 """Time `auto` against `extensive`. Each run is a fresh process, and one runs at a time.
 
-`extensive` is stopped at ten times the time in which `auto` proves the gap, unless `--extensive-s`
-gives it longer. Prints the table of docs/performance.md: hosting in 10 minutes, recovery in 90
-and the other studies in 15 to 30 each. Needs a POSIX system, for the peak memory.
+`extensive` is stopped at ten times the time in which `auto` proves the gap. Prints the table of
+docs/performance.md: `auto` in an hour, and `extensive` in two more. Needs a POSIX system.
 """
 
 import argparse
@@ -12,92 +11,80 @@ import os
 import platform
 import subprocess
 import sys
-import time
+from pathlib import Path
 from typing import Any
 
-COMPARED = ["hosting/ieee33-I", "recovery/ieee33-IV"]
-COMPARED += [*(f"hardening/ieee33-{n}" for n in "1234"), "hardening/zhang118"]
-COMPARED += ["siting/ieee37", "siting/ieee123"]
+import rescore
+from rescore._reproduce._reproduce import paper_of
+from rescore.studies._catalogue import CASE_TYPES
+
+PAPERS_S = {
+    "hosting/ieee33-I": 19,
+    "hosting/zhang118-I": 110_000,
+    "siting/ieee37": 312,
+    "siting/ieee123": 1584,
+}
+COMPARED = [*PAPERS_S, "recovery/ieee33-IV", "recovery/bus53-IV", "hardening/zhang118"]
 COMPARED += ["islanding/ieee33-radial-1", "islanding/ieee33-mesh-3"]
-AC_METHODS = ("t-hm", "s-hm", "exhaustive")
-ON_EVERY_SOLVER = ["hosting/ieee33-I"]
-AUTO_ONLY = [f"hosting/ieee33-{n}" for n in ("II", "III", "IV", "V")] + [
-    "hosting/zhang118-I",
-    "hosting/zhang118-II",
-    *(f"recovery/ieee33-{n}" for n in ("I", "II", "III")),
-    *(f"hardening/ieee33-{n}" for n in ("2-raised", "3-no-grid", "4-no-grid")),
-    *(f"islanding/ieee33-{n}" for n in ("radial-2", "radial-3", "mesh-1", "mesh-2")),
-    *(f"recovery/bus53-{n}" for n in ("I", "II", "III", "IV")),
-]
-HEADER = [
-    "Case",
-    "Method",
-    "Solver",
-    "First plan, s",
-    "Gap proven, s",
-    "Solve, s",
-    "Command, s",
-    "Gap, %",
-    "PV gap, %",
-    "Memory, MB",
-]
+ON_EVERY_SOLVER = "hosting/ieee33-I"
+# Heading: the key, its factor and its decimals.
+COLUMNS = {
+    "First plan, s": ("first_plan_seconds", 1, 1),
+    "Within 2 %, s": ("near_seconds", 1, 1),
+    "Proven, s": ("proven_seconds", 1, 1),
+    "Done, s": ("seconds", 1, 1),
+    "Gap, %": ("gap", 100, 2),
+    "Outside solver, %": ("outside", 100, 0),
+    "Memory, MB": ("memory_mb", 1, 0),
+}
 
 
-def run(case: str, method: str = "auto", solver: str = "highs", limit_s: float = 0) -> Any:
-    command = [sys.executable, "-m", "rescore", "run", case, "--json", "--quiet"]
-    command += ["--method", method, "--solver", solver]
-    command += ["--time-limit", str(limit_s)] if limit_s else []
-    started = time.monotonic()
-    with subprocess.Popen(command, stdout=subprocess.PIPE) as job:
-        assert job.stdout
-        summary = json.loads(job.stdout.read())
-        _, _, usage = os.wait4(job.pid, 0)
-    wall_s = time.monotonic() - started
-    if summary["check"] and not summary["check"]["ok"]:
-        raise SystemExit(f"{case}: the plan fails its check: {summary['check']}")
-
-    def shown(value: float | None, factor: float = 1, digits: int = 1) -> str:
-        return "none" if value is None else f"{factor * value:.{digits}f}"
-
-    cells = [case, method, summary["solver"]]
-    cells += [shown(summary[key]) for key in ("first_plan_seconds", "proven_seconds", "seconds")]
-    cells += [
-        shown(wall_s),
-        shown(summary["gap"], 100, 3),
-        shown(summary["metrics"].get("pv_gap"), 100),
-    ]
-    cells.append(shown(usage.ru_maxrss, 2**-20 if sys.platform == "darwin" else 2**-10, 0))
+def run(name: str, method: str, limit_s: float | None, solver: str = "highs", out: str = "") -> Any:
+    job = {"name": name, "method": method, "solver": solver, "limit_s": limit_s, "out": out}
+    command = [sys.executable, str(Path(__file__).with_name("measure.py")), json.dumps(job)]
+    found = json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
+    if found["objective"] is not None and not found["check_passed"]:
+        raise SystemExit(f"{name}: the plan fails its check")
+    cells = [name, method + f" on {solver}" * (solver != "highs")]
+    for key, factor, digits in COLUMNS.values():
+        cells.append("–" if found[key] is None else f"{factor * found[key]:.{digits}f}")
     print(f"| {' | '.join(cells)} |", flush=True)
-    return summary
+    return found
+
+
+def against_extensive(name: str, auto: Any) -> str:
+    if not (proven_s := auto["proven_seconds"]):
+        return f"{name}: `auto` does not prove the gap."
+    # A share of any limit is kept for the finish, so the search needs a longer one.
+    whole = run(name, "extensive", math.ceil(min(10 * proven_s / 0.85, 10 * proven_s + 60)))
+    ratio = (
+        f"{whole['proven_seconds'] / proven_s:.1f}" if whole["proven_seconds"] else "more than 10"
+    )
+    paper = f" The paper took {PAPERS_S[name]:,} s, elsewhere." if name in PAPERS_S else ""
+    objectives = f"The objectives are {auto['objective']} and {whole['objective']}."
+    return f"{name}: `auto` proves the gap {ratio} times sooner. {objectives}{paper}"
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--extensive-s", type=float, default=0, help="its least time limit")
     parser.add_argument("cases", nargs="*", default=[""], help="only names that start so")
+    parser.add_argument("--auto-only", action="store_true", help="leave out `extensive`")
+    parser.add_argument(
+        "--out", metavar="DIR", help="keep the results, as `rescore reproduce` does"
+    )
     arguments = parser.parse_args()
-    least_s, wanted = arguments.extensive_s, tuple(arguments.cases)
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")
-    print(f"| {' | '.join(HEADER)} |\n{'|---' * len(HEADER)}|")
-    verdicts = []
-    for case in (name for name in COMPARED if name.startswith(wanted)):
-        auto = run(case)
-        # A share of any limit is kept for the finish, so the search needs a longer one.
-        if not (proven_s := auto["proven_seconds"]):
-            verdicts.append(f"{case}: `auto` did not prove the gap.")
+    print(f"| Case | Method | {' | '.join(COLUMNS)} |\n{'|---' * (2 + len(COLUMNS))}|")
+    verdicts, bundled = [], rescore.list_cases()
+    for each in (each for study in CASE_TYPES for each in paper_of(study).runs()):
+        if (name := each.case.name) not in bundled or not name.startswith(tuple(arguments.cases)):
             continue
-        limit_s = max(least_s, math.ceil(min(10 * proven_s / 0.85, 10 * proven_s + 60)))
-        whole = run(case, "extensive", limit_s=limit_s)
-        searched_s = whole["proven_seconds"] or max(0.85 * limit_s, limit_s - 60)
-        ratio = f"{'' if whole['proven_seconds'] else 'more than '}{searched_s // proven_s:.0f}"
-        verdicts.append(f"{case}: the objectives are {auto['objective']} and {whole['objective']}.")
-        verdicts.append(f"{case}: `auto` proves the gap {ratio} times sooner than `extensive`.")
-        for solver in ("scip", "glpk") if case in ON_EVERY_SOLVER else ():
-            run(case, solver=solver)
-        for method in AC_METHODS if case.startswith("siting") else ():
-            run(case, method)
-    for case in (name for name in AUTO_ONLY if name.startswith(wanted)):
-        run(case)
+        out = f"{arguments.out}/results/{each.name}.nc" if arguments.out else ""
+        auto = run(name, each.method, each.time_limit_s, out=out)
+        if each.name in COMPARED and not arguments.auto_only:
+            verdicts.append(against_extensive(name, auto))
+        for solver in ("scip", "glpk") if name == ON_EVERY_SOLVER else ():
+            run(name, "auto", None, solver)
     print("", *verdicts, sep="\n")
 
 

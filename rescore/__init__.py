@@ -20,6 +20,7 @@ if TYPE_CHECKING:
         value_of_information,
     )
     from rescore._errors import InputError
+    from rescore._reproduce._reproduce import reproduce
     from rescore.case._base import Case
     from rescore.network import load_feeder
     from rescore.results._result import Result
@@ -47,6 +48,7 @@ __all__ = [
     "published_plan",
     "rank_sites",
     "replay_year",
+    "reproduce",
     "solve",
     "stress",
     "sweep",
@@ -68,6 +70,7 @@ _HOMES = {
     "new_case": "studies.new._file",
     "published_plan": "_api",
     "rank_sites": "_api",
+    "reproduce": "_reproduce._reproduce",
     "solve": "_api",
     "value_of_information": "_api",
     "load_stress": "tuning._files",

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -118,8 +119,7 @@ def rank_sites(
 
 def load_stored(case: Case | PathLike) -> Result:
     """The result that ships for a slow bundled case. A case that differs at all is refused."""
-    case, folder = as_case(case), bundled("data", "results")
-    files = {f"{path.parent.name}/{path.stem}": path for path in sorted(folder.glob("*/*.nc"))}
+    case, files = as_case(case), stored_files()
     if case.name not in files:
         raise InputError(
             f"no result is stored for {case.name}; solve it. Stored: {', '.join(files)}"
@@ -131,6 +131,11 @@ def load_stored(case: Case | PathLike) -> Result:
         )
     stored.cube.attrs["stored"] = 1
     return stored
+
+
+def stored_files() -> dict[str, Path]:
+    paths = sorted(bundled("data", "results").glob("*/*.nc"))
+    return {f"{path.parent.name}/{path.stem}": path for path in paths}
 
 
 def build_model(case: Case | PathLike) -> Any:

@@ -168,6 +168,24 @@ def _counter(arguments: argparse.Namespace, apart_s: float) -> Callable[[Any], N
     return None if arguments.quiet else show
 
 
+def reproduce(arguments: argparse.Namespace) -> int:
+    """write the papers' tables and figures, and a ledger of ours beside theirs; it resumes"""
+    from rescore.solvers._job import SolverError
+
+    out, progress = Path(arguments.out), None if arguments.quiet else _ProgressLines(apart_s=10)
+    try:
+        found = rescore.reproduce(
+            arguments.study, out=out, fresh=arguments.fresh, progress=progress
+        )
+    except (KeyboardInterrupt, SolverError) as stop:
+        print(f"rescore: {str(stop) or 'stopped'}", file=sys.stderr)
+        print(f"The same command goes on from the results in {out}.", file=sys.stderr)
+        return 1
+    facts = {"tally": found.tally.to_dict("index"), "origins": found.runs["origin"].to_dict()}
+    _show(arguments, f"{found!r}\nOpen {out / 'report.html'}", facts)
+    return 0
+
+
 def check(arguments: argparse.Namespace) -> int:
     """check a saved result against its case's rules and AC power flow"""
     report = rescore.load_result(arguments.file).check()
@@ -270,12 +288,12 @@ def _show(arguments: argparse.Namespace, text: str, data: dict[str, Any]) -> Non
 
 
 class _ProgressLines:
-    """A line on standard error for each new stage, and at most one a second within a stage."""
+    """A line on standard error for each new stage, and within a stage at most one in `apart_s`."""
 
-    def __init__(self) -> None:
-        self._stage, self._shown_s = "", -math.inf
+    def __init__(self, apart_s: float = 1) -> None:
+        self._stage, self._shown_s, self._apart_s = "", -math.inf, apart_s
 
     def __call__(self, now: "Progress") -> None:
-        if now.stage != self._stage or now.seconds >= self._shown_s + 1:
+        if now.stage != self._stage or now.seconds >= self._shown_s + self._apart_s:
             self._stage, self._shown_s = now.stage, now.seconds
             print(now, file=sys.stderr, flush=True)

@@ -30,6 +30,16 @@ def require_writable(path: PathLike) -> Path:
     return target
 
 
+def make_folder(path: PathLike) -> Path:
+    folder = Path(path).expanduser()
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        cause = "it is a file" if folder.is_file() else error.strerror or error
+        raise InputError(f"cannot make the folder {folder}: {cause}") from error
+    return folder
+
+
 @contextmanager
 def replacing(path: PathLike) -> Iterator[Path]:
     """Yield a scratch path that replaces `path` only once it is written whole."""

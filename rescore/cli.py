@@ -18,6 +18,7 @@ from rescore._errors import InputError, require_known, unknown
 
 __all__ = ["main"]
 
+_STUDY_HELP = "hosting, recovery, hardening, siting or islanding"
 _FEEDER_HELP = "a bundled name; a .m, .json, .dss or .xlsx file; or a folder or pair of tables"
 
 
@@ -143,13 +144,18 @@ def _parse(words: list[str]) -> argparse.Namespace:
     add("--year", action="store_true", help="only replay a hosting plan's year")
     add("--plot", metavar="FILE.html", help="draw the distribution and the worst faults")
     _add_solve_flags(add, many=True, methods=False)
+    add = command(_commands.reproduce)
+    add("study", nargs="?", help=f"{_STUDY_HELP}; default: all five")
+    add("--out", required=True, metavar="DIR", help="for the tables, figures, ledger and report")
+    add("--fresh", action="store_true", help="solve the stored cases too, in about an hour")
+    add("--quiet", action="store_true", help="show no progress")
     command(_commands.check)("file", metavar="FILE.nc")
     add = command(_commands.feeder)
     add("feeder", nargs="+", metavar="FILE", help=_FEEDER_HELP)
     add("--out", metavar="FOLDER|FILE.json", help="write it as tables, or for pandapower")
     _add_file_flags(add, feeder=True)
     add = command(_commands.new, reports=False)
-    add("study", help="hosting, recovery, hardening, siting or islanding")
+    add("study", help=_STUDY_HELP)
     add("--feeder", nargs="+", required=True, metavar="FILE", help=_FEEDER_HELP)
     add("--load", metavar="FILE[:COLUMN]", help="a year of load; default: a bundled one")
     add("--weather", metavar="FILE", help="a year of weather; default: Miami's")

@@ -20,6 +20,7 @@ def test_the_notebooks_are_found():
         "06_hardening",
         "07_siting",
         "08_islanding",
+        "09_results",
         "10_tuning",
         "11_your_feeder",
     } <= {path.stem for path in NOTEBOOKS}

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable
+from itertools import cycle
 from typing import Any
 
 import holoviews as hv
@@ -46,6 +47,22 @@ def fragility(case: Case) -> Any:
         for label, (path, dash) in marks.items()
     ]
     return hv.Overlay(layers).opts(**style.frame("Fragility", ylim=(0, 100), **style.LEGEND))
+
+
+def seasons(case: Case) -> Any:
+    """The load of a hardening case's days of normal operation."""
+    storms = _storms(case)
+    days, level = storms._scaled, hv.Dimension("level", label="load", unit="pu")
+    names = storms._scenario_names[-len(days.probability[0]) :]
+    edges = np.repeat(np.append(0, np.cumsum(days.hours)), 2)[1:-1]
+    curves = [
+        hv.Curve((edges, np.repeat(load, 2)), "hour", level, label=name).opts(
+            color=colour, line_width=2
+        )
+        for name, load, colour in zip(names, np.transpose(days.levels["load"]), cycle(style.SERIES))
+    ]
+    view = style.hour_axis(edges[-1]) | style.LEGEND
+    return hv.Overlay(curves).opts(**style.frame("Load by season", **view))
 
 
 def damage_map(case: Case, fault: str | None = None) -> Any:

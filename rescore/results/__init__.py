@@ -4,9 +4,11 @@ from rescore.results._information import Information
 from rescore.results._outages import outages
 from rescore.results._papers import compare, replay
 from rescore.results._report import CheckReport, Deviation, Violation
+from rescore.results._reproduction import Reproduction
 from rescore.results._side_by_side import side_by_side
 from rescore.results._stress import Stress
 from rescore.results._sweep import Sweep
+from rescore.results._under_ac import under_ac
 from rescore.results._weightings import weightings
 from rescore.results._year import YearReplay
 
@@ -14,6 +16,7 @@ __all__ = [
     "CheckReport",
     "Deviation",
     "Information",
+    "Reproduction",
     "Stress",
     "Sweep",
     "Violation",
@@ -22,5 +25,6 @@ __all__ = [
     "outages",
     "replay",
     "side_by_side",
+    "under_ac",
     "weightings",
 ]

@@ -44,6 +44,8 @@ class Progress:
         return relative_gap(self.objective, self.bound)
 
     def __str__(self) -> str:
+        if math.isnan(self.objective) and math.isnan(self.bound):  # A step that is no search.
+            return f"{self.seconds:5.1f} s  {self.stage}"
         digits = objective_digits(self.objective)
         plan = "no plan yet" if math.isnan(self.objective) else f"plan {self.objective:,.{digits}f}"
         bound = f"bound {self.bound:,.{digits}f}" if math.isfinite(self.bound) else "no bound yet"

@@ -18,13 +18,15 @@ def test_the_bundled_cases_load_and_mark_their_inputs():
     names += [*(f"hardening/ieee33-{n}" for n in variants), "hardening/zhang118"]
     names += ["siting/ieee37", "siting/ieee123", "recovery/six-node"]
     names += [f"islanding/ieee33-{kind}-{n}" for kind in ("mesh", "radial") for n in "123"]
+    names += [f"hosting/zhang118-{n}-thirteen" for n in ("I", "II", "bare")]
+    names += [f"{study}/ieee33-common" for study in {name.split("/")[0] for name in names}]
     assert list(rescore.list_cases()) == sorted(names)
     for name in rescore.list_cases():
         case = load_case(name)
         unmarked = case.model_fields_set - set(case.inputs().index)
         assert unmarked <= {"name", "title", "study", "provenance", "time_limit_s"}
         points = 1 if "six-node" in name else 48 if case.study == "hardening" else 24
-        assert len(case.day.points) == points
+        assert len(case.day.points) == (2 if "common" in name else points)
 
 
 def test_a_case_is_immutable_and_replace_copies():

@@ -71,11 +71,10 @@ def test_pv_sized_without_faults_is_several_times_larger_and_mostly_curtailed(ca
 
 
 def test_118_buses_with_the_switches_of_table_7_serve_what_it_prints():
-    """benchmarks/ has the bundled case, whose every line has a switch."""
-    case = rescore.load_case("hosting/zhang118-I")
+    case = rescore.load_case("hosting/zhang118-I-thirteen")
     table = published(case.name)["restoration"]
-    switches = sorted({line for lines in table["opened"].values() for line in lines})
-    result = rescore.solve(case.replace(switches=switches), time_limit=200)
+    assert set(case.switches) == {line for lines in table["opened"].values() for line in lines}
+    result = rescore.solve(case, time_limit=200)
     assert result.check().ok
     served = result.restoration()["served_pct"].to_dict()
     assert served.pop("2") > table["served_pct"].pop("2")

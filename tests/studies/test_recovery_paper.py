@@ -9,7 +9,7 @@ from rescore.results import compare, replay, side_by_side
 from rescore.scenarios import draw_faults
 
 NUMERALS = ("I", "II", "III", "IV")
-NAMES = ["recovery/ieee33-III", "recovery/ieee33-IV", *(f"recovery/bus53-{n}" for n in NUMERALS)]
+NAMES = [f"recovery/{feeder}-{n}" for feeder in ("ieee33", "bus53") for n in NUMERALS]
 stored = cache(rescore.load_stored)
 
 
@@ -140,7 +140,7 @@ def test_case_one_is_proven_and_serves_what_the_paper_does_or_more():
     difference = compare(result).loc["Section 3.1", "difference"]
     assert difference["fault 10: served_mwh"] == 0
     assert all(0 < difference[f"fault {fault}: served_mwh"] < 10 for fault in ("14", "21"))
-    three, four = (stored(name).metrics["mean_served_mwh"] for name in NAMES[:2])
+    three, four = (stored(name).metrics["mean_served_mwh"] for name in NAMES[2:4])
     assert result.metrics["mean_served_mwh"] < three < four
 
 

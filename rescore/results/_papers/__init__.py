@@ -11,7 +11,7 @@ from rescore.results._information import Information
 from rescore.results._papers import _hardening, _hosting, _islanding, _recovery, _siting
 from rescore.results._result import Result
 
-_PAPERS = {
+PAPERS = {
     "hosting": _hosting,
     "recovery": _recovery,
     "hardening": _hardening,
@@ -26,7 +26,7 @@ def replay(case: Case) -> pd.DataFrame:
 
     Nothing is optimized, so each row should `match` to the paper's last digit.
     """
-    rows = [list(map(_text, row)) for row in _PAPERS[case.study].replayed(case)]
+    rows = [list(map(_text, row)) for row in PAPERS[case.study].replayed(case)]
     if not rows:
         raise InputError(f"the paper prints no plan for {case.name} to replay")
     frame = pd.DataFrame(rows, columns=_COLUMNS, dtype=object).sort_values("source", kind="stable")
@@ -39,7 +39,7 @@ def compare(result: Result | Information) -> pd.DataFrame:
         rows = list(_hardening.scenarios_compared(result))
     else:
         require_plan(result.cube)
-        rows = list(_PAPERS[result.case.study].compared(result))
+        rows = list(PAPERS[result.case.study].compared(result))
     digits = 3 if result.case.study == "islanding" else 2  # As the paper prints them.
     frame = pd.DataFrame(rows, columns=_COLUMNS).set_index(_COLUMNS[:2]).astype(float).round(digits)
     frame.columns.name = result.case.feeder._warning or None

@@ -27,7 +27,7 @@ def replayed(case: Case) -> Iterator[Row]:
 
 def compared(result: Result) -> Iterator[Row]:
     tables, ours = published(result.case.name), weightings(result)
-    for quantity in (key for key in tables if key != "source"):
+    for quantity in (key for key in tables if isinstance(tables[key], list)):
         source = "Table 3" if quantity == "sum_mwh" else tables["source"]
         for (weights, figure), theirs in zip(ours[quantity].items(), tables[quantity], strict=True):
             yield source, f"{weights}: {quantity}", theirs, figure

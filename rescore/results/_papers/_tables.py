@@ -20,4 +20,5 @@ def published(case_name: str) -> dict[str, Any]:
     }
     if case_name not in tables:
         raise unknown("published case", case_name, tables)
-    return dict(tables[case_name])
+    own = dict(tables[case_name])
+    return published(own["same_as"]) if "same_as" in own else own

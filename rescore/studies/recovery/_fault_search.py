@@ -72,6 +72,8 @@ class FaultSearch(Recourse[Plan]):
         self._offered(self._physically(attempt))
 
     def simplified(self, solver: Solver, equipment: Equipment, plan: Plan) -> Plan:
+        if not (plan.values["operated"].any() or plan.values["sent"].any()):
+            return plan  # And its model need not be built.
         return self._physically(lambda: self._planner(solver, equipment).simplifying(plan)) or plan
 
     def _physically(self, work: Callable[[], _Out]) -> _Out | None:

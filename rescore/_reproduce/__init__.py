@@ -1,0 +1,1 @@
+"""Every result table and figure of the papers, and the ledger that sets ours beside theirs."""

@@ -1,0 +1,102 @@
+"""From the papers' runs to a folder of tables, figures, the ledger and the report."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from importlib import import_module
+from pathlib import Path
+from types import ModuleType
+
+import pandas as pd
+
+from rescore._errors import require_known
+from rescore._files import PathLike, make_folder, replacing, require_writable
+from rescore._reproduce._ledger import ledger_of
+from rescore._reproduce._parts import Results
+from rescore._reproduce._report import Chapter, report
+from rescore._reproduce._runs import obtain, runs_table
+from rescore.results._reproduction import Reproduction
+from rescore.results._result import Result
+from rescore.solvers._clock import Clock
+from rescore.solvers._outcome import Progress
+from rescore.studies._catalogue import CASE_TYPES
+
+
+def reproduce(
+    study: str | None = None,
+    *,
+    out: PathLike | None = None,
+    fresh: bool = False,
+    progress: Callable[[Progress], None] | None = None,
+) -> Reproduction:
+    """Set our results beside one paper's, or beside all five.
+
+    Slow cases come from store, unless `fresh`. The folder `out` gets the tables, figures, ledger
+    and report, and each result as it is solved, so that a second call goes on where this stopped.
+    """
+    require_known("study", [] if study is None else [study], CASE_TYPES)
+    papers = {name: paper_of(name) for name in CASE_TYPES if study in (None, name)}
+    folder = None if out is None else make_folder(out)
+    if folder:
+        require_writable(folder / "ledger.csv")
+    clock = Clock(math.inf)
+
+    def tell(stage: str, now: Progress | None = None) -> None:
+        if progress:
+            now = now or Progress(0, math.nan, math.nan)
+            progress(replace(now, seconds=clock.elapsed_s, stage=stage))
+
+    runs = [run for paper in papers.values() for run in paper.runs()]
+    results: dict[str, Result] = {}
+    origins: dict[str, str] = {}
+    for k, run in enumerate(runs, start=1):
+        stage = f"{k} of {len(runs)}: {run.name}"
+        results[run.name], origins[run.name] = result, origin = obtain(
+            run, folder and folder / "results", fresh, partial(tell, stage)
+        )
+        tell(f"{stage}, {origin}", Progress(0, result.objective, result.bound))
+
+    ledgers = [ledger_of(name, paper.entries(_of(results, name))) for name, paper in papers.items()]
+    found = Reproduction(
+        pd.concat(ledgers, ignore_index=True), runs_table(results, origins), results
+    )
+    if folder:
+        _write_csv(found.ledger, folder / "ledger.csv")
+        _write_csv(found.runs.reset_index(), folder / "runs.csv")
+        chapters = []
+        for name, paper in papers.items():
+            tell(f"drawing {name}")
+            chapters.append(
+                _write_paper(name, paper, _of(results, name), make_folder(folder / name))
+            )
+        with replacing(folder / "report.html") as scratch:
+            scratch.write_text(report(found, chapters), encoding="utf-8")
+    return found
+
+
+def paper_of(study: str) -> ModuleType:
+    return import_module(f"rescore._reproduce._{study}")
+
+
+def _of(results: Results, study: str) -> Results:
+    """Its own, by their names without the study."""
+    return {k.partition("/")[2]: each for k, each in results.items() if each.case.study == study}
+
+
+def _write_paper(study: str, paper: ModuleType, results: Results, folder: Path) -> Chapter:
+    from rescore.plots._print import save_for_print  # Matplotlib is slow to import.
+
+    chapter = Chapter(study, paper.CITATION, list(paper.tables(results)), [])
+    for table in chapter.tables:
+        _write_csv(table.rows, folder / f"table-{table.number}.csv")
+    for figure in paper.figures(results):
+        svg, png = (folder / f"figure-{figure.number}.{kind}" for kind in ("svg", "png"))
+        save_for_print(figure.panels, svg, png)
+        chapter.figures.append((figure.number, figure.caption, svg.read_bytes()))
+    return chapter
+
+
+def _write_csv(table: pd.DataFrame, path: Path) -> None:
+    with replacing(path) as scratch:
+        table.to_csv(scratch, index=False, lineterminator="\n")

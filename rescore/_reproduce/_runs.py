@@ -1,0 +1,78 @@
+"""The solves that a paper needs, and where each result comes from."""
+
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from rescore import __version__
+from rescore._api import load_result, load_stored, stored_files
+from rescore._errors import InputError
+from rescore._files import make_folder
+from rescore._solve import Solve
+from rescore.case._base import Case
+from rescore.results._result import Result
+from rescore.solvers._job import SolverError
+from rescore.solvers._outcome import Progress
+
+
+@dataclass(frozen=True)
+class Run:
+    case: Case
+    method: str = "auto"
+    time_limit_s: float | None = None
+    """In place of the case's own."""
+
+    @property
+    def name(self) -> str:
+        return self.case.name + ("" if self.method == "auto" else f"-{self.method}")
+
+
+def obtain(
+    run: Run, folder: Path | None, fresh: bool, progress: Callable[[Progress], None]
+) -> tuple[Result, str]:
+    """The result, and whether it is `kept` in `folder` from before, `stored` or `solved`."""
+    path = folder and folder / f"{run.name}.nc"
+    if path and (kept := _kept(run, path)):
+        return kept, "kept"
+    if not fresh and run.name in stored_files():
+        return load_stored(run.case), "stored"
+    solve = Solve(run.case, "highs", run.method, time_limit=run.time_limit_s)
+    with solve.clock.catching_ctrl_c():
+        result = solve.finish(progress)
+    if solve.clock.interrupted:  # A plan that was cut short must not pass for the finished one.
+        raise KeyboardInterrupt
+    if not (result.has_plan and result.cube.attrs["check_passed"]):
+        raise SolverError(f"{run.name}: {result.check() if result.has_plan else result.reason}")
+    if path:
+        make_folder(path.parent)
+        result.save(path)
+    return result, "solved"
+
+
+def _kept(run: Run, path: Path) -> Result | None:
+    """None for a file that is missing, damaged, or from another case or release."""
+    with suppress(InputError):
+        result = load_result(path)
+        made_by = [result.cube.attrs[key] for key in ("method", "rescore_version", "check_passed")]
+        if made_by == [run.method, __version__, 1] and not run.case._differences(result.case):
+            return result
+    return None
+
+
+def runs_table(results: Mapping[str, Result], origins: Mapping[str, str]) -> pd.DataFrame:
+    """Where a stored case is solved anew, the store's objective and bound stand beside it."""
+    rows = {}
+    for name, result in results.items():
+        rows[name] = {"origin": origins[name], "status": result.status} | {
+            "objective": result.objective,
+            "bound": result.bound,
+            "gap_pct": round(100 * result.gap, 2),
+            "seconds": round(result.seconds, 1),
+        }
+        if origins[name] != "stored" and name in stored_files():
+            stored = load_stored(result.case)
+            rows[name] |= {"stored_objective": stored.objective, "stored_bound": stored.bound}
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("run")

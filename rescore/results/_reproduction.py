@@ -1,0 +1,39 @@
+"""Our results beside the papers'."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import pandas as pd
+
+from rescore.results._result import Result
+
+LEDGER_COLUMNS = [
+    *("study", "case", "source", "quantity", "published", "ours"),
+    *("kind", "verdict", "calibrated", "reason"),
+]
+VERDICTS = ["match", "close", "differs", "not comparable"]
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Reproduction:
+    """`ledger` has a row for each published figure or conclusion. `runs` has one for each of
+    `results`, with its status and whether it is stored."""
+
+    ledger: pd.DataFrame
+    runs: pd.DataFrame
+    results: Mapping[str, Result]
+
+    @property
+    def tally(self) -> pd.DataFrame:
+        """By kind, the rows of each verdict, and how many of the matches are calibrated."""
+        ledger = self.ledger
+        counts = pd.crosstab(ledger["kind"], ledger["verdict"])
+        counts = counts.reindex(["replay", "solve", "claim"], columns=VERDICTS, fill_value=0)
+        fitted = ledger["calibrated"] & (ledger["verdict"] == "match")
+        counts["calibrated matches"] = fitted.groupby(ledger["kind"]).sum()
+        return counts.rename_axis(columns=None)
+
+    def __repr__(self) -> str:
+        stored = (self.runs["origin"] == "stored").sum()
+        counts = f"{len(self.ledger)} rows from {len(self.runs)} solves, {stored} of them stored"
+        return f"{counts}\n{self.tally.rename_axis(None).to_string()}"

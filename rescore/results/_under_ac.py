@@ -1,0 +1,33 @@
+"""How plans fare under AC power flow, in one table."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+
+from rescore.results._cube import expected_kwh, require_plan, served_kwh
+from rescore.results._result import Result
+
+
+def under_ac(results: Mapping[str, Result]) -> pd.DataFrame:
+    """A row for each result. Energies are means over its faults.
+
+    The last columns give the largest of each kind of deviation that the check reports, or 0.
+    """
+    rows, deviations = {}, {}
+    for name, result in results.items():
+        cube = result.cube
+        require_plan(cube)
+        report, chance = result.check(), cube["fault_probability"]
+        demand_kwh = float(chance @ expected_kwh(cube, cube["p_demand_kw"]).sum("bus"))
+        modelled_kw = cube["p_loss_kw"].sum("line") if "p_loss_kw" in cube else 0 * chance
+        rows[name] = {
+            "check_passed": report.ok,
+            "served_pct": 100 * float(chance @ served_kwh(cube)) / (demand_kwh or float("nan")),
+            "model_loss_kwh": float(chance @ expected_kwh(cube, modelled_kw)),
+            "ac_loss_kwh": float(chance @ expected_kwh(cube, report.ac["loss_kw"])),
+            "min_voltage_pu": float(report.ac["voltage_pu"].min()),
+            "max_voltage_pu": float(report.ac["voltage_pu"].max()),
+        }
+        deviations[name] = {f"{d.kind}_{d.unit.lower()}": d.size for d in report.deviations}
+    found = pd.DataFrame(list(deviations.values()), list(deviations)).fillna(0.0)
+    return pd.DataFrame(list(rows.values()), list(rows)).join(found)
