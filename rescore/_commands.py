@@ -26,7 +26,7 @@ _PROFILE_FLAGS = (*_TABLE_FLAGS, "sheet", "dates", "clock", "timezone", "step_mi
 
 def lab(arguments: argparse.Namespace) -> int:
     """copy the notebooks to a folder and open JupyterLab; flags after it go to Jupyter"""
-    from rescore._lab import copy_notebooks, open_lab
+    from rescore._jupyter import copy_notebooks, open_lab
 
     folder = Path(arguments.folder).expanduser()
     _report_kept(copy_notebooks(folder))
@@ -35,7 +35,7 @@ def lab(arguments: argparse.Namespace) -> int:
 
 def handouts(arguments: argparse.Namespace) -> int:
     """write the classroom labs, for students or for their instructor"""
-    from rescore._lab import copy_handouts
+    from rescore._jupyter import copy_handouts
 
     folder = Path(arguments.folder).expanduser()
     _report_kept(copy_handouts(folder, arguments.instructor))

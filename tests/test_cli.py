@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import rescore
-from rescore import _lab
+from rescore import _jupyter
 from rescore.cli import main
 
 ONE = "hosting/ieee33-I"
@@ -143,8 +143,8 @@ def test_ctrl_c_saves_the_best_plan(tmp_path):
 def test_lab_passes_flags_on_and_never_overwrites_an_edit(run, monkeypatch, tmp_path):
     source, opened = tmp_path / "release", []
     source.mkdir()
-    monkeypatch.setattr(_lab, "bundled", lambda _: source)
-    monkeypatch.setattr(_lab, "open_lab", lambda *call: opened.append(call) or 0)
+    monkeypatch.setattr(_jupyter, "bundled", lambda _: source)
+    monkeypatch.setattr(_jupyter, "open_lab", lambda *call: opened.append(call) or 0)
     for name in "abc":
         (source / f"{name}.ipynb").write_text("first")
     run("lab", "class", "--port", "9999")

@@ -51,7 +51,7 @@ def test_the_wheel_works_outside_the_checkout(tmp_path):
     script = """
 import json, pathlib, rescore, rescore_widgets
 from rescore._files import bundled
-from rescore._lab import copy_notebooks
+from rescore._jupyter import copy_notebooks
 copy_notebooks(pathlib.Path("mine"))
 result = rescore.solve("hosting/ieee33-IV")
 rows = len(rescore.results.compare(result))

@@ -10,7 +10,7 @@ from rescore import plots
 from rescore._reproduce import _parts as parts
 from rescore._reproduce._entries import Entry, claim, listed, replays, solved, solves
 from rescore._reproduce._parts import Figure, Results, Table
-from rescore._reproduce._runs import Run
+from rescore._reproduce._runs import PaperRun
 from rescore.plots._storms import seasons
 from rescore.results._papers._tables import published
 from rescore.results._result import Result
@@ -26,7 +26,7 @@ _COSTS = ["objective", "investment", "hardening_cost", "normal_cost", "emergency
 _BOUGHT = ["poles", "new_generators", "new_ties", "mobile_units"]
 
 
-def runs() -> list[Run]:
+def runs() -> list[PaperRun]:
     given = parts.bundled_runs("hardening", _BUNDLED)
     large = given[-1].case
     assert isinstance(large, HardeningCase)
@@ -35,7 +35,10 @@ def runs() -> list[Run]:
     alone = [large._in_one_scenario(storm.lines, load) for load in loads for storm in large._damage]
     cases = {_FORESEEN: given[3].case.replace(load_foresight=True)}
     cases |= zip(_ALONE, alone, strict=True)
-    return [*given, *(Run(case.replace(name=f"hardening/{name}")) for name, case in cases.items())]
+    return [
+        *given,
+        *(PaperRun(case.replace(name=f"hardening/{name}")) for name, case in cases.items()),
+    ]
 
 
 def _figures(result: Result) -> dict[str, float]:

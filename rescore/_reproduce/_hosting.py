@@ -8,7 +8,7 @@ from rescore import plots
 from rescore._reproduce import _parts as parts
 from rescore._reproduce._entries import Entry, claim, listed, replays, solved, solves
 from rescore._reproduce._parts import Figure, Results, Table
-from rescore._reproduce._runs import Run
+from rescore._reproduce._runs import PaperRun
 from rescore.results._cube import expected_kwh, labels_where
 from rescore.results._papers._tables import published
 from rescore.results._result import Result
@@ -18,7 +18,7 @@ _SMALL = [f"ieee33-{numeral}" for numeral in ("I", "II", "III", "IV", "V")]
 _THIRTEEN = [f"zhang118-{name}-thirteen" for name in ("I", "II", "bare")]
 
 
-def runs() -> list[Run]:
+def runs() -> list[PaperRun]:
     return [
         *parts.bundled_runs("hosting", _SMALL),
         *parts.bundled_runs("hosting", ["zhang118-I"], 600),

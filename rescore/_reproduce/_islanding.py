@@ -10,7 +10,7 @@ from rescore import plots
 from rescore._reproduce import _parts as parts
 from rescore._reproduce._entries import Entry, Range, claim, listed, replays, solved, solves
 from rescore._reproduce._parts import Figure, Results, Table
-from rescore._reproduce._runs import Run
+from rescore._reproduce._runs import PaperRun
 from rescore.case._base import NORMAL
 from rescore.results._papers._tables import published
 from rescore.results._result import Result
@@ -22,7 +22,7 @@ _MODES = (NORMAL, "1-2")
 _ROUNDING_MWH = 0.001  # Of two terms, each to three decimals.
 
 
-def runs() -> list[Run]:
+def runs() -> list[PaperRun]:
     return parts.bundled_runs("islanding", _NAMES)
 
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from rescore._reproduce._runs import Run
+from rescore._reproduce._runs import PaperRun
 from rescore.results._cube import labels_where, switch_operations
 from rescore.results._result import Result
 from rescore.studies._catalogue import load_case
@@ -27,8 +27,8 @@ class Figure(NamedTuple):
     panels: Sequence[Any]
 
 
-def bundled_runs(study: str, names: Iterable[str], limit_s: float | None = None) -> list[Run]:
-    return [Run(load_case(f"{study}/{name}"), time_limit_s=limit_s) for name in names]
+def bundled_runs(study: str, names: Iterable[str], limit_s: float | None = None) -> list[PaperRun]:
+    return [PaperRun(load_case(f"{study}/{name}"), time_limit_s=limit_s) for name in names]
 
 
 def by_case(results: Results, table_of: Callable[[Result], pd.DataFrame]) -> pd.DataFrame:

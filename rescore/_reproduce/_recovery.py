@@ -8,7 +8,7 @@ from rescore import plots
 from rescore._reproduce import _parts as parts
 from rescore._reproduce._entries import Entry, claim, listed, replays, solved, solves
 from rescore._reproduce._parts import Figure, Results, Table
-from rescore._reproduce._runs import Run
+from rescore._reproduce._runs import PaperRun
 from rescore.network._topology import find_islands
 from rescore.results._outages import outages
 from rescore.results._papers._recovery import PrintedPlan
@@ -20,7 +20,7 @@ _NUMERALS = ("I", "II", "III", "IV")
 _PRINTED = ["10", "14", "21"]
 
 
-def runs() -> list[Run]:
+def runs() -> list[PaperRun]:
     return [
         *parts.bundled_runs("recovery", (f"ieee33-{n}" for n in _NUMERALS)),
         *parts.bundled_runs("recovery", (f"bus53-{n}" for n in _NUMERALS[:3]), 300),

@@ -19,7 +19,7 @@ from rescore.solvers._outcome import Progress
 
 
 @dataclass(frozen=True)
-class Run:
+class PaperRun:
     case: Case
     method: str = "auto"
     time_limit_s: float | None = None
@@ -31,7 +31,7 @@ class Run:
 
 
 def obtain(
-    run: Run, folder: Path | None, fresh: bool, progress: Callable[[Progress], None]
+    run: PaperRun, folder: Path | None, fresh: bool, progress: Callable[[Progress], None]
 ) -> tuple[Result, str]:
     """The result, and whether it is `kept` in `folder` from before, `stored` or `solved`."""
     path = folder and folder / f"{run.name}.nc"
@@ -52,7 +52,7 @@ def obtain(
     return result, "solved"
 
 
-def _kept(run: Run, path: Path) -> Result | None:
+def _kept(run: PaperRun, path: Path) -> Result | None:
     """None for a file that is missing, damaged, or from another case or release."""
     with suppress(InputError):
         result = load_result(path)

@@ -10,7 +10,7 @@ from rescore import plots
 from rescore._reproduce import _parts as parts
 from rescore._reproduce._entries import Entry, Range, claim, listed, solved, solves
 from rescore._reproduce._parts import Figure, Results, Table
-from rescore._reproduce._runs import Run
+from rescore._reproduce._runs import PaperRun
 from rescore.results._papers._tables import published
 from rescore.results._result import Result
 
@@ -21,7 +21,7 @@ _TABULATED = ("MILP", "T-HM", "S-HM")
 _ROUNDING_KW = 0.05
 
 
-def runs() -> list[Run]:
+def runs() -> list[PaperRun]:
     milps = parts.bundled_runs("siting", _FEEDERS)
     return [replace(run, method=method) for run in milps for method in _METHODS.values()]
 

@@ -59,8 +59,7 @@ def energy_by_fault(
 
     if isinstance(plans, Case):
         idle = {NO_ACTION: chosen(outages(plans)["in_service_mwh"].to_dict())}
-        warning = plans.feeder._warning
-        title = "Energy in service with no action" + (f"\n({warning})" if warning else "")
+        title = style.with_caveat("Energy in service with no action", plans.feeder)
         return grouped_bars(idle, {}, title, "fault", "energy in service", "MWh")
     first = next(iter(style.cubes_of(plans).values()))
     idle = {NO_ACTION: chosen((unaided_kwh(first, feeder_of(first)).to_series() / 1e3).to_dict())}

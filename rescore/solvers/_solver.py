@@ -77,6 +77,11 @@ class Solver:
     def within(self, seconds: float) -> "Solver":
         return replace(self, clock=self.clock.within(seconds))
 
+    def sparing(self, share: float, most_s: float) -> "Solver":
+        """For a search that must leave time to finish its plan: this share of it, up to a most."""
+        left_s = self.clock.left_s
+        return self.within(left_s - min(share * left_s, most_s))
+
     def with_grace(self, seconds: float = _GRACE_S) -> "Solver":
         """For the short solve that secures a plan, even just after a time-out or Ctrl-C."""
         return self if self.clock.left_s > seconds else replace(self, clock=Clock(seconds))

@@ -9,7 +9,7 @@ import rescore
 from rescore._api import stored_files
 from rescore._reproduce import _runs
 from rescore._reproduce._reproduce import paper_of
-from rescore._reproduce._runs import Run, obtain
+from rescore._reproduce._runs import PaperRun, obtain
 from rescore.cli import main
 from rescore.solvers._job import SolverError
 from rescore.studies._catalogue import CASE_TYPES
@@ -18,7 +18,7 @@ RUNS = {run.name: run for study in CASE_TYPES for run in paper_of(study).runs()}
 
 
 def origin(case, folder, fresh=True, progress=lambda _: None):
-    return obtain(Run(case), folder, fresh, progress)[1]
+    return obtain(PaperRun(case), folder, fresh, progress)[1]
 
 
 @pytest.fixture

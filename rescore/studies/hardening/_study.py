@@ -63,8 +63,7 @@ def solve(
     progress: Watch,
 ) -> tuple[xr.Dataset, Verdict]:
     solver = replace(solver, one_of_many=True)
-    run, left_s = Run(case, solver, gap, progress), solver.clock.left_s
-    searcher = solver.within(left_s - min(_FINISH_SHARE * left_s, _FINISH_S))
+    run, searcher = Run(case, solver, gap, progress), solver.sparing(_FINISH_SHARE, _FINISH_S)
 
     def best() -> Interim | None:
         if (plan := run.plan) is None:

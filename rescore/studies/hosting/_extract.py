@@ -13,6 +13,7 @@ from rescore.results._cube import (
     cvar_kwh,
     expected_kwh,
     input_cube,
+    shed_kwh_by_bus,
     switch_operations,
 )
 from rescore.solvers._outcome import relative_gap
@@ -57,7 +58,7 @@ def metrics_of(cube: xr.Dataset, case: HostingCase, pv_bound_kw: float) -> dict[
     pv_kw = float(cube["pv_kw"].sum())
     curtailed_kwh = float(expected_kwh(cube, cube["p_curtailed_kw"]).sum("bus").max())
     available_kwh = pv_kw * float(expected_kwh(cube, cube["pv_level"]).sel(fault=NORMAL))
-    shed_kwh = expected_kwh(cube, cube["p_demand_kw"] - cube["p_served_kw"]).sum("bus")
+    shed_kwh = shed_kwh_by_bus(cube).sum("bus")
     return {
         "pv_kw": pv_kw,
         "pv_bound_kw": max(pv_kw, pv_bound_kw),

@@ -14,6 +14,7 @@ from rescore.studies.islanding._run import LOSS, SHEDDING, Run, Weights
 
 _PERIODS = (3, 4, 6, 8, 12, 24)
 _REPORT_S = 1.0
+_FIRST_NODES = 100  # Before the best sites so far are made a plan.
 _MOST_NODES = 300  # To improve one mode of a siting. That supplies plans, and never a bound.
 
 
@@ -85,8 +86,12 @@ class _Auto:
         tree = Tree(modes.lean(modes.costing(per_mwh)), *modes.branches, leaf, self._pool)
 
         def search(gap: float, clock: Clock) -> None:
-            reported_s = clock.elapsed_s
+            reported_s, due = clock.elapsed_s, _FIRST_NODES + 2 * tree.nodes
             while not clock.expired and tree.step(clock, _enough(run.least(per_mwh)[0], gap)):
+                # The proof takes far longer than the sites, which are no plan without every mode.
+                if per_mwh == LOSS and gap < 1 and tree.nodes >= due:
+                    due *= 3
+                    self._complete(run.least(LOSS)[1], run.gap)
                 if clock.elapsed_s > reported_s + _REPORT_S:
                     reported_s = clock.elapsed_s
                     run.tighten(per_mwh, tree.bound)

@@ -58,7 +58,7 @@ def solve(
         return (cube := plan_cube(run.case, plan)), metrics_of(cube, run, plan)
 
     progress.best = best
-    searcher = solver.within(left_s - min(_FINISH_SHARE * left_s, _FINISH_S))
+    searcher = solver.sparing(_FINISH_SHARE, _FINISH_S)
     siting = (
         frozenset(labels_where(start["dg_kw"] > 0))
         if start is not None and "dg_kw" in start

@@ -62,8 +62,8 @@ def solve(
     progress: Watch,
 ) -> tuple[xr.Dataset, Verdict]:
     solver = replace(solver, one_of_many=True)
-    run, left_s = Run(case, solver, gap, progress), solver.clock.left_s
-    searcher, search = solver.within(left_s - min(_FINISH_SHARE * left_s, _FINISH_S)), run.search
+    run = Run(case, solver, gap, progress)
+    searcher, search = solver.sparing(_FINISH_SHARE, _FINISH_S), run.search
 
     def best() -> Interim:
         return (cube := plan_cube(case, search.plans)), metrics_of(cube, case, search.plans)

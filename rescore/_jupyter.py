@@ -14,7 +14,7 @@ from rescore._files import bundled, replacing
 from rescore._handouts import handouts
 
 _GUIDE = "00_start.ipynb"
-_LEDGER = ".rescore-notebooks.json"
+_MANIFEST = ".rescore-notebooks.json"
 
 
 def copy_notebooks(folder: Path) -> list[Path]:
@@ -51,9 +51,9 @@ def open_lab(folder: Path, jupyter_flags: Sequence[str]) -> int:
 
 def _install(files: Mapping[str, bytes], folder: Path) -> list[Path]:
     """Add what is missing and renew what is untouched."""
-    ledger, copied, edited = folder / _LEDGER, dict[str, str](), []
-    with suppress(OSError, ValueError, TypeError):  # With no ledger, every difference is an edit.
-        copied = dict(json.loads(ledger.read_text(encoding="utf-8")))
+    manifest, copied, edited = folder / _MANIFEST, dict[str, str](), []
+    with suppress(OSError, ValueError, TypeError):  # With no manifest, every difference is an edit.
+        copied = dict(json.loads(manifest.read_text(encoding="utf-8")))
     try:
         for name, content in files.items():
             target, known = folder / name, (_digest(content), copied.get(name))
@@ -65,7 +65,7 @@ def _install(files: Mapping[str, bytes], folder: Path) -> list[Path]:
                 with replacing(target) as scratch:
                     scratch.write_bytes(content)
             copied[name] = _digest(content)
-        ledger.write_text(json.dumps(copied, indent=1), encoding="utf-8")
+        manifest.write_text(json.dumps(copied, indent=1), encoding="utf-8")
     except OSError as error:
         raise InputError(f"cannot copy the notebooks to {folder}: {error.strerror}") from None
     return edited
