@@ -124,7 +124,7 @@ def test_summaries_tell_the_plan_and_show_names_as_text(small):
 
 def test_plans_under_ac_power_flow(small, islanded):
     table = rescore.results.under_ac({"lossless": small, "cones": islanded})
-    assert table.loc["lossless", "served_pct"] == pytest.approx(100 * 550 / 750)
+    assert table.loc["lossless", "served_pct"] == pytest.approx((55 + 3 * 90) / 4)
     assert table.loc["lossless", "model_loss_kwh"] == 0 < table.loc["lossless", "ac_loss_kwh"]
     lost_kwh = 1e3 * islanded.metrics["island_loss_mwh"]
     losses = table.loc["cones", ["model_loss_kwh", "ac_loss_kwh"]]

@@ -10,6 +10,12 @@ import networkx as nx
 import pytest
 
 import rescore
+from rescore.results._check import check
+from rescore.results._cube import switch_operations
+from rescore.solvers._clock import Clock
+from rescore.solvers._solver import Solver
+from rescore.studies.recovery._extract import plan_cube
+from rescore.studies.recovery._unaided import Unaided
 
 
 def brute_force(case):
@@ -181,3 +187,17 @@ def test_an_infeasible_fault_is_named_with_its_limit():
 def test_bad_input_names_its_cause(changes, message):
     with pytest.raises(rescore.InputError, match=message):
         makers.small_recovery_case().replace(**changes)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_plans_that_restore_nothing_cost_what_each_fault_cuts_off(seed):
+    case = makers.small_recovery_case(priorities={})
+    drawn = rescore.scenarios.draw_faults(case.feeder, 3, fewest_lines=1, most_lines=2, seed=seed)
+    case = case.replace(faults=[each | {"weight": k + 1} for k, each in enumerate(drawn)])
+    unaided, solver = Unaided(case), Solver("highs", Clock(60))
+    plans = [unaided.plan(solver, fault) for fault in case.faults]
+    lost_kwh = 1e3 * rescore.results.outages(case)["disconnected_mwh"]
+    expected = case.shedding_cost * lost_kwh * [0.5, 1, 1.5]
+    assert [plan.cost for plan in plans] == pytest.approx(expected.tolist())
+    cube = plan_cube(case, plans)
+    assert check(cube, case).ok and not switch_operations(cube).any()
