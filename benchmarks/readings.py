@@ -31,9 +31,9 @@ READINGS: dict[str, list[dict[str, Any]]] = {
         {"substation_pu": 1.05},
         {"margins": {"max_current_a": 200}},
     ],
-    "hosting/zhang118-I-thirteen": [{"pv_power_factor": 0.8}],
+    "hosting/zhang118-I-thirteen": [{"pv_power_factor": 0.8}, {"peak_load_level": 0.8}],
     "hosting/zhang118-II-thirteen": [{"substation_pu": 1.05}],
-    "hosting/zhang118-bare-thirteen": [{"peak_load_level": 0.73}, {"peak_load_level": 0.76}],
+    "hosting/zhang118-bare-thirteen": [{"peak_load_level": level} for level in (0.73, 0.76, 0.8)],
     "recovery/ieee33-I": [
         {"substation_pu": 1.0},
         {"ratings": "circle"},

@@ -23,8 +23,8 @@ _PRINTED = ["10", "14", "21"]
 def runs() -> list[PaperRun]:
     return [
         *parts.bundled_runs("recovery", (f"ieee33-{n}" for n in _NUMERALS)),
-        *parts.bundled_runs("recovery", (f"bus53-{n}" for n in _NUMERALS[:3]), 300),
-        *parts.bundled_runs("recovery", ["bus53-IV"]),
+        *parts.bundled_runs("recovery", (f"bus53-{n}" for n in _NUMERALS[:2]), 300),
+        *parts.bundled_runs("recovery", (f"bus53-{n}" for n in _NUMERALS[2:])),
     ]
 
 
@@ -90,10 +90,14 @@ def _radiality(results: Results) -> Entry:
         case = result.case
         for fault in (each for each in case.faults if each.name in _PRINTED):
             count += 1
-            periods = PrintedPlan.of(case, fault).closed
-            if any(
-                part.loop for lines in periods for part in find_islands(case.feeder._bus, lines)
-            ):
+            plan = PrintedPlan.of(case, fault)
+            live_parts = (
+                part
+                for lines, live in zip(plan.closed, plan.live, strict=True)
+                for part in find_islands(case.feeder._bus, lines)
+                if live.intersection(part.buses)
+            )
+            if any(part.loop for part in live_parts):
                 looped.append(f"Case {numeral}, fault {fault.name}")
     ours = f"{len(looped)} of the {count} plans close a loop: {'; '.join(looped) or 'none'}"
     statement, name = "The restored network is radial", results["II"].case.name

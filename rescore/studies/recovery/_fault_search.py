@@ -6,6 +6,7 @@ that serves them at every point. If there is none, cuts and more detail rule tho
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
@@ -107,7 +108,9 @@ class FaultSearch(Recourse[Plan]):
             return unfinished
         can_shift = built.marks("shift.up").any() or any(equipment[len(self.case.candidates) :])
         if not detail.has_every_period:
-            self._offered(self._planner(solver, equipment).all_day(gap, shifting=False))
+            # With all the step's time: it is tried once, and a hard fault may get no other plan.
+            steady = replace(self._planner(solver, equipment), solver=solver)
+            self._offered(steady.all_day(gap, shifting=False))
             if not can_shift:  # The peak holds down every period before it, so these are enough.
                 (peak,), day = detail.whole, self.case.day
                 late = [(t, c) for t, c in day.points if t >= peak and c in detail.scenarios]
