@@ -1,6 +1,7 @@
 """One solve in a process of its own, for speed.py. Prints what it measured as JSON."""
 
 import json
+import os
 import resource
 import sys
 import time
@@ -61,4 +62,5 @@ def _islanding_objective(plan: rescore.Result, final: rescore.Result) -> float:
 
 
 if __name__ == "__main__":
-    print(json.dumps(measure(**json.loads(sys.argv[1]))))
+    print(json.dumps(measure(**json.loads(sys.argv[1]))), flush=True)
+    os._exit(0)  # A solver that overran its limit need not be waited for.

@@ -1,9 +1,11 @@
 """The one call that solves a `Problem`."""
 
+import atexit
 import math
 import threading
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from importlib import import_module
@@ -25,7 +27,8 @@ SOLVERS = ("highs", "scip", "glpk")
 _POLL_S = 0.1
 _GRACE_S = 1.0
 _MOST_THREADS = 64
-_PATIENCE_S = 1.5
+_PATIENCE_S, _EXIT_PATIENCE_S = 1.5, 10.0
+_THREAD_NAME = "rescore solver"
 _In = TypeVar("_In")
 _Out = TypeVar("_Out")
 
@@ -201,7 +204,7 @@ class Solver:
 
         # HiGHS cannot be stopped within its first LP. If it is slow to answer we take what it has
         # found and leave; it ends by itself at its next check or its time limit.
-        thread = threading.Thread(target=work, daemon=True)
+        thread = threading.Thread(target=work, name=_THREAD_NAME, daemon=True)
         thread.start()
         try:
             while wait([outcome], _POLL_S).not_done and not job.must_stop:
@@ -211,3 +214,13 @@ class Solver:
             thread.join(_PATIENCE_S)
         if outcome.done():
             outcome.result()
+
+
+@atexit.register
+def _await_abandoned_solves() -> None:
+    """A solver that calls back into Python while it shuts down aborts the process."""
+    clock = Clock(_EXIT_PATIENCE_S)
+    with suppress(KeyboardInterrupt):
+        for thread in threading.enumerate():
+            if thread.name == _THREAD_NAME:
+                thread.join(clock.left_s)

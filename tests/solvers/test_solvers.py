@@ -1,6 +1,8 @@
 import itertools
 import math
 import signal
+import subprocess
+import sys
 import threading
 
 import highspy
@@ -214,3 +216,25 @@ def test_export_keeps_awkward_names_apart(tmp_path):
     highs.silent()
     highs.readModel(str(tmp_path / "model.lp"))
     assert sum("pv_capacity" in name for name in highs.getLp().col_names_) == 3
+
+
+def test_a_script_waits_for_a_solver_that_overran_before_it_exits(tmp_path):
+    """Python would end the thread at its next callback, and HiGHS would abort the process."""
+    script = """
+import pathlib, time
+from rescore.solvers import _highs, _solver
+from rescore.solvers._clock import Clock
+
+class Endless:
+    must_stop = property(lambda job: pathlib.Path("began").exists())
+
+def overrun(job):
+    pathlib.Path("began").touch()
+    time.sleep(1)
+    pathlib.Path("ended").touch()
+
+_highs.run, _solver._PATIENCE_S = overrun, 0
+_solver.Solver("highs", Clock(60))._attend(Endless(), lambda: None)
+"""
+    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True, timeout=120)
+    assert (tmp_path / "ended").exists()
