@@ -153,7 +153,7 @@ def test_cancel_keeps_a_checked_plan_even_if_the_solver_does_not_answer(frozen):
 
 
 def test_cancel_before_any_plan_says_so():
-    panel = StudyPanel("hosting/zhang118-I")
+    panel = StudyPanel(rescore.load_case("hosting/zhang118-I").replace(max_curtailment=0.1))
     _background.SPARE.end()
     panel.solve()
     panel.cancel()
