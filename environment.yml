@@ -20,7 +20,7 @@ dependencies:
   - holoviews>=1.23
   - ipywidgets>=8.1
   - jupyterlab>=4.2,<5
-  - matplotlib-base>=3.8
+  - matplotlib>=3.8
   - nbclient>=0.10
   - networkx>=3.2
   - openpyxl>=3.1
