@@ -117,13 +117,16 @@ def test_from_the_launcher_to_a_changed_network_and_a_cancelled_solve(lab, page)
 
     picture_when(page, changed, "another network")
 
-    shown(page, ".rescore-case select").select_option(index=5)  # On 118 buses, never proven.
-    says(page, "notice", "Stale")
+    large = shown(page, ".rescore-case select")  # On 118 buses, never proven.
+    labels = large.locator("option").all_inner_texts()
+    large.select_option(index=next(k for k, text in enumerate(labels) if "zhang118" in text))
+    says(page, "status", "A stored result")
     shown(page, ".rescore-limit input").fill("900")
     press(page, "Solve")
     says(page, "status", "| plan ")
-    run_cell(page, 1, "print('while solving:', panel.result.case.max_mobile_units)")
-    shown(page, ".jp-OutputArea-output").filter(has_text="while solving: 4").wait_for()
+    run_cell(page, 1, "print('while solving:', panel.result.case.name)")
+    answer = "while solving: hosting/zhang118-I"
+    shown(page, ".jp-OutputArea-output").filter(has_text=answer).wait_for()
     press(page, "Cancel")
     says(page, "status", "check passed. Stopped by Cancel")
     picture_when(page, lambda p: len(p) > len(first) + 100 and count(p, RED) > 50, "118 buses")
