@@ -87,13 +87,15 @@ def _load(job: Job) -> tuple[Any, list[Any], list[Any]]:
     scip.setMaximize()
     scip.addObjoffset(problem.offset)
     terms = [pyscipopt.scip.Term(variable) for variable in variables]
+    # A row with one term would become a bound, and lose its dual.
+    spare = {pyscipopt.scip.Term(scip.addVar(ub=0)): 1.0} if job.wants_duals else {}
     rows = []
     for row, (low, high) in enumerate(zip(problem.row_lower, problem.row_upper, strict=True)):
         if job.must_stop:
             break
         span = slice(matrix.indptr[row], matrix.indptr[row + 1])
         entries = zip(matrix.indices[span].tolist(), matrix.data[span].tolist(), strict=True)
-        body = pyscipopt.Expr({terms[column]: value for column, value in entries})
+        body = pyscipopt.Expr({terms[column]: value for column, value in entries} | spare)
         rows.append(scip.addCons(pyscipopt.ExprCons(body, lhs=_finite(low), rhs=_finite(high))))
     for a, b, c, d in problem.cones.tolist():
         scip.addCons(variables[a] ** 2 + variables[b] ** 2 <= variables[c] * variables[d])

@@ -158,17 +158,19 @@ class Solver:
             )
         )
 
-    def duals(self, problem: Problem) -> Floats | None:
-        """By row of a linear program, the objective's gain as its limit rises, at an optimum."""
+    def priced(self, problem: Problem) -> tuple[Floats, Floats] | None:
+        """An optimum of a linear program, and by row the objective's gain as its limit rises."""
         count = len(problem.group)
         shrunk = replace(problem, group=np.arange(count)).shrunk()
         if shrunk is None or not len(shrunk[0].group):
             return None
-        job = Job(shrunk[0], self.clock, 0.0, TOLERANCE, self.one_of_many, wants_duals=True)
+        small, kept, x = shrunk
+        job = Job(small, self.clock, 0.0, TOLERANCE, self.one_of_many, wants_duals=True)
         self._attend(job, lambda: None)
-        if job.duals is None:
+        if job.x is None or job.duals is None:
             return None
-        return np.bincount(shrunk[0].group, job.duals, count).astype(float)
+        x[kept] = job.x
+        return x, np.bincount(small.group, job.duals, count).astype(float)
 
     def map(self, work: Callable[[_In], _Out], items: Iterable[_In]) -> list[_Out]:
         """Run independent solves side by side. The solvers release the GIL."""

@@ -79,7 +79,11 @@ def program():
 
 @pytest.mark.parametrize("name", ["highs", "scip", "glpk"])
 def test_duals_are_the_gain_per_unit_of_a_limit(name):
-    assert Solver(name, Clock(30)).duals(program()) == pytest.approx([2.5, 0, 0.5])
+    priced = Solver(name, Clock(30)).priced
+    x, duals = priced(program())
+    assert (x[0], duals) == (pytest.approx(2.5), pytest.approx([2.5, 0, 0.5]))
+    only_a = program().limiting(sparse.csr_array([[2.0, 0, 0]]), np.ones(1))
+    assert priced(only_a)[1] == pytest.approx([0, 0, 0, 1.5])
 
 
 def test_summing_relaxes_tying_restricts_and_pooling_changes_nothing():

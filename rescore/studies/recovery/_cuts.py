@@ -43,10 +43,10 @@ def capacity_cuts(
     problem, rows = fault.equipped(equipment), fault.rows
     kept = np.isin(rows.scenario, [-1, *detail.scenarios])
     day = fault.nearest(fault.decided(problem, x, trips=False)).continuous().keeping(kept)
-    if (duals := solver.duals(day)) is None:
+    if (optimum := solver.priced(day)) is None:
         return
     prices = np.zeros(len(kept))
-    prices[kept] = duals
+    prices[kept] = optimum[1]
     prices[~rows.named("active_balance", "reactive_balance") | (abs(prices) < 1e-7)] = 0
     net_load = fault.marks(*_NET_LOAD)
 
