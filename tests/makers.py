@@ -223,6 +223,34 @@ def random_recovery_case(seed):
     )
 
 
+def tight_recovery_case(seed):
+    """Two ties must take a lost branch, and ampacities or voltages let them take only some."""
+    draw = random.Random(seed)
+    loads = {bus: draw.randint(80, 260) for bus in "abcdefg"}
+    lines, ties = ["s-a", "a-b", "b-c", "c-d", "b-e", "s-f", "s-g"], ["f-d", "g-e", "g-a"]
+    ampacity_a = {name: draw.uniform(20, 36) for name in ("s-f", "s-g")}
+    network = feeder(loads, lines, ties=ties, kvar_per_kw=0.3, ohm=2.0, ampacity_a=ampacity_a)
+    day = {
+        "load": [[draw.uniform(0.7, 1) for _ in range(2)] for _ in range(4)],
+        "pv": [[draw.choice([0, draw.random()]) for _ in range(2)] for _ in range(4)],
+    }
+    return recovery_case(
+        network,
+        scenarios={"hours": [2, 4, 2, 3], "probability": [[0.5, 0.5]] * 4, "levels": day},
+        generators=[{"bus": "c", "kva": draw.choice([100, 250])}],
+        candidates=[{"bus": bus, "kva": 60, "cost": 2000} for bus in "ae"],
+        faults=[{"name": "head", "lines": ["s-a"]}],
+        pv_kw={"b": 80},
+        depots=[{"name": "yard", "max_units": 1, "travel_h": {"d": 1, "e": 3}}],
+        storage_kw=80,
+        storage_kwh=250,
+        demand_response=draw.choice([0, 0.15, 0.3, 0.3]),
+        min_voltage_pu=draw.choice([0.9, 0.97]),
+        keep_restored=draw.random() < 0.7,
+        loss_segments=draw.choice([0, 3]),
+    )
+
+
 def levels(*by_period, probability=None):
     """Ready scenarios of load, in periods that share the day evenly."""
     chance = probability or [1 / len(by_period[0])] * len(by_period[0])

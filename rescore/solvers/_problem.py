@@ -157,6 +157,18 @@ class Problem:
             group=np.append(self.group, np.full(len(most), -1)),
         )
 
+    def widened(self, lower: Floats, upper: Floats, integer: Flags) -> Self:
+        """More columns, at the end, in no row and with no gain."""
+        old, shape = self.matrix, (len(self.group), len(self.gain) + len(lower))
+        return replace(
+            self,
+            matrix=sparse.csr_array((old.data, old.indices, old.indptr), shape),
+            lower=np.append(self.lower, lower),
+            upper=np.append(self.upper, upper),
+            integer=np.append(self.integer, integer),
+            gain=np.pad(self.gain, (0, len(lower))),
+        )
+
     def softened(self, rows: Flags) -> tuple[Self, Indices]:
         """Let these rows be broken, as little as can be, through new columns at the end.
 

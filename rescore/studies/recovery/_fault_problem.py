@@ -92,6 +92,11 @@ class FaultProblem:
         """The row that adds up these variables."""
         return self.marks(*names).astype(float)
 
+    @property
+    def effort(self) -> Floats:
+        """The row that counts operations, and below them trips."""
+        return (self.case._fleet_size + 1) * self.total("operated") + self.total("sent")
+
     def vector(self, **values: ArrayLike) -> Floats:
         """A point with these variables, and NaN elsewhere."""
         x = np.full(len(self.problem.gain) + 1, np.nan)

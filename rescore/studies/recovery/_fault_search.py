@@ -3,20 +3,25 @@
 Twelve copies of a switching problem are too much for an open solver, but the choice of live buses
 alone is not. A step solves a relaxation for them, which gives a bound, and then seeks switching
 that serves them at every point. If there is none, cuts and more detail rule those buses out.
+Where ampacities hold the feeder, the search by trees does better, and has most of the time.
 """
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
 from scipy import sparse
 
 from rescore._arrays import Floats
+from rescore.blocks._outage import Outage
 from rescore.case._base import Fault
 from rescore.solvers._problem import Problem
 from rescore.solvers._recourse import Equipment, Recourse, covers
 from rescore.solvers._solver import Solver
+from rescore.studies.recovery._by_trees._method import ByTrees
+from rescore.studies.recovery._by_trees._trees import find_trees
 from rescore.studies.recovery._case import RecoveryCase
 from rescore.studies.recovery._cuts import Cut, all_but, capacity_cuts, value_cuts
 from rescore.studies.recovery._detail import Detail, last_periods, own_first, phases
@@ -27,6 +32,7 @@ from rescore.studies.recovery._planning import ANY_GAP, Planner
 _PATIENCE_S = 5.0  # For a search that may come to nothing. It doubles when that happens.
 _FEW_PERIODS = 4  # So many can be switched anew in one small problem.
 _MOST_VERDICTS = 5
+_TREES_FIRST_S, _TREES_LEAD = 30.0, 4.0  # Trees have this long, and then so many times the rest.
 _Out = TypeVar("_Out")
 
 
@@ -37,6 +43,9 @@ class FaultSearch(Recourse[Plan]):
         self._built: FaultProblem | None = None
         self._detail, self._patience_s = Detail.least(case), _PATIENCE_S
         self._tried_all_day: set[Equipment] = set()
+        self._by_trees: ByTrees | None = None
+        self._relaxed_s = 0.0
+        """The time taken from the search by trees."""
         self._cuts: list[Cut] = []
         self._undecided: dict[Equipment, tuple[Floats, int]] = {}
         """Live buses that are neither served nor ruled out yet, and the rung that timed out."""
@@ -75,6 +84,8 @@ class FaultSearch(Recourse[Plan]):
     def simplified(self, solver: Solver, equipment: Equipment, plan: Plan) -> Plan:
         if not (plan.values["operated"].any() or plan.values["sent"].any()):
             return plan  # And its model need not be built.
+        if by_trees := self._by_trees:
+            plan = self._physically(partial(by_trees.simplified, solver, equipment, plan)) or plan
         return self._physically(lambda: self._planner(solver, equipment).simplifying(plan)) or plan
 
     def _physically(self, work: Callable[[], _Out]) -> _Out | None:
@@ -84,10 +95,22 @@ class FaultSearch(Recourse[Plan]):
         except Unphysical:
             if self.strict:
                 return None
-            self.strict = True
+            self.strict, self._by_trees = True, None
             return self._physically(work)
 
     def _step(self, solver: Solver, equipment: Equipment, gap: float) -> bool:
+        trees = self._by_trees if self._by_trees and self._by_trees.suits(equipment) else None
+        if trees is None:
+            return self._relax(solver, equipment, gap)
+        if trees.spent_s.get(equipment, 0) < _TREES_FIRST_S + _TREES_LEAD * self._relaxed_s:
+            trees.improve(solver, equipment, gap)
+        else:
+            step = solver.within(trees.spent_s[equipment])
+            self._relax(step, equipment, gap)
+            self._relaxed_s += step.clock.elapsed_s
+        return True
+
+    def _relax(self, solver: Solver, equipment: Equipment, gap: float) -> bool:
         if undecided := self._undecided.pop(equipment, None):
             return self._decide(solver, equipment, gap, *undecided)
         built, held, detail = self.built, self.best(equipment), self._detail
@@ -111,7 +134,8 @@ class FaultSearch(Recourse[Plan]):
             # With all the step's time: it is tried once, and a hard fault may get no other plan.
             steady = replace(self._planner(solver, equipment), solver=solver)
             self._offered(steady.all_day(gap, shifting=False))
-            if not can_shift:  # The peak holds down every period before it, so these are enough.
+            if not (self._turns_to_trees(equipment) or can_shift):
+                # The peak holds down every period before it, so these are enough.
                 (peak,), day = detail.whole, self.case.day
                 late = [(t, c) for t, c in day.points if t >= peak and c in detail.scenarios]
                 self._cuts += value_cuts(solver, built, equipment, late)
@@ -126,6 +150,14 @@ class FaultSearch(Recourse[Plan]):
         if near is not None:
             self._learn_from(solver, equipment, gap, near)
         return self._decide(solver, equipment, gap, x, 0)
+
+    def _turns_to_trees(self, equipment: Equipment) -> bool:
+        outage = Outage.after(self.case, self.fault)
+        if self._by_trees is None and outage.rating and not self.strict:
+            trees = find_trees(self.case, outage)
+            if trees and trees.overloaded:
+                self._by_trees = ByTrees(self.built, outage, trees, self)
+        return bool(self._by_trees and self._by_trees.suits(equipment))
 
     def _decide(
         self, solver: Solver, equipment: Equipment, gap: float, x: Floats, first_rung: int

@@ -85,12 +85,8 @@ class Planner:
 
     def simplifying(self, plan: Plan) -> Plan:
         """The same loads served with fewer operations, or with as many and fewer trips."""
-        fault, live, per_operation = (
-            self.fault,
-            plan.values["live"],
-            self.fault.case._fleet_size + 1,
-        )
-        effort = per_operation * fault.total("operated") + fault.total("sent")
+        fault, live, effort = self.fault, plan.values["live"], self.fault.effort
+        per_operation = fault.case._fleet_size + 1
         problem = fault.serving(self.problem, live).maximizing(-effort)
         # First with no switching but as loads return, then with the plan's own times.
         patterns = {tuple(p): p for p in (phases(live), phases(live, plan.values["carries"]))}

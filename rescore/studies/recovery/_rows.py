@@ -10,7 +10,7 @@ from rescore.scenarios._set import Point
 from rescore.solvers._problem import Problem
 from rescore.studies.recovery._detail import Detail
 
-_COUNTING = ("opened_beside_live_bus", "closed_to_carry", "operation")
+COUNTING = ("opened_beside_live_bus", "closed_to_carry", "operation")
 _RARELY_BINDING = ("tokens_follow_arcs", "connected_to_a_root", "charge_or_discharge")
 _LINKING = ("master_all_day", "restored_stay_live", "sent_to_live_bus")
 _CHAINED = ("storage_capacity", "state_of_charge", "shift_keeps_energy")
@@ -46,7 +46,7 @@ class RowLabels:
 
     def alone(self, point: Point) -> Flags:
         """One operating point, its period's switching, and what the depots can send."""
-        of_the_day = (self.t < 0) & ~self.named(*_COUNTING, *_LINKING, *_CHAINED)
+        of_the_day = (self.t < 0) & ~self.named(*COUNTING, *_LINKING, *_CHAINED)
         return np.asarray(of_the_day | self.at(point) | self.at((point[0], -1)))
 
     def of(self, detail: Detail, counting: bool, bounding: bool, problem: Problem) -> Indices:
@@ -64,5 +64,5 @@ class RowLabels:
         if bounding:
             labels[self.named(*_RARELY_BINDING) & ~np.isin(self.t, list(detail.whole))] = -1
         if not counting:
-            labels[self.named(*_COUNTING)] = -1
+            labels[self.named(*COUNTING)] = -1
         return np.append(labels, labels.max() + 1 + np.arange(len(problem.group) - count))

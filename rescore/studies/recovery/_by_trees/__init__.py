@@ -1,0 +1,1 @@
+"""One hard fault's day, solved as a choice of trees in each period."""
