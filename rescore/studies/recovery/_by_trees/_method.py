@@ -7,8 +7,8 @@ from rescore.solvers._recourse import Equipment, Recourse, covers
 from rescore.solvers._solver import Solver
 from rescore.studies.recovery._by_trees._day import Day
 from rescore.studies.recovery._by_trees._limits import Stuck, TreeLimits
-from rescore.studies.recovery._by_trees._rounding import simplifying
 from rescore.studies.recovery._by_trees._search import TreeSearch
+from rescore.studies.recovery._by_trees._simplifying import simplifying
 from rescore.studies.recovery._by_trees._trees import Trees
 from rescore.studies.recovery._dispatch import Plan
 from rescore.studies.recovery._fault_problem import FaultProblem
@@ -43,15 +43,9 @@ class ByTrees:
         self.spent_s[equipment] = spent_s + step.elapsed_s
 
     def simplified(self, solver: Solver, equipment: Equipment, plan: Plan) -> Plan:
-        """Among the trees that the plan was made from, if it was."""
-        live = (plan.values["live"] > 0.5).tobytes()
+        live, day = (plan.values["live"] > 0.5).tobytes(), self._search(equipment).day
         pools = [each.useful[live] for each in self._searches.values() if live in each.useful]
-        if not pools:
-            return plan
-        try:
-            return simplifying(solver, self._search(equipment).day, plan, np.max(pools, axis=0))
-        except Stuck:
-            return plan
+        return simplifying(solver, day, plan, np.max([np.zeros_like(day.tested), *pools], axis=0))
 
     def _search(self, equipment: Equipment) -> TreeSearch:
         if (search := self._searches.pop(equipment, None)) is None:

@@ -2,15 +2,12 @@
 
 from collections.abc import Callable, Sequence
 
-import numpy as np
-
 from rescore._arrays import Flags, Floats
 from rescore.solvers._problem import Problem
 from rescore.solvers._solver import Solver
 from rescore.studies.recovery._by_trees._day import Day
 from rescore.studies.recovery._by_trees._mix import Mix
 from rescore.studies.recovery._dispatch import Plan, dispatch
-from rescore.studies.recovery._rows import COUNTING
 
 _MOST_TRIES, _BRIEF_S = 6, 2.0
 
@@ -21,33 +18,22 @@ def rounding(solver: Solver, day: Day, live: Flags, pool: Flags) -> Plan | None:
     def solve(_: Mix, problem: Problem) -> Floats | None:
         return solver.within(_BRIEF_S).solve(problem, gap=0.5, absolute_gap=0.01).x
 
-    return _plan(solver, day, live, pool, solve)
+    return whole_plan(solver, day, live, pool, solve, _MOST_TRIES)
 
 
-def simplifying(solver: Solver, day: Day, plan: Plan, pool: Flags) -> Plan:
-    """The same loads served with fewer operations, or with as many and fewer trips."""
-    effort = day.built.effort
-
-    def solve(mix: Mix, problem: Problem) -> Floats | None:
-        row = np.pad(effort, (0, len(problem.gain) - len(effort)))
-        problem = problem.maximizing(-row).requiring(row, at_most=float(effort @ plan.x) - 0.5)
-        return solver.within(_BRIEF_S).solve(problem, absolute_gap=0.5).x
-
-    found = _plan(solver, day, plan.values["live"] > 0.5, pool, solve, COUNTING)
-    return found if found and effort @ found.x < effort @ plan.x - 0.5 else plan
-
-
-def _plan(
+def whole_plan(
     solver: Solver,
     day: Day,
     live: Flags,
     pool: Flags,
     solve: Callable[[Mix, Problem], Floats | None],
+    most_tries: int,
     counting: Sequence[str] = (),
 ) -> Plan | None:
+    """Each try that fails learns the limits that it broke."""
     trees, built, base = day.trees, day.built, day.serving(live, *counting)
     offered = pool[:, None] & ~(trees.buses @ ~live)
-    for tries in range(_MOST_TRIES):
+    for tries in range(most_tries):
         mix = Mix(day, base, offered & day.can_run, ["master", "carries"][: 1 + bool(counting)])
         if (x := solve(mix, mix.serving)) is None:
             break
