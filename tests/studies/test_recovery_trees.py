@@ -17,6 +17,7 @@ from rescore.solvers._solver import Solver
 from rescore.studies.recovery._by_trees._method import ByTrees
 from rescore.studies.recovery._by_trees._splitting import by_lines, by_masters
 from rescore.studies.recovery._by_trees._trees import find_trees
+from rescore.studies.recovery._dispatch import Unphysical
 from rescore.studies.recovery._extract import plan_cube
 from rescore.studies.recovery._fault_search import FaultSearch
 
@@ -180,3 +181,13 @@ def test_auto_turns_to_trees_only_where_ampacities_rule_some_out(monkeypatch):
     assert result.restoration().loc["f", "dark"] == "y"
     # To part y and feed x, and then one swap.
     assert result.metrics["switch_operations"] == 4
+
+
+def test_a_fault_that_would_waste_power_leaves_the_trees_and_is_still_solved(monkeypatch):
+    def wasteful(*_):
+        raise Unphysical
+
+    monkeypatch.setattr(ByTrees, "improve", wasteful)
+    result = rescore.solve(case := swapping_case([6, 6]))
+    assert (result.status, result.check().ok) == ("optimal", True)
+    assert result.objective == pytest.approx(case.shedding_cost * 900 * 12)
