@@ -1,7 +1,8 @@
 """From a Pyomo model to arrays and back, and to files."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -72,10 +73,12 @@ class Compiled:
             variable.set_value(value, skip_validation=True)
 
 
-def compile_model(model: Any) -> Compiled:
+def compile_model(model: Any, parts: Sequence[Any] = ()) -> Compiled:
     """Every constraint is linear, but for those named `cone`, each a**2 + b**2 <= c * d.
 
-    Raises Pyomo's InfeasibleConstraintException if fixed variables alone break a row.
+    The active blocks in `parts` are compiled one by one, which saves the memory that Pyomo holds
+    for each row until the last is done. Raises Pyomo's InfeasibleConstraintException if fixed
+    variables alone break a row.
     """
     curved = [
         family
@@ -83,39 +86,68 @@ def compile_model(model: Any) -> Compiled:
         if family.local_name == "cone" and len(family)
     ]
     rows = [row for family in curved for row in family.values() if row.active]
-    try:
-        for row in rows:
-            row.deactivate()
-        form = LinearStandardFormCompiler().write(
-            model, format=StandardFormFormat.EXTENDED_MIXED_STANDARD_FORM, set_sense=None
-        )
-    finally:
-        for row in rows:
-            row.activate()
-    if len(form.objectives) != 1:
-        raise InputError(f"the model has {len(form.objectives)} active objectives; it needs one")
-    sign = 1 if form.objectives[0].sense == pyo.maximize else -1
-    rhs = np.asarray(form.rhs, float)
-    is_floor = np.array([row.bound_type == -1 for row in form.rows], bool)
-    bounds = np.array([variable.bounds for variable in form.columns], float).reshape(-1, 2)
-    problem = Problem(
-        matrix=sparse.csr_array(form.A, dtype=float),
-        row_lower=np.where(is_floor, rhs, rhs - form.rhs_range),
-        row_upper=np.where(is_floor, np.inf, rhs),
-        lower=np.where(np.isnan(bounds[:, 0]), -np.inf, bounds[:, 0]),
-        upper=np.where(np.isnan(bounds[:, 1]), np.inf, bounds[:, 1]),
-        integer=np.array([variable.is_integer() for variable in form.columns], bool),
-        gain=sign * form.c.toarray()[0].astype(float),
-        offset=sign * float(form.c_offset[0]),
-        group=np.full(len(rhs), -1),
-    )
-    compiled = Compiled(problem, [row.constraint for row in form.rows], list(form.columns), sign)
+    with _deactivated(rows):
+        with _deactivated(parts):
+            form = _standard_form(model)
+        if len(form.objectives) != 1:
+            count = len(form.objectives)
+            raise InputError(f"the model has {count} active objectives; it needs one")
+        compiled = _joined([form, *map(_standard_form, parts)])
     if not rows:
         return compiled
     cones = np.array([list(map(compiled.position, identify_variables(row.body))) for row in rows])
     if cones.shape[1] != 4 or (cones < 0).any():
         raise InputError("a cone's four variables must be free; hold one by its bounds instead")
-    return replace(compiled, problem=replace(problem, cones=cones))
+    return replace(compiled, problem=replace(compiled.problem, cones=cones))
+
+
+@contextmanager
+def _deactivated(components: Sequence[Any]) -> Iterator[None]:
+    try:
+        for each in components:
+            each.deactivate()
+        yield
+    finally:
+        for each in components:
+            each.activate()
+
+
+def _standard_form(block: Any) -> Any:
+    return LinearStandardFormCompiler().write(
+        block, format=StandardFormFormat.EXTENDED_MIXED_STANDARD_FORM, set_sense=None
+    )
+
+
+def _joined(forms: list[Any]) -> Compiled:
+    """The first has the objective."""
+    variables = list({id(each): each for form in forms for each in form.columns}.values())
+    column, first = {id(each): k for k, each in enumerate(variables)}, forms[0]
+
+    def widened(form: Any) -> sparse.csr_array:
+        own = sparse.csr_array(form.A, dtype=float)
+        places = np.array([column[id(each)] for each in form.columns], own.indices.dtype)
+        shape = own.shape[0], len(variables)
+        return sparse.csr_array((own.data, places[own.indices], own.indptr), shape)
+
+    rows = [row for form in forms for row in form.rows]
+    rhs = np.concatenate([form.rhs for form in forms], dtype=float)
+    ranges = np.concatenate([form.rhs_range for form in forms], dtype=float)
+    is_floor = np.array([row.bound_type == -1 for row in rows], bool)
+    bounds = np.array([variable.bounds for variable in variables], float).reshape(-1, 2)
+    sign = 1 if first.objectives[0].sense == pyo.maximize else -1
+    gain = first.c.toarray()[0].astype(float)
+    problem = Problem(
+        matrix=sparse.vstack([widened(form) for form in forms], format="csr").sorted_indices(),
+        row_lower=np.where(is_floor, rhs, rhs - ranges),
+        row_upper=np.where(is_floor, np.inf, rhs),
+        lower=np.where(np.isnan(bounds[:, 0]), -np.inf, bounds[:, 0]),
+        upper=np.where(np.isnan(bounds[:, 1]), np.inf, bounds[:, 1]),
+        integer=np.array([variable.is_integer() for variable in variables], bool),
+        gain=sign * np.pad(gain, (0, len(variables) - len(gain))),
+        offset=sign * float(first.c_offset[0]),
+        group=np.full(len(rhs), -1),
+    )
+    return Compiled(problem, [row.constraint for row in rows], variables, sign)
 
 
 def solve_model(
