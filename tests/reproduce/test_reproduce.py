@@ -105,7 +105,11 @@ def test_what_is_stored_or_unproven_says_so(run, ledger):
     reason = row(ledger, "recovery/bus53-IV", "new_generators").reason
     note = pd.read_csv(run[0] / "recovery/table-3.csv")["note"].iloc[-1]
     for text in (reason, note):
-        assert all(word in text.lower() for word in ("stored", "unproven", "reconstruction"))
+        assert all(word in text.lower() for word in ("stored", "reconstruction"))
+        assert "unproven" not in text.lower()
+    rows = ledger[(ledger["case"] == "hosting/zhang118-I") & (ledger["kind"] == "solve")]
+    assert len(rows) and rows["reason"].str.contains("Unproven, with a gap of").all()
+    assert "unproven, gap" in (run[0] / "hosting/table-6.csv").read_text(encoding="utf-8")
     assert "stored result" in (run[0] / "recovery/figure-9.svg").read_text(encoding="utf-8")
     assert "Stored" not in row(ledger, "hosting/ieee33-I", "pv_mw").reason
 
