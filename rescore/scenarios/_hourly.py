@@ -135,7 +135,9 @@ class Hourly:
             first, last = autumn.min(), autumn.max()
             apart = abs(skips - first)
             springs = skips[
-                (skips.dayofweek == first.dayofweek) & (apart > 90 * _DAY) & (apart < 270 * _DAY)
+                (skips.day_of_week == first.day_of_week)
+                & (apart > 90 * _DAY)
+                & (apart < 270 * _DAY)
             ]
             if len(autumn) != _HOUR / step or last - first != _HOUR - step or springs.empty:
                 return times  # The repeated time is then named.
@@ -185,7 +187,7 @@ class Hourly:
             self.notes.append(
                 f"Of more than a year, that from {hourly.index[0]:%d %B %Y} is taken."
             )
-        elif 2 < times[0].dayofyear < 365:
+        elif 2 < times[0].day_of_year < 365:
             self.notes.append(
                 f"It starts on {times[0]:%d %B}; its months are put in the calendar's order."
             )

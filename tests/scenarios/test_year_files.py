@@ -114,7 +114,7 @@ def test_dates_that_could_go_either_way(file):
 
 
 def test_gaps_are_filled_and_told_up_to_a_week(file):
-    ramp = pd.DataFrame({"time": HOURS, "kw": 100.0 * (HOURS.hour + 1) + HOURS.dayofyear})
+    ramp = pd.DataFrame({"time": HOURS, "kw": 100.0 * (HOURS.hour + 1) + HOURS.day_of_year})
     holed = ramp.drop([30, 31, *range(2400, 2448)])
     load = load_profile(file(holed))
     assert load.to_numpy() == pytest.approx(ramp["kw"] / ramp["kw"].max())
