@@ -167,12 +167,19 @@ def test_a_load_is_served_by_swapping_between_two_full_ties(hours, dark_h):
     assert plan.cost == pytest.approx(case.shedding_cost * shed_kwh)
 
 
-def test_auto_turns_to_trees_only_where_ampacities_rule_some_out(monkeypatch):
-    def spy(method, *arguments):
-        steps.append(improve(method, *arguments))
+@pytest.fixture
+def steps(monkeypatch):
+    """Grows by one for each step of a search by trees."""
 
-    steps, improve = [], ByTrees.improve
+    def spy(method, *arguments):
+        taken.append(improve(method, *arguments))
+
+    taken, improve = [], ByTrees.improve
     monkeypatch.setattr(ByTrees, "improve", spy)
+    return taken
+
+
+def test_auto_turns_to_trees_where_ampacities_rule_some_out(steps):
     rescore.solve(makers.small_recovery_case())
     assert not steps
     result = rescore.solve(swapping_case([3, 3, 3, 3]))
@@ -181,6 +188,22 @@ def test_auto_turns_to_trees_only_where_ampacities_rule_some_out(monkeypatch):
     assert result.restoration().loc["f", "dark"] == "y"
     # To part y and feed x, and then one swap.
     assert result.metrics["switch_operations"] == 4
+
+
+@pytest.mark.parametrize(("seed", "floor_pu"), [(14, 0.975), (37, 0.98)])
+def test_trees_that_only_voltages_hold_agree_with_extensive(seed, floor_pu, steps, monkeypatch):
+    case = makers.tight_recovery_case(seed)
+    feeder = case.feeder.model_dump()
+    feeder["lines"] = [line | {"ampacity_a": None} for line in feeder["lines"]]
+    case = case.replace(feeder=feeder, min_voltage_pu=floor_pu)
+    optimum = rescore.solve(case, method="extensive").objective
+    assert rescore.solve(case).objective == pytest.approx(optimum, abs=0.01)
+    assert not steps  # So small a feeder has few trees in a family.
+    monkeypatch.setattr("rescore.studies.recovery._fault_search._TREES_PER_FAMILY", 0)
+    result = rescore.solve(case)
+    assert steps
+    assert (result.status, result.check().ok) == ("optimal", True)
+    assert result.objective == pytest.approx(optimum, abs=0.01)
 
 
 def test_a_fault_that_would_waste_power_leaves_the_trees_and_is_still_solved(monkeypatch):

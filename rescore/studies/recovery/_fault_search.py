@@ -3,7 +3,7 @@
 Twelve copies of a switching problem are too much for an open solver, but the choice of live buses
 alone is not. A step solves a relaxation for them, which gives a bound, and then seeks switching
 that serves them at every point. If there is none, cuts and more detail rule those buses out.
-Where ampacities hold the feeder, the search by trees does better, and has most of the time.
+Where many arrangements feed the same buses, it takes turns with the search by trees.
 """
 
 from collections.abc import Callable
@@ -32,7 +32,9 @@ from rescore.studies.recovery._planning import ANY_GAP, Planner
 _PATIENCE_S = 5.0  # For a search that may come to nothing. It doubles when that happens.
 _FEW_PERIODS = 4  # So many can be switched anew in one small problem.
 _MOST_VERDICTS = 5
-_TREES_FIRST_S, _TREES_LEAD = 30.0, 4.0  # Trees have this long, and then so many times the rest.
+# Trees have so many seconds, and then so many times the rest: where ampacities bind, and elsewhere.
+_MOST_TURNS, _EVEN_TURNS = (30.0, 4.0), (20.0, 1.0)
+_TREES_PER_FAMILY = 4  # With fewer, the choice is of live buses, which the relaxation makes sooner.
 _Out = TypeVar("_Out")
 
 
@@ -44,8 +46,8 @@ class FaultSearch(Recourse[Plan]):
         self._detail, self._patience_s = Detail.least(case), _PATIENCE_S
         self._tried_all_day: set[Equipment] = set()
         self._by_trees: ByTrees | None = None
-        self._relaxed_s = 0.0
-        """The time taken from the search by trees."""
+        self._turns, self._relaxed_s = _EVEN_TURNS, 0.0
+        """The share of the search by trees, and the time taken from it."""
         self._cuts: list[Cut] = []
         self._undecided: dict[Equipment, tuple[Floats, int]] = {}
         """Live buses that are neither served nor ruled out yet, and the rung that timed out."""
@@ -102,7 +104,8 @@ class FaultSearch(Recourse[Plan]):
         trees = self._by_trees if self._by_trees and self._by_trees.suits(equipment) else None
         if trees is None:
             return self._relax(solver, equipment, gap)
-        if trees.spent_s.get(equipment, 0) < _TREES_FIRST_S + _TREES_LEAD * self._relaxed_s:
+        first_s, lead = self._turns
+        if trees.spent_s.get(equipment, 0) < first_s + lead * self._relaxed_s:
             trees.improve(solver, equipment, gap)
         else:
             step = solver.within(trees.spent_s[equipment])
@@ -129,12 +132,12 @@ class FaultSearch(Recourse[Plan]):
         live = built.columns.read(x)["live"]
         if self._offered(self._planner(solver, equipment).serving(live)):
             return unfinished
-        can_shift = built.marks("shift.up").any() or any(equipment[len(self.case.candidates) :])
+        can_shift = any(built.marks("shift.up")) or any(equipment[len(self.case.candidates) :])
         if not detail.has_every_period:
             # With all the step's time: it is tried once, and a hard fault may get no other plan.
             steady = replace(self._planner(solver, equipment), solver=solver)
             self._offered(steady.all_day(gap, shifting=False))
-            if not (self._turns_to_trees(equipment) or can_shift):
+            if not (self._turns_to_trees(equipment, can_shift) or can_shift):
                 # The peak holds down every period before it, so these are enough.
                 (peak,), day = detail.whole, self.case.day
                 late = [(t, c) for t, c in day.points if t >= peak and c in detail.scenarios]
@@ -151,11 +154,13 @@ class FaultSearch(Recourse[Plan]):
             self._learn_from(solver, equipment, gap, near)
         return self._decide(solver, equipment, gap, x, 0)
 
-    def _turns_to_trees(self, equipment: Equipment) -> bool:
+    def _turns_to_trees(self, equipment: Equipment, can_shift: bool) -> bool:
         outage = Outage.after(self.case, self.fault)
-        if self._by_trees is None and outage.rating and not self.strict:
+        if self._by_trees is None and (outage.rating or can_shift) and not self.strict:
             trees = find_trees(self.case, outage)
-            if trees and trees.overloaded:
+            swaps = trees and can_shift and len(trees) >= _TREES_PER_FAMILY * len(trees.families)
+            if trees and (trees.overloaded or swaps):
+                self._turns = _MOST_TURNS if trees.overloaded else _EVEN_TURNS
                 self._by_trees = ByTrees(self.built, outage, trees, self)
         return bool(self._by_trees and self._by_trees.suits(equipment))
 
