@@ -15,6 +15,7 @@ from rescore.results._cube import switch_operations
 from rescore.solvers._clock import Clock
 from rescore.solvers._solver import Solver
 from rescore.studies.recovery._extract import plan_cube
+from rescore.studies.recovery._fault_search import FaultSearch
 from rescore.studies.recovery._unaided import Unaided
 
 
@@ -106,6 +107,16 @@ def test_every_solver_finds_the_same_cost(recovered, solver):
     result = rescore.solve(recovered.case, solver=solver)
     assert (result.status, result.check().ok) == ("optimal", True)
     assert result.objective == pytest.approx(recovered.objective)
+
+
+def test_a_fault_whose_short_searches_time_out_still_gets_a_restoring_plan(monkeypatch):
+    monkeypatch.setattr("rescore.studies.recovery._fault_search._PATIENCE_S", 0)
+    case, solver = makers.small_recovery_case(), Solver("highs", Clock(60))
+    nothing = (0,) * (len(case.candidates) + len(case.depots))
+    for fault in case.faults:
+        search = FaultSearch(case, fault)
+        search.improve(solver, nothing, 0)
+        assert search.cost(nothing) < Unaided(case).plan(solver, fault).cost
 
 
 def test_the_plan_reads_by_period_and_switches_no_more_than_it_must(recovered):
