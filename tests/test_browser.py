@@ -117,7 +117,7 @@ def test_from_the_launcher_to_a_changed_network_and_a_cancelled_solve(lab, page)
 
     picture_when(page, changed, "another network")
 
-    large = shown(page, ".rescore-case select")  # On 118 buses, never proven.
+    large = shown(page, ".rescore-case select")  # On 118 buses, a proof takes minutes.
     labels = large.locator("option").all_inner_texts()
     large.select_option(index=next(k for k, text in enumerate(labels) if "zhang118" in text))
     says(page, "status", "A stored result")

@@ -19,12 +19,7 @@ _THIRTEEN = [f"zhang118-{name}-thirteen" for name in ("I", "II", "bare")]
 
 
 def runs() -> list[PaperRun]:
-    return [
-        *parts.bundled_runs("hosting", _SMALL),
-        *parts.bundled_runs("hosting", ["zhang118-I"], 600),
-        *parts.bundled_runs("hosting", ["zhang118-II"], 120),
-        *parts.bundled_runs("hosting", _THIRTEEN),
-    ]
+    return parts.bundled_runs("hosting", [*_SMALL, "zhang118-I", "zhang118-II", *_THIRTEEN])
 
 
 def entries(results: Results) -> Iterator[Entry]:

@@ -24,11 +24,7 @@ def add_branch_flow(
     point: Any, case: Case, topology: Topology, load_level: float, supplies: Sequence[Supply]
 ) -> None:
     """Power balance, voltage drop and their limits. A live bus takes all of its load."""
-    outage, scale = topology.outage, case.load_scale * load_level / BASE_KVA
-    demand = {
-        "p": {bus.name: bus.load_kw and scale * bus.load_kw for bus in case.feeder.buses},
-        "q": {bus.name: bus.load_kvar and scale * bus.load_kvar for bus in case.feeder.buses},
-    }
+    outage, demand = topology.outage, demand_pu(case, load_level)
     point.p = pyo.Var(list(outage.lines))
     point.q = pyo.Var(list(outage.lines))
     if isinstance(case, Cones):
@@ -40,16 +36,24 @@ def add_branch_flow(
         # The limit on current implies these two tangents, but only they shrink as a switch opens.
         angle = math.atan2(case.feeder.load_kvar, case.feeder.load_kw)
         tangents = [(way * math.cos(angle), way * math.sin(angle)) for way in (1, -1)]
-        _add_line_ratings(point, topology, outage.switches, tangents)
+        add_line_ratings(point, topology, outage.switches, tangents)
     else:
         limits = flow_limits(outage, demand, supplies, 0) if topology.switched else {}
-        _add_line_ratings(point, topology, outage.lines, chords(case.polygon_sides))
+        add_line_ratings(point, topology, outage.lines, chords(case.polygon_sides))
     _add_balances(point, case, topology, demand, supplies)
     _add_voltages(point, case, topology)
     if isinstance(case, Cones):
         add_cones(point, case, topology)
     if topology.switched and not isinstance(case, Cones):
         _add_flow_gates(point, topology, limits)
+
+
+def demand_pu(case: Case, load_level: float) -> Demand:
+    scale = case.load_scale * load_level / BASE_KVA
+    return {
+        "p": {bus.name: bus.load_kw and scale * bus.load_kw for bus in case.feeder.buses},
+        "q": {bus.name: bus.load_kvar and scale * bus.load_kvar for bus in case.feeder.buses},
+    }
 
 
 def _most_kva(topology: Topology, limits: FlowLimits) -> dict[str, float]:
@@ -136,7 +140,7 @@ def _add_voltages(point: Any, case: Case, topology: Topology) -> None:
         return sign * (point.v[bus] + (limit - held) * topology.master[bus]) <= sign * limit
 
 
-def _add_line_ratings(
+def add_line_ratings(
     point: Any, topology: Topology, lines: Collection[str], sides: list[tuple[float, float]]
 ) -> None:
     rating = topology.outage.rating

@@ -64,6 +64,7 @@ def add_mobile_output(point: Any, case: MobileGenerators, sent: Any, start_h: fl
     mobile = point.mobile = pyo.Block()
     mobile.p = pyo.Var(list(connected), within=pyo.NonNegativeReals)
     mobile.q = pyo.Var(list(connected))
+    ratios = {} if case._capability == "box" else dict.fromkeys(connected, ratio)
     if case._capability == "box":
         mobile.q.setlb(0)
 
@@ -71,7 +72,7 @@ def add_mobile_output(point: Any, case: MobileGenerators, sent: Any, start_h: fl
         def mobile_kvar(_: Any, bus: str) -> Any:
             return mobile.q[bus] <= ratio * unit * connected[bus]
     else:
-        add_power_factor_range(mobile, dict.fromkeys(connected, ratio))
+        add_power_factor_range(mobile, ratios)
 
     @mobile.Constraint(list(connected), doc="(34); hardening (30)")
     def mobile_rating(_: Any, bus: str) -> Any:
@@ -79,4 +80,4 @@ def add_mobile_output(point: Any, case: MobileGenerators, sent: Any, start_h: fl
 
     fleet = unit * case._fleet_size
     p_max, q_max = dict.fromkeys(connected, fleet), dict.fromkeys(connected, ratio * fleet)
-    return Supply(mobile.p, mobile.q, p_max, q_max, fleet, ratio * fleet)
+    return Supply(mobile.p, mobile.q, p_max, q_max, fleet, ratio * fleet, kvar_per_kw=ratios)

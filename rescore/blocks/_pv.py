@@ -80,14 +80,16 @@ def add_pv_schedule(owner: Any, case: PvSizing, capacity: Any, capped: bool) -> 
         expr=sum(BASE_KVA * day._weight_h(k) * pv.at[k].curtailed[b] for k in sun for b in buses)
     )
 
-    def supply(point: Point) -> Supply:
-        if point not in sun:
-            return Supply({}, {})
-        most = _most_output(case, point)
-        p_max, q_max = dict.fromkeys(buses, most), dict.fromkeys(buses, ratio * most)
-        return Supply(pv.at[point].p, pv.at[point].q, p_max, q_max, most, ratio * most)
+    return {k: scheduled_pv(pv, case, k, _most_output(case, k)) for k in day.points}
 
-    return {point: supply(point) for point in day.points}
+
+def scheduled_pv(schedule: Any, case: PvSizing, point: Point, most: float) -> Supply:
+    """A schedule's plants at one point, which are known to make at most `most` in all."""
+    if point not in schedule.at:
+        return Supply({}, {})
+    plants, ratio = schedule.at[point], kvar_per_kw(case.pv_power_factor)
+    p_max, q_max, ratios = (dict.fromkeys(case.pv_buses, k) for k in (most, ratio * most, ratio))
+    return Supply(plants.p, plants.q, p_max, q_max, most, ratio * most, kvar_per_kw=ratios)
 
 
 def _cap_weights(case: PvSizing) -> dict[Point, float]:

@@ -64,8 +64,10 @@ def add_generators(
     if case._capability == "circle":
         for bus in units:
             sides[bus] += [(0, sign, math.sin(angle[bus])) for sign in (1, -1)]
+    ratios = {}
     if case._capability == "cone":
-        add_power_factor_range(dg, {bus: kvar_per_kw(units[bus].power_factor) for bus in units})
+        ratios = {bus: kvar_per_kw(unit.power_factor) for bus, unit in units.items()}
+        add_power_factor_range(dg, ratios)
 
     @dg.Constraint(
         [(bus, side) for bus in units for side in range(len(sides[bus]))],
@@ -77,7 +79,7 @@ def add_generators(
 
     p_max = {bus: case._rated_kw(unit) / BASE_KVA for bus, unit in units.items()}
     if most_new is None:
-        return Supply(dg.p, dg.q, p_max, q_max)
+        return Supply(dg.p, dg.q, p_max, q_max, kvar_per_kw=ratios)
     count = len(case.generators) + most_new
     p_total, q_total = (sum(sorted(most.values(), reverse=True)[:count]) for most in (p_max, q_max))
     return Supply(dg.p, dg.q, p_max, q_max, p_total, q_total)

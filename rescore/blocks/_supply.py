@@ -30,6 +30,8 @@ class Supply:
     q_total: float = math.inf
     p_drawn: Mapping[str, float] = field(default_factory=dict)
     """The most that it can take from the feeder."""
+    kvar_per_kw: Mapping[str, float] = field(default_factory=dict)
+    """Where it is given, q is within ± this × p."""
 
 
 def chords(count: int, half_angle: float = math.pi) -> list[tuple[float, float]]:

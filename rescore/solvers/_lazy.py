@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from rescore._arrays import Floats
+from rescore.solvers._implied import Implied
 from rescore.solvers._problem import TOLERANCE, Problem
 from rescore.solvers._solver import Solution, Solver
 
@@ -23,14 +24,16 @@ def solve_lazily(
     start: Floats | None = None,
     round_s: float = math.inf,
     watch: Callable[[Solution], None] = lambda _: None,
+    implied: Implied | None = None,
 ) -> Solution:
     """A point that suits all of `problem`, and a bound that holds for all of it.
 
     Each round solves a relaxation, without the `dormant` groups, for at most `round_s`. A linear
     program then tries its integers on every row. Groups that spoil them leave `dormant` for good.
-    `watch` is given what holds for all of `problem` so far.
+    `watch` is given what holds for all of `problem` so far. Each round has the `implied` rows too.
     """
     best, at_once = Solution(), _FIRST_AT_ONCE
+    solve = implied.solve if implied else Solver.solve
     if start is not None and problem.admits(start):
         best = Solution(start, problem.value(start))
 
@@ -39,7 +42,8 @@ def solve_lazily(
 
     while not solver.clock.expired:
         watch(best)
-        relaxed = solver.within(round_s).solve(
+        relaxed = solve(
+            solver.within(round_s),
             problem.without(dormant),
             gap=gap,
             absolute_gap=absolute_gap,

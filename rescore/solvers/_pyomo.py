@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -66,6 +67,10 @@ class Compiled:
                 x[self._column[id(variable)]] = value
         return x
 
+    def beside(self, block: Any) -> Problem:
+        """The rows of a block outside the model, over these columns and then its own."""
+        return _joined([_standard_form(block)], self.variables).problem
+
     def load(self, x: Floats) -> None:
         """Write a solution into the model's variables."""
         cleaned = np.where(self.problem.integer, x.round(), x).tolist()
@@ -118,9 +123,10 @@ def _standard_form(block: Any) -> Any:
     )
 
 
-def _joined(forms: list[Any]) -> Compiled:
-    """The first has the objective."""
-    variables = list({id(each): each for form in forms for each in form.columns}.values())
+def _joined(forms: list[Any], known: Sequence[Any] = ()) -> Compiled:
+    """The first has the objective, if any has. The `known` variables are the first columns."""
+    every = chain(known, *(form.columns for form in forms))
+    variables = list({id(each): each for each in every}.values())
     column, first = {id(each): k for k, each in enumerate(variables)}, forms[0]
 
     def widened(form: Any) -> sparse.csr_array:
@@ -134,8 +140,8 @@ def _joined(forms: list[Any]) -> Compiled:
     ranges = np.concatenate([form.rhs_range for form in forms], dtype=float)
     is_floor = np.array([row.bound_type == -1 for row in rows], bool)
     bounds = np.array([variable.bounds for variable in variables], float).reshape(-1, 2)
-    sign = 1 if first.objectives[0].sense == pyo.maximize else -1
-    gain = first.c.toarray()[0].astype(float)
+    sign = -1 if first.objectives and first.objectives[0].sense == pyo.minimize else 1
+    gain = first.c.toarray().sum(axis=0, dtype=float)
     problem = Problem(
         matrix=sparse.vstack([widened(form) for form in forms], format="csr").sorted_indices(),
         row_lower=np.where(is_floor, rhs, rhs - ranges),
@@ -144,7 +150,7 @@ def _joined(forms: list[Any]) -> Compiled:
         upper=np.where(np.isnan(bounds[:, 1]), np.inf, bounds[:, 1]),
         integer=np.array([variable.is_integer() for variable in variables], bool),
         gain=sign * np.pad(gain, (0, len(variables) - len(gain))),
-        offset=sign * float(first.c_offset[0]),
+        offset=sign * float(np.sum(first.c_offset)),
         group=np.full(len(rhs), -1),
     )
     return Compiled(problem, [row.constraint for row in rows], variables, sign)

@@ -107,9 +107,9 @@ def test_what_is_stored_or_unproven_says_so(run, ledger):
     for text in (reason, note):
         assert all(word in text.lower() for word in ("stored", "reconstruction"))
         assert "unproven" not in text.lower()
-    rows = ledger[(ledger["case"] == "hosting/zhang118-I") & (ledger["kind"] == "solve")]
+    rows = ledger[(ledger["case"] == "hosting/zhang118-II") & (ledger["kind"] == "solve")]
     assert len(rows) and rows["reason"].str.contains("Unproven, with a gap of").all()
-    assert "unproven, gap" in (run[0] / "hosting/table-6.csv").read_text(encoding="utf-8")
+    assert "unproven, gap" in (run[0] / "hosting/table-8.csv").read_text(encoding="utf-8")
     assert "stored result" in (run[0] / "recovery/figure-9.svg").read_text(encoding="utf-8")
     assert "Stored" not in row(ledger, "hosting/ieee33-I", "pv_mw").reason
 

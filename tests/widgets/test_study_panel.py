@@ -43,7 +43,7 @@ def solved():
 
 
 def long_solve(panel, case="hosting/zhang118-I"):
-    """It cannot be proven in any time, so it is still running once it has a plan."""
+    """It takes minutes to prove, so it is still running once it has a plan."""
     panel._open(rescore.load_case(case).replace(time_limit_s=900))
     panel.solve()
     job = panel._solving.job

@@ -11,6 +11,7 @@ every switch and bus fixed that is proven to be the same in all better plans.
 from collections.abc import Callable
 from dataclasses import replace
 from math import ceil
+from typing import Any
 
 import numpy as np
 
@@ -19,11 +20,13 @@ from rescore.case._base import NORMAL
 from rescore.solvers._lazy import solve_lazily
 from rescore.solvers._probing import forced_binaries
 from rescore.solvers._problem import Problem
-from rescore.solvers._solver import Solution
+from rescore.solvers._solver import Solution, Solver
 from rescore.studies._neighbourhoods import improve_by_districts
+from rescore.studies.hosting._first_plan import first_plan
+from rescore.studies.hosting._routing import Routes
 from rescore.studies.hosting._run import Run, telling_points
 
-_FIRST_ROUND_S = 5.0
+_FIRST_ROUND_S, _ROUTES_ROUND_S, _LEAST_FINISH_S = 5.0, 60.0, 20.0
 _MARGIN = 1e-3  # In the objective's kW. Keeps a cut from slicing off the plan that gave it.
 
 
@@ -32,61 +35,51 @@ def solve_auto(run: Run, reserve_s: float) -> None:
     run.solver = replace(run.solver, one_of_many=True)
     run.dormant = run.structure.all_points_but(telling_points(run.case))
     whole_time = run.solver
-    method = _Decomposition(run)
-    if not method.start():
+    if (cautious := first_plan(run)) is None:
         return
+    method = _Decomposition(run, cautious)
     if run.search.x is not None:
         run.solver = whole_time.within(whole_time.clock.left_s - reserve_s)
-    if method.solve_each_fault():
+    settled = method.solve_each_fault()
+    run.proven_apart = method.proven_by_routes
+    if run.proven_apart:  # The finish can prove nothing, and would use any time it is given.
+        whole_time = whole_time.within(max(reserve_s, _LEAST_FINISH_S))
+    elif settled:
         method.make_room_for_pv()
         method.solve_together()
     run.solver = whole_time
 
 
 class _Decomposition:
-    def __init__(self, run: Run) -> None:
+    def __init__(self, run: Run, cautious: Floats) -> None:
         self.run = run
         self.gap = run.search.gap / 4  # Leaves the rest of the gap to PV.
         self.round = 0
         self.least_shed = dict.fromkeys(run.faults, 0.0)
         # A plan with as little PV as can be and a set fleet, under which faults are independent.
-        self.cautious = np.zeros_like(run.problem.gain)
+        self.cautious = cautious
         self.dormant_if_cautious = run.structure.all_points_but(telling_points(run.case)[:1])
-
-    def start(self) -> bool:
-        """A first plan, which restores nothing, and a first bound. False if there is no hope."""
-        run, search = self.run, self.run.search
-        search.begin("a first plan")
-        normal = run.structure.alone(run.problem, [NORMAL])
-        least_pv = normal.maximizing(-self._pv_columns().astype(float))
-        found = run.solver.solve(least_pv.fixing(*self._spread_fleet()))
-        if found.x is None:
-            if found.infeasible:
-                search.tighten(found.bound)
-            return False
-        self.cautious = found.x
-        idle = run.solver.solve(self._without_restoration())
-        if idle.x is not None:
-            self.cautious = idle.x
-            search.offer(idle.x)
-
-        def most_pv(state: str) -> float:
-            states = run.structure.alone(run.problem, [NORMAL, state]).without(run.dormant)
-            return run.solver.solve(states.continuous().maximizing(run.pv_row)).bound
-
-        run.pv_ceiling_kw = min(run.solver.map(most_pv, run.faults or [NORMAL]))
-        search.tighten(run.pv_ceiling_kw)
-        return not search.infeasible
+        self.routes: dict[str, Routes] = {}
 
     def solve_each_fault(self) -> bool:
         """Plans and bounds, in ever longer rounds. True once every fault's bound is settled."""
         run, round_s = self.run, _FIRST_ROUND_S
         unplanned, unbounded = list(run.faults), list(run.faults)
-        while unbounded and not run.solver.clock.expired and not run.search.infeasible:
+        while unbounded or (self.routes and unplanned):
+            if run.solver.clock.expired or run.search.infeasible or self.proven_by_routes:
+                break
             unplanned = self._restore(unplanned, self._fair_s(unplanned, 0.55, round_s))
-            unbounded = self._bound(unbounded, self._fair_s(unbounded, 0.7, round_s))
-            self.round, round_s = self.round + 1, 6 * round_s
+            if not self.round:
+                self._unfold(unplanned)
+                round_s = _ROUTES_ROUND_S if self.routes else round_s
+            if not self.proven_by_routes:
+                unbounded = self._bound(unbounded, self._fair_s(unbounded, 0.7, round_s))
+            self.round, round_s = self.round + 1, (2 if self.routes else 6) * round_s
         return not unbounded and not run.search.infeasible
+
+    @property
+    def proven_by_routes(self) -> bool:
+        return bool(self.routes) and self.run.search.proven
 
     def make_room_for_pv(self) -> None:
         """Where faults are mild, PV is most of the objective, and switching must serve it too."""
@@ -133,6 +126,25 @@ class _Decomposition:
         row, constant = self.run.shedding[fault]
         return problem.requiring(row, self.least_shed[fault] - constant - _MARGIN)
 
+    def _unfold(self, faults: list[str]) -> None:
+        """From now on these faults are solved by routes, and given the gap that PV cannot use."""
+        run = self.run
+        for fault in faults:
+            if not run.solver.clock.expired and (routes := Routes.of(run, fault)):
+                self.routes[fault] = routes
+        if self.routes and (x := run.search.x) is not None:
+            pv_kw, gap = float(run.pv_row @ x), 0.9 * run.search.gap
+            spare = gap * abs(run.search.objective) - 2 * (run.pv_ceiling_kw - pv_kw)
+            shed = max(pv_kw - run.search.objective, _MARGIN)
+            self.gap = float(np.clip(spare / shed, self.gap, max(self.gap, gap)))
+
+    def _solve(
+        self, fault: str, solver: Solver, alone: Problem, dormant: set[int], **options: Any
+    ) -> Solution:
+        if routes := self.routes.get(fault):
+            dormant, options["implied"] = routes.dormant, routes.rows
+        return solve_lazily(solver, alone, dormant, gap=self.gap, **options)
+
     def _restore(self, faults: list[str], round_s: float) -> list[str]:
         """Improve the cautious plan. Gives the faults that more time might improve further."""
         run = self.run
@@ -144,8 +156,8 @@ class _Decomposition:
 
         def restore(fault: str, dormant: set[int]) -> Solution:
             alone, solver = run.least_shedding(first_stage_set, fault), run.solver.within(round_s)
-            found = solve_lazily(
-                solver, alone, dormant, gap=self.gap, start=self.cautious, round_s=round_s / 3
+            found = self._solve(
+                fault, solver, alone, dormant, start=self.cautious, round_s=round_s / 3
             )
             if found.x is None or found.within(self.gap):
                 return found
@@ -166,11 +178,13 @@ class _Decomposition:
     def _bound(self, faults: list[str], round_s: float) -> list[str]:
         """Let each fault have the PV and the fleet that suit it best."""
         run, start = self.run, self.run.search.x
+        if not faults:
+            return []
         run.search.begin("bounding each fault")
 
         def bound(fault: str, dormant: set[int]) -> Solution:
             alone, solver = run.least_shedding(run.problem, fault), run.solver.within(2 * round_s)
-            return solve_lazily(solver, alone, dormant, gap=self.gap, start=start, round_s=round_s)
+            return self._solve(fault, solver, alone, dormant, start=start, round_s=round_s)
 
         found = self._each(faults, bound, run.dormant)
         for fault, solution in found.items():
@@ -245,34 +259,3 @@ class _Decomposition:
         for fault, columns in zip(run.faults, run.solver.map(forced, run.faults), strict=True):
             narrowed = run.contenders.requiring(run.shedding[fault][0], at_most=most[fault])
             run.contenders = narrowed.fixing(columns, x)
-
-    def _pv_columns(self) -> Flags:
-        model = self.run.structure.model
-        schedule = (model.state[NORMAL] if self.run.case.curtailment_per_fault else model).pv
-        outputs = [p for plants in schedule.at.values() for p in plants.p.values()]
-        return self.run.structure.compiled.columns([*outputs, *model.pv_capacity.values()])
-
-    def _spread_fleet(self) -> tuple[Flags, Floats]:
-        """The whole fleet, dealt to the depots in turn."""
-        case, structure = self.run.case, self.run.structure
-        berths = sorted((k, depot.name) for depot in case.depots for k in range(depot.max_units))
-        taken = [name for _, name in berths[: case._fleet_size]]
-        stationed = structure.model.stationed
-        x = structure.compiled.vector((stationed[name], taken.count(name)) for name in stationed)
-        return ~np.isnan(x), x
-
-    def _without_restoration(self) -> Problem:
-        """The cautious first stage, with whatever a fault cuts off left dark."""
-        run, values = self.run, []
-        for fault in run.case.faults:
-            state, live = run.structure.model.state[fault.name], run.case._unaffected(fault)
-            masters = set(fault.masters or ())
-            values += [(state.live[bus], float(bus in live)) for bus in state.live]
-            values += [(units, 0.0) for units in (*state.sent.values(), *state.master.values())]
-            if not masters & live:  # Otherwise some switch must part the master from the grid.
-                lines = [run.case.feeder.line(name) for name in state.carries]
-                values += [(state.carries[line.name], 0.0) for line in lines if line.normally_open]
-        x = run.structure.compiled.vector(values)
-        first_stage = ~run.structure.columns(run.faults)
-        problem = run.problem.fixing(first_stage, self.cautious).fixing(~np.isnan(x), x)
-        return problem.maximizing(np.zeros_like(x))

@@ -30,6 +30,8 @@ class _Finisher:
     def __init__(self, run: Run) -> None:
         self.run, self.model = run, run.structure.model
         self.pv_is_fixed = run.case._pv_is_fixed
+        # Otherwise the faults are too hard to solve together, and each keeps its live buses.
+        self.together = run.search.proven and not run.proven_apart
         # Where PV is fixed, making the most of it means curtailing least.
         self.goal = self._row(-self.model.curtailed_kwh) if self.pv_is_fixed else run.pv_row
 
@@ -49,11 +51,11 @@ class _Finisher:
             return max(pv_kw, bound_kw)
         search.begin("least curtailment" if self.pv_is_fixed else "most PV at this shedding")
         problem = self._shedding_no_more(run.contenders).maximizing(self.goal)
-        if search.proven:
+        if self.together:
             found = run.solve(problem, 0.7 * run.solver.clock.left_s, gap=pv_gap)
             self._take(found.x)
             bound_kw = min(bound_kw, found.bound)
-        else:  # The faults are too hard to solve together, so this can only find a plan.
+        else:  # This can only find a plan.
             fixed = problem.fixing(run.structure.decisions(run.faults, "live"), self.x)
             self._take(run.solve(fixed, 0.4 * run.solver.clock.left_s, gap=pv_gap).x)
         pv_kw = float(run.pv_row @ self.x)
@@ -65,7 +67,7 @@ class _Finisher:
             return
         run.search.begin("fewest mobile units")
         problem = self._as_good(run.contenders).maximizing(-units)
-        if not run.search.proven:
+        if not self.together:
             problem = problem.fixing(run.switching(*run.faults), self.x)
         self._take(run.solve(problem, self._tie_break_s(), absolute_gap=0.5).x)
 
@@ -74,7 +76,7 @@ class _Finisher:
         run, x = self.run, self.x
         run.search.begin("fewest trips and switch operations")
         problem = run.contenders.fixing(~run.structure.columns(run.faults), x)
-        if not run.search.proven:
+        if not self.together:
             problem = problem.fixing(run.structure.decisions(run.faults, "live"), x)
         solver, per_trip = run.solver.within(self._tie_break_s()), len(run.case.feeder.lines)
         round_s = solver.clock.left_s * solver.workers / (len(run.faults) + solver.workers)

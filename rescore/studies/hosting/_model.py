@@ -12,8 +12,13 @@ from rescore.blocks._outage import Outage
 from rescore.blocks._pv import add_pv_capacity, add_pv_schedule
 from rescore.blocks._risk import add_risk
 from rescore.blocks._sources import add_generators, add_substations, capacitor_supply
-from rescore.blocks._supply import BASE_KVA
-from rescore.blocks._topology import add_reconfiguration, add_switch_operations, normal_topology
+from rescore.blocks._supply import BASE_KVA, Supply
+from rescore.blocks._topology import (
+    Topology,
+    add_reconfiguration,
+    add_switch_operations,
+    normal_topology,
+)
 from rescore.case._base import NORMAL, Fault
 from rescore.studies.hosting._case import HostingCase
 
@@ -45,20 +50,14 @@ def build(
             topology = normal_topology(case)
         else:
             topology = add_reconfiguration(block, case, Outage.after(case, faults[name]))
+            block.topology = topology
             add_switch_operations(block, [topology])
             add_dispatch(block, case, topology.live, model.stationed)
             block.shedding_cost = pyo.Expression(expr=_shedding_cost(case, faults[name], block))
 
         @block.Block(day.points)
         def point(at: Any, t: int, scenario: int) -> None:
-            supplies = [
-                add_substations(at, case),
-                add_generators(at, case, topology),
-                capacitor_supply(case, topology),
-                pv[t, scenario],
-            ]
-            if name != NORMAL:
-                supplies.append(add_mobile_output(at, case, block.sent, day._start_h(t)))
+            supplies = add_supplies(at, case, topology, pv[t, scenario], block.component("sent"), t)
             add_branch_flow(at, case, topology, day._level("load", (t, scenario)), supplies)
 
     model.pv_kw = pyo.Expression(expr=BASE_KVA * sum(model.pv_capacity.values()))
@@ -74,6 +73,21 @@ def build(
         expr=model.pv_kw - model.shedding_cost - model.risk_cost, sense=pyo.maximize, doc="(1)"
     )
     return model
+
+
+def add_supplies(
+    point: Any, case: HostingCase, topology: Topology, pv: Supply, sent: Any, t: int
+) -> list[Supply]:
+    """Every source at one operating point. `sent` is None in normal operation."""
+    supplies = [
+        add_substations(point, case),
+        add_generators(point, case, topology),
+        capacitor_supply(case, topology),
+        pv,
+    ]
+    if sent is not None:
+        supplies.append(add_mobile_output(point, case, sent, case.day._start_h(t)))
+    return supplies
 
 
 def _shedding_cost(case: HostingCase, fault: Fault, state: Any) -> Any:

@@ -29,6 +29,8 @@ class Run:
     dormant: set[int] = field(default_factory=set)
     """The operating points that have not yet mattered."""
     pv_ceiling_kw: float = math.inf
+    proven_apart: bool = False
+    """The gap was closed fault by fault, and the faults are too hard to solve together."""
 
     def __post_init__(self) -> None:
         model, linear = self.structure.model, self.structure.compiled.linear
