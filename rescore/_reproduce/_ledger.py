@@ -8,6 +8,7 @@ import pandas as pd
 
 from rescore._files import bundled
 from rescore._reproduce._entries import Entry, shown
+from rescore._reproduce._parts import open_pv_bound_mw
 from rescore._text import read_toml
 from rescore.results._reproduction import LEDGER_COLUMNS
 
@@ -54,6 +55,8 @@ def _standing(entry: Entry) -> Iterable[str]:
     results = entry.results
     if gaps := [each.gap for each in results if each.status == "feasible" and each.gap < 1e9]:
         yield f"Unproven, with a gap of {100 * max(gaps):.0f} %."
+    for bound_mw in filter(None, map(open_pv_bound_mw, results)):
+        yield f"The PV is unproven: up to {bound_mw:.2f} MW may shed as little."
     if results and (warning := results[0].case.feeder._warning):
         yield f"{warning}."
     if any(each.cube.attrs.get("stored") for each in results):

@@ -48,11 +48,20 @@ def one_row(figures: Mapping[str, Any]) -> pd.DataFrame:
     )
 
 
+def open_pv_bound_mw(result: Result) -> float | None:
+    """The bound on PV, if it is open though the objective, mostly shedding, is proven."""
+    wanted, metrics = dict(result.case).get("pv_gap"), result.metrics
+    if result.status == "optimal" and wanted is not None and metrics["pv_gap"] > wanted:
+        return float(metrics["pv_bound_kw"]) / 1000
+    return None
+
+
 def _note(result: Result) -> str:
     unproven = result.status == "feasible" and np.isfinite(result.gap)
     notes = [
         "stored result" * bool(result.cube.attrs.get("stored")),
         f"unproven, gap {100 * result.gap:.0f} %" * bool(unproven),
+        "PV unproven" * (open_pv_bound_mw(result) is not None),
         result.case.feeder._warning,
     ]
     return "; ".join(filter(None, notes))

@@ -114,6 +114,13 @@ def test_what_is_stored_or_unproven_says_so(run, ledger):
     assert "Stored" not in row(ledger, "hosting/ieee33-I", "pv_mw").reason
 
 
+def test_pv_that_a_proven_objective_leaves_open_says_so(run, ledger):
+    assert "PV is unproven" in row(ledger, "hosting/zhang118-I", "pv_mw").reason
+    assert "unproven" not in row(ledger, "hosting/zhang118-I-thirteen", "pv_mw").reason
+    table = pd.read_csv(run[0] / "hosting/table-8.csv")
+    assert set(table["case"][table["note"].str.contains("PV unproven")]) == {"zhang118-I"}
+
+
 def test_the_report_needs_no_other_file(run):
     page = (run[0] / "report.html").read_text(encoding="utf-8")
     links = re.findall(r'(?:src|href)="([^"]*)"', page)
