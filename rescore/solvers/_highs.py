@@ -11,6 +11,7 @@ from rescore.solvers._job import UNBOUNDED, Job, SolverError
 _Status = highspy.HighsModelStatus
 _STOPS = (_Status.kOptimal, _Status.kTimeLimit, _Status.kInterrupt)
 _FAILURES = (_Status.kUnknown, _Status.kSolveError, _Status.kNotset)
+_PROBING = 1 << 15
 # On small problems these searches cost more than the branching that they save.
 _LEAN: dict[str, Any] = {
     "threads": 1,
@@ -37,6 +38,8 @@ def run(job: Job) -> None:
     _set(highs, mip_rel_gap=job.gap, mip_abs_gap=job.absolute_gap)
     if job.one_of_many:
         _set(highs, **_LEAN)
+        if not job.probing:
+            _set(highs, presolve_rule_off=_LEAN["presolve_rule_off"] | _PROBING)
 
     def poll(event: Any) -> None:
         if is_mip:

@@ -25,6 +25,8 @@ class Job:
     absolute_gap: float
     one_of_many: bool
     """A small problem among many, which should neither take every core nor start slowly."""
+    probing: bool = True
+    """Whether presolve may try out each binary. Only HiGHS heeds it, for one of many."""
     x: Floats | None = None
     objective: float = math.nan
     bound: float = math.inf

@@ -65,6 +65,7 @@ class Solver:
     """For solves side by side. By default, one for each core."""
     cluster: Cluster | None = None
     """Where the integer problems go that are `one_of_many`."""
+    probing: bool = True
 
     def __post_init__(self) -> None:
         require_known("solver", [self.name], SOLVERS)
@@ -115,7 +116,7 @@ class Solver:
         small, kept, settled = shrunk
         if not kept.any():
             return Solution(settled, small.offset, small.offset)
-        job = Job(small, self.clock, gap, absolute_gap, self.one_of_many)
+        job = Job(small, self.clock, gap, absolute_gap, self.one_of_many, self.probing)
         if start is not None and small.admits(start[kept]):
             job.offer(start[kept])
 
