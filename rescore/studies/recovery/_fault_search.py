@@ -33,7 +33,7 @@ _PATIENCE_S = 5.0  # For a search that may come to nothing. It doubles when that
 _FEW_PERIODS = 4  # So many can be switched anew in one small problem.
 _MOST_VERDICTS = 5
 # Trees have so many seconds, and then so many times the rest: where ampacities bind, and elsewhere.
-_MOST_TURNS, _EVEN_TURNS = (30.0, 4.0), (20.0, 1.0)
+_MOST_TURNS, _EVEN_TURNS = (120.0, 4.0), (20.0, 1.0)
 _TREES_PER_FAMILY = 4  # With fewer, the choice is of live buses, which the relaxation makes sooner.
 _Out = TypeVar("_Out")
 

@@ -26,13 +26,23 @@ class Master:
     """Its problem's last column is a margin that every cut must leave."""
 
     def __init__(
-        self, day: Day, families: Sequence[Family], cuts: Sequence[Prices], most_cost: float
+        self,
+        day: Day,
+        families: Sequence[Family],
+        cuts: Sequence[Prices],
+        most_cost: float,
+        just_live: Flags | None = None,
     ) -> None:
-        """Chains that cost more may be left out. The first cut has no prices, and only forbids."""
+        """Chains that cost more may be left out. The first cut has no prices, and only forbids.
+
+        With `just_live`, over (bus, t), so are the chains that serve any other buses.
+        """
         dark = ~np.array([each.live for each in families])
         shed = dark @ day.problem.gain[day.built.columns["live"]]
         # What is dark in a period was dark in those before.
         allowed = (shed.cumsum(axis=1) if day.built.case.keep_restored else shed) <= most_cost
+        if just_live is not None:
+            allowed &= (dark[..., None] != just_live).all(axis=1)
         self._most_cost = most_cost
         families = [family for family, ever in zip(families, allowed, strict=True) if ever.any()]
         allowed, periods = allowed[allowed.any(axis=1)], allowed.shape[1]
@@ -75,18 +85,19 @@ class Master:
 
     def cheapest(self, solver: Solver, gap: float) -> tuple[float, Chain | None]:
         """A bound on the chains that are not left out, and one that comes within the gap of it."""
-        found = solver.solve(self._problem, gap=gap)
+        found = _brisk(solver).solve(self._problem, gap=gap)
         return -found.bound, None if found.x is None else self._chain(found.x)
 
-    def safest(self, solver: Solver) -> Chain | None:
-        """With at least half the widest margin. None proves that every chain costs more."""
+    def safest(self, solver: Solver) -> tuple[float, Chain] | None:
+        """A margin of half the widest or more, and its chain. None: every chain costs more."""
         problem, margin = self._problem, np.arange(self._margin + 1) == self._margin
         problem = problem.requiring(problem.gain, at_least=-self._most_cost - problem.offset)
         problem = replace(problem, upper=np.where(margin, MOST_MARGIN, problem.upper))
-        found = solver.solve(problem.maximizing(1.0 * margin), gap=1, absolute_gap=_NO_MARGIN)
+        problem = problem.maximizing(1.0 * margin)
+        found = _brisk(solver).solve(problem, gap=1, absolute_gap=_NO_MARGIN)
         if found.x is None and not found.infeasible:
             raise Stuck
-        return None if found.x is None else self._chain(found.x)
+        return None if found.x is None else (found.objective, self._chain(found.x))
 
     def _chain(self, x: Floats) -> Chain:
         taken = np.flatnonzero(x[self._taken] > 0.5)
@@ -98,3 +109,8 @@ class Master:
         counted = has[self._family].T & (columns[:, self._t] >= 0)
         terms = (place, columns, -1), (place[:, self._t], self._taken, counted)
         return rows((columns.size, self._margin + 1), *terms)
+
+
+def _brisk(solver: Solver) -> Solver:
+    """Each family sets dozens of buses, so probing takes longer than the search."""
+    return replace(solver, probing=False)

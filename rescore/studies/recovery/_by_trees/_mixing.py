@@ -26,6 +26,8 @@ _MEAN_ROUNDS, _MOST_ROUNDS = 2, 4  # Of such limits.
 @dataclass(frozen=True)
 class Mixed:
     margin: float
+    most_margin: float
+    """That better trees could give. The prices' cut holds the chain to it."""
     shares: Floats
     """(tree, t)."""
     prices: Prices
@@ -40,11 +42,18 @@ class Mixed:
     def serves(self) -> bool:
         return self.margin >= -_CLEAR
 
+    def only_narrowly(self, wanted: float) -> bool:
+        """Whether the chain may serve, but surely not with this margin."""
+        return -_CLEAR <= self.most_margin < wanted - _CLEAR
+
 
 def mixing(
-    solver: Solver, day: Day, chain: Sequence[Family], prices: Prices, pool: Flags
+    solver: Solver, day: Day, chain: Sequence[Family], prices: Prices, pool: Flags, wanted: float
 ) -> Mixed | None:
-    """From these prices and this pool of trees. None if a family turns out unable to run."""
+    """From these prices and this pool of trees. None if a family turns out unable to run.
+
+    It ends early if the `wanted` margin, of zero or more, is out of reach.
+    """
     live = np.array([family.live for family in chain]).T
     inside = np.zeros((len(day.trees), len(chain)), bool)
     for t, family in enumerate(chain):
@@ -62,9 +71,10 @@ def mixing(
         prices = Prices(day, mix.prices(duals), np.where(offer, day.trees.buses @ rents, np.inf))
         if (best := best_trees(solver, day, chain, prices)) is None:
             break
-        mixed, offered = Mixed(margin, mix.offer.shares(x), prices), np.asarray(offer.any(axis=1))
         to_gain, is_new = prices.worth[best].sum() - rents[live].sum(), (best & ~offer).any()
-        if margin + to_gain < -_CLEAR and (to_gain < _DEEP * -margin or not is_new):
+        mixed = Mixed(margin, margin + to_gain, mix.offer.shares(x), prices)
+        offered, lack = np.asarray(offer.any(axis=1)), wanted - margin
+        if mixed.most_margin < wanted - _CLEAR and (to_gain < _DEEP * lack or not is_new):
             return mixed
         if is_new and margin > peak + 10 * _CLEAR:  # Only then, or trees could come and go forever.
             peak, offered = margin, mixed.pool

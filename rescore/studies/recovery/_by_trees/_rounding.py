@@ -4,19 +4,26 @@ from collections.abc import Callable, Sequence
 
 from rescore._arrays import Flags, Floats
 from rescore.solvers._problem import Problem
-from rescore.solvers._solver import Solver
+from rescore.solvers._solver import Solution, Solver
 from rescore.studies.recovery._by_trees._day import Day
 from rescore.studies.recovery._by_trees._mix import Mix
 from rescore.studies.recovery._dispatch import Plan, dispatch
 
-_MOST_TRIES, _BRIEF_S = 6, 2.0
+_MOST_TRIES = 6
+_PATIENCE_S, _BRIEF_S = 8.0, 2.0  # For any choice of trees, and for a wider margin.
 
 
 def rounding(solver: Solver, day: Day, live: Flags, pool: Flags) -> Plan | None:
     """With a wide margin, so that the limits not yet learned are likely to be kept."""
 
     def solve(_: Mix, problem: Problem) -> Floats | None:
-        return solver.within(_BRIEF_S).solve(problem, gap=0.5, absolute_gap=0.01).x
+        clock = (own := solver.within(_PATIENCE_S)).clock
+
+        def hurry(now: Solution) -> None:
+            if now.x is not None:
+                clock.shorten(max(0.0, clock.elapsed_s + clock.left_s - _BRIEF_S))
+
+        return own.solve(problem, gap=0.5, absolute_gap=0.01, watch=hurry).x
 
     return whole_plan(solver, day, live, pool, solve, _MOST_TRIES)
 
