@@ -11,6 +11,7 @@ from rescore.solvers._job import UNBOUNDED, Job, SolverError
 
 _STOPS = ("optimal", "timelimit", "userinterrupt")
 _HEARTBEATS = (SCIP_EVENTTYPE.PRESOLVEROUND, SCIP_EVENTTYPE.LPSOLVED, SCIP_EVENTTYPE.NODESOLVED)
+_GROSS_BREACH = 1e-4
 
 
 def version() -> str:
@@ -19,13 +20,24 @@ def version() -> str:
 
 
 def run(job: Job) -> None:
+    # Presolve may write a short line's flow as its voltage drop over its tiny impedance, and the
+    # tolerance on that voltage is then many kW.
+    if not _attempt(job, aggregating=not job.wants_duals):
+        _attempt(job, aggregating=False)
+
+
+def _attempt(job: Job, aggregating: bool) -> bool:
+    """False if aggregating gave a point that the problem does not admit. That one is not kept."""
     scip, variables, rows = _load(job)
     if job.must_stop:
-        return
+        return True
+    sound = True
     scip.setParams(
         {
             "limits/time": min(job.clock.left_s, 1e20),
             "misc/catchctrlc": False,
+            "presolving/donotaggr": not aggregating,
+            "presolving/donotmultaggr": not aggregating,
         }
     )
     if job.one_of_many:
@@ -41,13 +53,16 @@ def run(job: Job) -> None:
         scip.addSol(start)
 
     def take_plan(*_: Any) -> None:
+        nonlocal sound
         best = scip.getBestSol()
-        job.offer(np.array([scip.getSolVal(best, variable) for variable in variables]))
+        x = np.array([scip.getSolVal(best, variable) for variable in variables])
+        if sound := sound and (not aggregating or job.problem.admits(x, _GROSS_BREACH)):
+            job.offer(x)
 
     def poll(*_: Any) -> None:
-        if scip.getStage() == pyscipopt.SCIP_STAGE.SOLVING:
+        if sound and scip.getStage() == pyscipopt.SCIP_STAGE.SOLVING:
             job.tighten(scip.getDualbound())
-        if job.must_stop:
+        if job.must_stop or not sound:
             scip.interruptSolve()
 
     if not job.wants_duals:  # With a plan in hand, the job would end before they are read.
@@ -66,12 +81,14 @@ def run(job: Job) -> None:
             job.duals = -np.array([scip.getDualsolLinear(row) for row in rows])  # It minimizes.
         if scip.getNSols():
             take_plan()
-        job.tighten(scip.getDualbound())
+        if sound:
+            job.tighten(scip.getDualbound())
     scip.freeProb()  # The event handlers would keep it alive until the next garbage collection.
     if status == "infeasible":
         job.bound = -math.inf
     elif status not in _STOPS:
         raise SolverError(UNBOUNDED if status == "unbounded" else f"SCIP stopped with: {status}")
+    return sound
 
 
 def _load(job: Job) -> tuple[Any, list[Any], list[Any]]:

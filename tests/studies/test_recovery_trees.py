@@ -113,11 +113,12 @@ def searched(case, solver_name, equipments):
 @pytest.mark.parametrize(
     ("make", "seed", "solver"),
     [
-        *((makers.random_recovery_case, seed, "highs") for seed in (10, 26, 30, 120)),
+        *((makers.random_recovery_case, seed, "highs") for seed in (10, 26, 30, 120, 3008)),
         (makers.random_recovery_case, 102, "scip"),
         (makers.random_recovery_case, 14, "glpk"),
         (makers.tight_recovery_case, 101, "highs"),
         (makers.tight_recovery_case, 37, "scip"),
+        (makers.tight_recovery_case, 1022, "scip"),
         (makers.tight_recovery_case, 19, "glpk"),
     ],
 )
@@ -165,6 +166,15 @@ def test_a_load_is_served_by_swapping_between_two_full_ties(hours, dark_h):
     shed_kwh = 900 * 12 + 100 * dark_h
     assert bound == pytest.approx(plan.cost) == pytest.approx(optimum)
     assert plan.cost == pytest.approx(case.shedding_cost * shed_kwh)
+
+
+@pytest.mark.parametrize("method", ["auto", "extensive"])
+def test_scip_keeps_the_balance_on_very_short_lines(method):
+    """x is fed for the last half hour alone: a and b cannot make up a longer time before it."""
+    case = swapping_case([1, 3, 0.5]).replace(demand_response=0.35)
+    result = rescore.solve(case, solver="scip", method=method)
+    assert (result.status, result.check().ok) == ("optimal", True)
+    assert result.objective == pytest.approx(case.shedding_cost * (900 * 4.5 + 100 * 4))
 
 
 @pytest.fixture
