@@ -113,7 +113,7 @@ def searched(case, solver_name, equipments):
 @pytest.mark.parametrize(
     ("make", "seed", "solver"),
     [
-        *((makers.random_recovery_case, seed, "highs") for seed in (10, 26, 30, 120, 3008)),
+        *((makers.random_recovery_case, seed, "highs") for seed in (10, 26, 30, 120, 1056, 3008)),
         (makers.random_recovery_case, 102, "scip"),
         (makers.random_recovery_case, 14, "glpk"),
         (makers.tight_recovery_case, 101, "highs"),

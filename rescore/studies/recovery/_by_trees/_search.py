@@ -81,13 +81,14 @@ class TreeSearch:
         known.tighten(equipment, min(bound, cost))
         if known.is_within(equipment, gap):
             return
-        if chain is None:
+        # With no cheaper chain, what is left of the gap is the solver's tolerance.
+        if chain is None or (aim := self.day.cost(_live(chain))) >= cost - 1e-5:
             raise Stuck
         slow = bound - before < _HEADWAY * min(cost - before, _REACH * before)
         self._slow_rounds = self._slow_rounds + 1 if slow else 0
         if self._slow_rounds >= _MOST_SLOW_ROUNDS:
             self._aimed_rounds = _AIMED_ROUNDS
-        self._try(solver, chain, self.day.cost(_live(chain)))
+        self._try(solver, chain, aim)
 
     def _try_safest(self, solver: Solver, most: float) -> None:
         master = Master(self.day, self._families, self._cuts, most)
