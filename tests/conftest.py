@@ -1,4 +1,7 @@
+import math
 import signal
+import time
+from types import SimpleNamespace
 
 import makers
 import pytest
@@ -10,6 +13,25 @@ import rescore
 def ctrl_c_works():
     """A shell's background job inherits "ignore SIGINT", which rescore respects."""
     signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+@pytest.fixture
+def time_out(monkeypatch):
+    """Makes a `progress` that lets a day pass at its first plan, or once `due` is true."""
+    ahead_s = [0]
+    clock = SimpleNamespace(monotonic=lambda: time.monotonic() + ahead_s[0])
+    monkeypatch.setattr("rescore.solvers._clock.time", clock)
+
+    def at(due=lambda now: not math.isnan(now.objective)):
+        until_s = ahead_s[0] + 86_400
+
+        def progress(now):
+            if due(now):
+                ahead_s[0] = until_s
+
+        return progress
+
+    return at
 
 
 @pytest.fixture(scope="session")
