@@ -10,18 +10,19 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import rescore
-from rescore._errors import InputError, require_known, require_unique
-from rescore._files import require_writable
+from rescore._errors import InputError, about, require_known, require_unique
+from rescore._files import mark_input, require_writable
 from rescore._values import ascii_toml, parse_value, parse_values
 
 if TYPE_CHECKING:
     from rescore.case._base import Case
+    from rescore.results._result import Result
     from rescore.solvers import Progress
 
 _UNNAMED_SWEEP = "unfinished-sweep.nc"
 _TABLE_FLAGS = ("encoding", "decimal", "units")
 _FEEDER_FLAGS = (*_TABLE_FLAGS, "kv", "base_mva", "substations")
-_PROFILE_FLAGS = (*_TABLE_FLAGS, "sheet", "dates", "clock", "timezone", "step_min")
+_PROFILE_FLAGS = (*_TABLE_FLAGS, "sheet", "dates", "clock", "timezone", "stamps", "step_min")
 
 
 def lab(arguments: argparse.Namespace) -> int:
@@ -58,11 +59,13 @@ def cases(arguments: argparse.Namespace) -> int:
 
 def run(arguments: argparse.Namespace) -> int:
     """solve a case and check its plan; Ctrl-C keeps the best plan so far"""
+    from rescore.results._storage import require_cube_path
     from rescore.solvers._job import SolverError
 
     case = _case(arguments)
+    start = _plan(arguments.start) if arguments.start else None
     if arguments.out:
-        require_writable(arguments.out)
+        require_cube_path(arguments.out)
     for note in () if arguments.quiet else case.feeder.notes:
         print(f"{case.feeder.name}: {note}", file=sys.stderr)
     try:
@@ -72,7 +75,7 @@ def run(arguments: argparse.Namespace) -> int:
             method=arguments.method,
             gap=arguments.gap,
             time_limit=arguments.time_limit,
-            start=rescore.load_result(arguments.start) if arguments.start else None,
+            start=start,
             progress=None if arguments.quiet else _ProgressLines(),
             client=arguments.scheduler,
         )
@@ -120,11 +123,16 @@ def sweep(arguments: argparse.Namespace) -> int:
 
 def stress(arguments: argparse.Namespace) -> int:
     """keep a saved plan's investments, and restore after faults that it was not planned for"""
-    plan = rescore.load_result(arguments.file)
-    for path in filter(None, (arguments.out, arguments.plot)):
-        require_writable(path)
-        if Path(path).resolve() == Path(arguments.file).resolve():
+    from rescore.results._storage import require_cube_path
+
+    plan = _plan(arguments.file)
+    outputs = [Path(each).expanduser() for each in (arguments.out, arguments.plot) if each]
+    for path in outputs:
+        if path.resolve() == Path(arguments.file).expanduser().resolve():
             raise InputError(f"{path} is the plan itself; name another file")
+        require_cube_path(path)
+    if len({path.resolve() for path in outputs}) < len(outputs):
+        raise InputError(f"--out and --plot are both {outputs[0]}; name two files")
     if (lines := arguments.lines) is not None:
         if not (sizes := re.fullmatch(r"(\d+)(?:-(\d+))?", lines)):
             raise InputError(f"--lines {lines}: write a number, or a range such as 2-4")
@@ -270,16 +278,22 @@ def _case(arguments: argparse.Namespace) -> "Case":
     return case.replace(**_settings(case, "--set", arguments.set, parse_value))
 
 
+def _plan(path: str) -> "Result":
+    mark_input(path)
+    return rescore.load_result(path)
+
+
 def _settings(
     case: "Case", flag: str, assignments: list[str], parse: Callable[[str, Any], Any]
 ) -> dict[str, Any]:
     fields, changes = type(case).model_fields, {}
     for assignment in assignments:
         key, equals, text = (part.strip() for part in assignment.partition("="))
-        require_known("key", [key], fields)
+        case._require_keys([key])
         if not equals:
             raise InputError(f"{flag} {assignment} has no value; write {flag} {key}=VALUE")
-        changes[key] = parse(text, fields[key].annotation)
+        with about(f"{flag} {key}"):
+            changes[key] = parse(text, fields[key].annotation)
     return changes
 
 

@@ -1,6 +1,7 @@
 """Immutable, validated records, and the one way in which a setting is declared."""
 
-from collections.abc import Mapping
+import reprlib
+from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, Literal, NoReturn, Self, TypeVar, get_args, get_origin
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, model_validator
@@ -10,6 +11,8 @@ from rescore._errors import InputError, require_known, unknown
 
 _Value = TypeVar("_Value")
 _SIGNS = {"ge": "≥", "gt": ">", "le": "≤", "lt": "<"}
+_BRIEF = reprlib.Repr()  # The plain repr of a deep value runs out of stack.
+_BRIEF.maxstring = _BRIEF.maxother = 200
 
 
 class _FrozenDict(dict[str, Any]):
@@ -74,7 +77,7 @@ class Record(BaseModel):
     def _screen(cls, data: Any) -> Any:
         if isinstance(data, Mapping):
             fields = cls.model_fields
-            require_known("key", data, fields)
+            cls._require_keys(data)
             for key, value in data.items():
                 # Left alone, `true` would pass for the number 1.
                 if isinstance(value, bool) and fields[key].annotation not in (bool, bool | None):
@@ -85,6 +88,10 @@ class Record(BaseModel):
         return data
 
     @classmethod
+    def _require_keys(cls, keys: Iterable[object]) -> None:
+        require_known("key", keys, cls.model_fields)
+
+    @classmethod
     def _parse(cls, data: Mapping[str, Any], where: str = "") -> Self:
         """Validate `data`; report its first fault in one line that starts with `where`."""
         try:
@@ -92,6 +99,8 @@ class Record(BaseModel):
         except ValidationError as error:
             reason = _first_fault(error)
             raise InputError(f"{where}: {reason}" if where else reason) from None
+        except RecursionError:
+            raise InputError(f"{where or 'a value'} is nested too deeply") from None
 
 
 def _first_fault(error: ValidationError) -> str:
@@ -107,4 +116,4 @@ def _first_fault(error: ValidationError) -> str:
         return f"{place}: {unknown('value', fault['input'], choices)}"
     reason = fault["msg"].replace("Input should", "it must").replace("valid tuple", "list")
     reason = reason.split(", unable to parse")[0]
-    return f"{place} = {repr(fault['input'])[:60]}: {reason[0].lower()}{reason[1:]}"
+    return f"{place} = {_BRIEF.repr(fault['input'])[:60]}: {reason[0].lower()}{reason[1:]}"

@@ -1,18 +1,24 @@
 """Text as people save it: in any encoding, and pasted from anywhere."""
 
 import codecs
+import json
 import re
 import tomllib
 import unicodedata
+from collections.abc import Callable, ValuesView
 from pathlib import Path
 from typing import Any
 
 from rescore._errors import InputError
+from rescore._files import cause_of, mark_input
 
 MOST_BYTES = 100_000_000
 UNREADABLE = "\ufffd"
 """Stands for a byte of an unknown encoding. It does no harm in a title or a comment."""
 _MOST_TOML_BYTES = 20_000_000
+MOST_DEPTH = 32
+# tomllib takes minutes over a key of some thousand parts.
+_DEEP_KEY = re.compile(r"""(?:\.[ \t]*(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*){200}""")
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -33,12 +39,13 @@ _TOML_SLIPS = {
 
 
 def read_bytes(path: Path, most: int = MOST_BYTES) -> bytes:
+    mark_input(path)
     try:
         with path.open("rb") as file:
             too_large = path.stat().st_size > most
             content = b"" if too_large else file.read(most + 1)
     except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
+        raise InputError(f"cannot read {str(path)[:300]}: {cause_of(error)}") from None
     if too_large or len(content) > most:
         raise InputError(f"{path} is larger than the limit of {most // 10**6} MB")
     return content
@@ -64,13 +71,42 @@ def tidy(text: str) -> str:
     return unicodedata.normalize("NFC", text).translate(_SPACES)
 
 
+def parse_toml(text: str, where: str) -> Any:
+    if _DEEP_KEY.search(text):
+        raise _too_deep(where)
+    return _shallow(tomllib.loads, text, where)
+
+
+def parse_json(text: str, where: str) -> Any:
+    return _shallow(json.loads, text, where)
+
+
+def _shallow(parse: Callable[[str], Any], text: str, where: str) -> Any:
+    """So that no later step can run out of stack on what is read."""
+    try:
+        level = [data := parse(text)]
+    except RecursionError:
+        raise _too_deep(where) from None
+    for _ in range(MOST_DEPTH + 1):
+        inner = (each.values() if isinstance(each, dict) else each for each in level)
+        wrapped = (each for each in inner if isinstance(each, list | ValuesView))
+        level = [item for each in wrapped for item in each if isinstance(item, dict | list)]
+        if not level:
+            return data
+    raise _too_deep(where)
+
+
+def _too_deep(where: str) -> InputError:
+    return InputError(f"{where} is nested too deeply: the limit is {MOST_DEPTH} levels")
+
+
 def read_toml(path: Path) -> dict[str, Any]:
     text = read_text(path, most=_MOST_TOML_BYTES)
     lines = text.split("\n")
     try:
-        data = tomllib.loads(text)
-    except RecursionError:
-        raise InputError(f"{path} is nested too deeply") from None
+        data: dict[str, Any] = parse_toml(text, str(path))
+    except InputError:
+        raise
     except ValueError as error:
         found = re.search(r"at line (\d+)", str(error))
         line = lines[int(found[1]) - 1].strip() if found else ""

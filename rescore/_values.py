@@ -7,6 +7,11 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any, get_args, get_origin
 
+from rescore._errors import InputError
+from rescore._text import parse_toml, tidy
+
+MOST_POINTS = 10_000
+"""Of a sweep."""
 _WORD = re.compile(r"[A-Za-z0-9_-]+")
 _WIDTH = 100
 
@@ -19,14 +24,15 @@ def parse_value(text: str, annotation: Any) -> Any:
     if text != "none" and tuple in kinds and not text.startswith("["):
         return [word.strip() for word in text.split(",") if word.strip()]
     try:
-        return tomllib.loads(f"value = {text}")["value"]
+        return parse_toml(f"value = {text}", f"the value {text[:20]}…")["value"]
     except tomllib.TOMLDecodeError:
         return text
 
 
 def parse_values(text: str, annotation: Any) -> list[Any]:
     """Values between commas, or FROM:TO:COUNT in even steps. A list among them needs brackets."""
-    if steps := re.fullmatch(r"\s*([-+.\deE]+):([-+.\deE]+):(\d{1,5})\s*", text):
+    if steps := re.fullmatch(r"\s*([-+.\deE]+):([-+.\deE]+):(\d+)\s*", text):
+        require_grid_size(float(steps[3]))
         with suppress(ValueError):
             first, last, count = float(steps[1]), float(steps[2]), int(steps[3])
             values = [first + k * (last - first) / max(1, count - 1) for k in range(count)]
@@ -39,6 +45,11 @@ def parse_values(text: str, annotation: Any) -> list[Any]:
         else:
             words[-1] += token
     return [parse_value(word.strip(), annotation) for word in words if word.strip()]
+
+
+def require_grid_size(points: float) -> None:
+    if points > MOST_POINTS:
+        raise InputError(f"the grid has more than the limit of {MOST_POINTS:,} points")
 
 
 def brief_value(value: Any) -> str:
@@ -80,3 +91,9 @@ def ascii_toml(text: str) -> str:
         c if c.isascii() else f"\\u{ord(c):04x}" if ord(c) < 0x10000 else f"\\U{ord(c):08x}"
         for c in text
     )
+
+
+def toml_line(key: str, value: Any) -> str:
+    """With escapes where reading would tidy the text, as it does a no-break space."""
+    text = f"{key} = {toml_value(value)}"
+    return text if tidy(text) == text and "\ufffd" not in text else ascii_toml(text)

@@ -15,11 +15,12 @@ from typing import Any, NoReturn
 import rescore
 from rescore import _commands
 from rescore._errors import InputError, require_known, unknown
+from rescore._files import cause_of, protecting_inputs
 
 __all__ = ["main"]
 
 _STUDY_HELP = "hosting, recovery, hardening, siting or islanding"
-_FEEDER_HELP = "a bundled name; a .m, .json, .dss or .xlsx file; or a folder or pair of tables"
+_FEEDER_HELP = "a bundled name; a .m, .json, .dss or Excel file; or a folder or pair of tables"
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -27,7 +28,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     try:
         arguments = _parse(words)
-        with _printing_notes(not getattr(arguments, "quiet", False)):
+        with _printing_notes(not getattr(arguments, "quiet", False)), protecting_inputs():
             return int(arguments.command(arguments))
     except InputError as error:
         print(f"rescore: {' '.join(str(error).splitlines())}", file=sys.stderr)
@@ -38,6 +39,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # As in `rescore cases | head -1`.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
+    except OSError as error:  # Such as a file name that is too long.
+        place = f"{str(error.filename)[:120]}: " if error.filename else ""
+        print(f"rescore: {place}{cause_of(error)}", file=sys.stderr)
+        return 2
 
 
 @contextmanager
@@ -92,6 +97,7 @@ def _add_file_flags(add: Any, feeder: bool = False, profiles: bool = False) -> N
         add("--dates", metavar="ORDER", help="day-first or month-first")
         add("--timezone", metavar="ZONE", help="the feeder's, as Europe/Madrid or UTC-5")
         add("--clock", help="local or utc, for times that do not say")
+        add("--stamps", metavar="start|end", help="what a time marks of its step; hour-ending: end")
         add("--step-min", type=int, metavar="MINUTES", help="between rows that have no time")
         add("--sheet", help="where a workbook has several series")
     add("--units", metavar="UNIT,UNIT", help="for columns that state none, as kW,ohm")

@@ -10,7 +10,6 @@ from types import ModuleType
 
 import pandas as pd
 
-from rescore._errors import require_known
 from rescore._files import PathLike, make_folder, replacing, require_writable
 from rescore._reproduce._ledger import ledger_of
 from rescore._reproduce._parts import Results
@@ -20,7 +19,7 @@ from rescore.results._reproduction import Reproduction
 from rescore.results._result import Result
 from rescore.solvers._clock import Clock
 from rescore.solvers._outcome import Progress
-from rescore.studies._catalogue import CASE_TYPES
+from rescore.studies._catalogue import CASE_TYPES, study_named
 
 
 def reproduce(
@@ -32,10 +31,11 @@ def reproduce(
 ) -> Reproduction:
     """Set our results beside one paper's, or beside all five.
 
-    Slow cases come from store, unless `fresh`. The folder `out` gets the tables, figures, ledger
-    and report, and each result as it is solved, so that a second call goes on where this stopped.
+    Slow cases come from store, unless `fresh`. The folder `out` gets each result as it is solved,
+    so that a second call goes on where this stopped. As each paper is done, it gets that paper's
+    tables and figures, and the ledger and report so far.
     """
-    require_known("study", [] if study is None else [study], CASE_TYPES)
+    study = None if study is None else study_named(study)
     papers = {name: paper_of(name) for name in CASE_TYPES if study in (None, name)}
     folder = None if out is None else make_folder(out)
     if folder:
@@ -47,31 +47,30 @@ def reproduce(
             now = now or Progress(0, math.nan, math.nan)
             progress(replace(now, seconds=clock.elapsed_s, stage=stage))
 
-    runs = [run for paper in papers.values() for run in paper.runs()]
+    runs = {name: paper.runs() for name, paper in papers.items()}
+    total = sum(map(len, runs.values()))
     results: dict[str, Result] = {}
     origins: dict[str, str] = {}
-    for k, run in enumerate(runs, start=1):
-        stage = f"{k} of {len(runs)}: {run.name}"
-        results[run.name], origins[run.name] = result, origin = obtain(
-            run, folder and folder / "results", fresh, partial(tell, stage)
-        )
-        tell(f"{stage}, {origin}", Progress(0, result.objective, result.bound))
-
-    ledgers = [ledger_of(name, paper.entries(_of(results, name))) for name, paper in papers.items()]
-    found = Reproduction(
-        pd.concat(ledgers, ignore_index=True), runs_table(results, origins), results
-    )
-    if folder:
-        _write_csv(found.ledger, folder / "ledger.csv")
-        _write_csv(found.runs.reset_index(), folder / "runs.csv")
-        chapters = []
-        for name, paper in papers.items():
-            tell(f"drawing {name}")
-            chapters.append(
-                _write_paper(name, paper, _of(results, name), make_folder(folder / name))
+    ledgers, chapters = [], []
+    for name, paper in papers.items():
+        for run in runs[name]:
+            stage = f"{len(results) + 1} of {total}: {run.name}"
+            results[run.name], origins[run.name] = result, origin = obtain(
+                run, folder and folder / "results", fresh, partial(tell, stage)
             )
-        with replacing(folder / "report.html") as scratch:
-            scratch.write_text(report(found, chapters), encoding="utf-8")
+            tell(f"{stage}, {origin}", Progress(0, result.objective, result.bound))
+        own = _of(results, name)
+        ledgers.append(ledger_of(name, paper.entries(own)))
+        found = Reproduction(
+            pd.concat(ledgers, ignore_index=True), runs_table(results, origins), results
+        )
+        if folder:
+            tell(f"drawing {name}")
+            chapters.append(_write_paper(name, paper, own, make_folder(folder / name)))
+            _write_csv(found.ledger, folder / "ledger.csv")
+            _write_csv(found.runs.reset_index(), folder / "runs.csv")
+            with replacing(folder / "report.html") as scratch:
+                scratch.write_text(report(found, chapters), encoding="utf-8")
     return found
 
 

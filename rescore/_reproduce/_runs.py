@@ -1,16 +1,18 @@
 """The solves that a paper needs, and where each result comes from."""
 
+import hashlib
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
+from importlib.metadata import version
 from pathlib import Path
 
 import pandas as pd
 
-from rescore import __version__
 from rescore._api import load_result, load_stored, stored_files
 from rescore._errors import InputError
-from rescore._files import make_folder
+from rescore._files import bundled
 from rescore._solve import Solve
 from rescore.case._base import Case
 from rescore.results._result import Result
@@ -47,19 +49,35 @@ def obtain(
     if not (result.has_plan and result.cube.attrs["check_passed"]):
         raise SolverError(f"{run.name}: {result.check() if result.has_plan else result.reason}")
     if path:
-        make_folder(path.parent)
+        result.cube.attrs["fingerprint"] = fingerprint()
+        with suppress(OSError):  # Then `save` says why, and keeps the result elsewhere.
+            path.parent.mkdir(parents=True, exist_ok=True)
         result.save(path)
     return result, "solved"
 
 
 def _kept(run: PaperRun, path: Path) -> Result | None:
-    """None for a file that is missing, damaged, or from another case or release."""
+    """None for a file that is missing, damaged, or from another case, other code or other data."""
     with suppress(InputError):
         result = load_result(path)
-        made_by = [result.cube.attrs[key] for key in ("method", "rescore_version", "check_passed")]
-        if made_by == [run.method, __version__, 1] and not run.case._differences(result.case):
+        made_by = [result.cube.attrs.get(key) for key in ("method", "fingerprint", "check_passed")]
+        if made_by == [run.method, fingerprint(), 1] and not run.case._differences(result.case):
             return result
     return None
+
+
+@cache
+def fingerprint() -> str:
+    """Of all that a solve rests on: our code, the bundled data, and the solvers' versions."""
+    return digest_of(Path(__file__).parent.parent, bundled("data"))
+
+
+def digest_of(package: Path, data: Path) -> str:
+    digest = hashlib.sha256(" ".join(map(version, ("highspy", "clarabel", "pyomo"))).encode())
+    for folder, pattern in ((package, "*.py"), (data, "*")):
+        for file in sorted(filter(Path.is_file, folder.rglob(pattern))):
+            digest.update(file.relative_to(folder).as_posix().encode() + b"\0" + file.read_bytes())
+    return digest.hexdigest()[:20]
 
 
 def runs_table(results: Mapping[str, Result], origins: Mapping[str, str]) -> pd.DataFrame:

@@ -91,7 +91,8 @@ def stacked(
     attrs |= {
         "settings": json.dumps({key: list(map(label_of, values)) for key, values in grid.items()})
     }
-    attrs |= {"rescore_version": rescore.__version__, "case": case.model_dump_json()}
+    attrs["rescore_version"] = rescore.__version__
+    attrs["case"] = case.model_dump_json(exclude=case._left_out)
     return xr.Dataset(
         {stored_name(n, settings): each for n, each in variables.items()}, coordinates, attrs
     )

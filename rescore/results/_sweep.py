@@ -134,6 +134,10 @@ class Sweep:
         return None
 
     @property
+    def _solved_names(self) -> set[str]:
+        return set(self.cube["point_name"].values.ravel().tolist()) - {""}
+
+    @property
     def _labels(self) -> dict[str, list[str]]:
         return dict(json.loads(self.cube.attrs["settings"]))
 
@@ -155,11 +159,20 @@ class Sweep:
         counts = ", ".join(f"{n} {status}" for status, n in table["status"].value_counts().items())
         broken = int((table["check_passed"] == 0).sum())
         counts += f"; {broken} FAILED their check" * bool(broken)
+        records = (json.loads(each) for each in self.cube[RECORDS].values.ravel() if each)
+        beyond = sum(bool(record["attrs"].get("ac_breaches")) for record in records)
+        counts += (
+            f"; in {beyond}, AC power flow breaks a limit (ac_safe = true repairs that)"
+            * bool(beyond)
+        )
         if "trade_off" in self.cube.attrs and len(table) == 1:
             counts += "; one plan is the best in both goals"
         shown = ["status", *(name for name in self._foremost if name in table)]
         shown += ["reason"] * any(table["reason"])
-        return f"{case_entry(self.cube, 'name')}: {counts}", table[shown].reset_index()
+        units = {key: self.cube[key].attrs.get("units") for key in self.settings}
+        titles = {key: f"{key}, {unit}" for key, unit in units.items() if unit}
+        table = table[shown].reset_index().rename(columns=titles)
+        return f"{case_entry(self.cube, 'name')}: {counts}", table
 
     def __repr__(self) -> str:
         title, table = self._brief()

@@ -2,18 +2,21 @@
 
 import hashlib
 import json
+import logging
 from contextlib import suppress
 from pathlib import Path
 
 from rescore._api import load_result
 from rescore._errors import InputError
-from rescore._files import PathLike, require_writable
+from rescore._files import PathLike
 from rescore.case._base import Case
 from rescore.results._result import Result
-from rescore.results._storage import read_cube
+from rescore.results._storage import read_cube, require_cube_path, rescued, write_cube
 from rescore.results._stress import Stress
 from rescore.results._sweep import Sweep
 from rescore.studies._catalogue import CASE_TYPES
+
+_LOG = logging.getLogger("rescore")
 
 
 def load_sweep(path: PathLike) -> Sweep:
@@ -33,9 +36,7 @@ def load_stress(path: PathLike) -> Stress:
 
 def point_name(case: Case, solver: str, method: str) -> str:
     """By all that decides its result. A profile counts by its content."""
-    settings = case.model_dump(
-        mode="json", exclude={"name", "title", "provenance"}, exclude_defaults=True
-    )
+    settings = case._settings({"name", "title", "provenance"}, exclude_defaults=True)
     day = case._reduced.to_frame().round(9).to_numpy().tolist()
     text = json.dumps([case.study, settings, day, solver, method], sort_keys=True)
     return hashlib.sha256(text.encode()).hexdigest()[:20]
@@ -44,11 +45,12 @@ def point_name(case: Case, solver: str, method: str) -> str:
 class PointStore:
     """One result file for each finished point, in a folder beside `out`, until `out` has them all.
 
-    An earlier sweep at `out` supplies points too. Without `out`, nothing is kept.
+    An earlier sweep at `out` supplies points too, and those that the new one lacks move to the
+    folder. Without `out`, nothing is kept.
     """
 
     def __init__(self, out: PathLike | None) -> None:
-        self._out = require_writable(out) if out else None
+        self._out = require_cube_path(out) if out else None
         self.folder = Path(f"{self._out}.points") if out else None
         self._earlier = load_sweep(self._out) if self._out and self._out.exists() else None
         self._seen: set[str] = set()
@@ -61,16 +63,38 @@ class PointStore:
         return self._earlier._named(name) if self._earlier else None
 
     def put(self, name: str, result: Result) -> None:
-        if self.folder:
-            with suppress(OSError):  # Then `save` says why.
-                self.folder.mkdir(exist_ok=True)
-            result.save(self.folder / f"{name}.nc")
+        """The sweep goes on if this fails, since `finish` will keep all its points somewhere."""
+        try:
+            self._write(name, result)
+        except InputError as error:
+            _LOG.warning("A point is only in memory: %s", error)
 
     def finish(self, sweep: Sweep) -> None:
         if not (self._out and self.folder):
             return
+        others = self._earlier._solved_names - sweep._solved_names if self._earlier else set()
+        try:
+            for name in others:
+                if result := self.get(name):
+                    self._write(name, result)
+        except InputError as error:
+            cause = f"{self._out} has points that cannot be moved out of the way: {error}"
+            raise rescued(sweep.cube, cause) from None
+        if others:
+            _LOG.warning(
+                "%s had %d other points. They are kept in %s, for a later sweep.",
+                self._out,
+                len(others),
+                self.folder,
+            )
         sweep.save(self._out)
-        for name in self._seen:
+        for name in self._seen - others:
             (self.folder / f"{name}.nc").unlink(missing_ok=True)
         with suppress(OSError):  # It may hold another sweep's points.
             self.folder.rmdir()
+
+    def _write(self, name: str, result: Result) -> None:
+        if self.folder:
+            with suppress(OSError):  # Then writing says why.
+                self.folder.mkdir(exist_ok=True)
+            write_cube(result.cube, self.folder / f"{name}.nc", rescue=False)

@@ -4,6 +4,7 @@ import signal
 
 import makers
 import pytest
+from marks import few
 
 import rescore
 from rescore._api import stored_files
@@ -26,13 +27,39 @@ def case():
     return makers.six_bus_case().replace(name="hosting/six")
 
 
-def test_a_result_is_kept_only_for_its_own_case_and_release(case, tmp_path, monkeypatch):
+def test_a_result_is_kept_only_for_its_own_case_and_code(case, tmp_path, monkeypatch):
     assert [origin(case, tmp_path), origin(case, tmp_path)] == ["solved", "kept"]
     assert origin(case.replace(max_curtailment=0.3), tmp_path) == "solved"
     (tmp_path / "hosting/six.nc").write_bytes(b"cut short")
     assert origin(case, tmp_path) == "solved"
-    monkeypatch.setattr(_runs, "__version__", "99")
+    monkeypatch.setattr(_runs, "fingerprint", lambda: "of other code")
     assert origin(case, tmp_path) == "solved"
+
+
+def test_any_change_of_code_or_data_changes_the_fingerprint(tmp_path):
+    code, data, seen = tmp_path / "code", tmp_path / "data", set()
+    for file in (code / "a.py", code / "b" / "c.py", data / "feeder" / "lines.csv"):
+        file.parent.mkdir(parents=True, exist_ok=True)
+        for text in "12":
+            file.write_text(text)
+            seen.add(_runs.digest_of(code, data))
+    (code / "a.pyc").write_text("compiled")
+    assert len(seen) == 6 and _runs.digest_of(code, data) in seen
+
+
+@pytest.mark.slow
+def test_a_paper_is_written_before_the_next_is_begun(tmp_path, monkeypatch):
+    def stop(now):
+        if "hosting" in now.stage:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr("rescore._reproduce._reproduce.CASE_TYPES", ["islanding", "hosting"])
+    monkeypatch.setattr(paper_of("islanding"), "figures", lambda results: [])
+    with pytest.raises(KeyboardInterrupt):
+        rescore.reproduce(out=tmp_path, progress=stop)
+    assert (tmp_path / "islanding/table-3.csv").is_file() and not (tmp_path / "hosting").exists()
+    for name in ("ledger.csv", "report.html"):
+        assert "islanding" in (tmp_path / name).read_text(encoding="utf-8")
 
 
 def test_fresh_never_answers_from_store(monkeypatch):
@@ -48,6 +75,7 @@ def test_an_infeasible_case_is_named_and_not_kept(case, tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_after_ctrl_c_the_same_call_goes_on(tmp_path, monkeypatch):
     stages = []
 
@@ -80,7 +108,7 @@ def test_bad_input_is_named_before_any_work(words, message, tmp_path, monkeypatc
     assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
 
 
-@pytest.mark.parametrize("name", stored_files())
+@pytest.mark.parametrize("name", few(stored_files()))
 def test_every_stored_result_is_a_runs_and_passes_the_check(name):
     result = rescore.load_stored(RUNS[name].case)
     assert result.check().ok
