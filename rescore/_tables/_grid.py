@@ -7,6 +7,7 @@ import warnings
 import zipfile
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, time, timedelta
 from pathlib import Path
@@ -17,9 +18,10 @@ from rescore._text import read_bytes, read_text, tidy
 
 Cell = str | float
 """A float is a workbook's own number. Its dates and times come as ISO text."""
-WORKBOOKS = (".xlsx", ".xlsm")
+WORKBOOKS = (".xlsx", ".xlsm", ".xls")
 MOST_ROWS, MOST_COLUMNS, _MOST_CELLS = 1_000_000, 1_000, 20_000_000
 _MOST_UNZIPPED_BYTES = 300_000_000
+_XLS_MARK, _ZIP_MARK = b"\xd0\xcf\x11\xe0", b"PK"
 _UNSAVED_FORMULA = "a formula that was never calculated"
 
 
@@ -31,18 +33,36 @@ class Grid:
     separator: str = ""
     """Empty for a sheet."""
     sheet: str = ""
+    exact: bool = False
+    """A program wrote it, so that its text needs no tidying and no row is a remark."""
 
 
 def read_grids(path: Path, encoding: str | None) -> list[Grid]:
-    if path.suffix.lower() in (".xls", ".ods", ".xlsb"):
+    if path.suffix.lower() in (".ods", ".xlsb"):
         raise InputError(f"{path} is a kind of workbook that is not read; save it as .xlsx or CSV")
-    if path.suffix.lower() in WORKBOOKS:
-        grids = _sheets(path)
+    content = read_bytes(path) if path.suffix.lower() in WORKBOOKS else None
+    if content and content.startswith(_XLS_MARK):
+        grids = _old_sheets(path, content)
+    # Many programs export plain text under the name .xls.
+    elif content is not None and (content.startswith(_ZIP_MARK) or path.suffix.lower() != ".xls"):
+        grids = _sheets(path, content)
+    elif content and content.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"<"):
+        raise InputError(f"{path} is a web page or XML, not a workbook; save it as .xlsx or CSV")
     else:
         grids = [text_grid(str(path), read_text(path, encoding))]
     if not (filled := [grid for grid in grids if grid.rows]):
         raise InputError(f"{path} is empty")
     return filled
+
+
+def exact_grid(path: Path, heads: tuple[str, ...]) -> Grid | None:
+    """If the file starts so, is UTF-8, and still has all its text in quotes, as we write it."""
+    with suppress(ValueError, csv.Error):  # Then someone has edited it.
+        if (text := read_bytes(path).decode("utf-8-sig")).startswith(heads):
+            reader = csv.reader(io.StringIO(text, newline=""), quoting=csv.QUOTE_NONNUMERIC)
+            rows = _filled(str(path), ((reader.line_num, row) for row in reader))
+            return Grid(str(path), rows, ",", exact=True)
+    return None
 
 
 def text_grid(where: str, text: str) -> Grid:
@@ -89,10 +109,26 @@ def _filled(where: str, rows: Iterable[tuple[int, list[Any]]]) -> dict[int, list
     return kept
 
 
-def _sheets(path: Path) -> list[Grid]:
+def _old_sheets(path: Path, content: bytes) -> list[Grid]:
+    from python_calamine import CalamineWorkbook
+
+    try:
+        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+        sheets = {name: book.get_sheet_by_name(name).to_python(False) for name in book.sheet_names}
+    except (KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # A damaged file can make its Rust panic, which is no Exception.
+        raise InputError(f"{path} is a workbook that is damaged or locked: {error}") from None
+    return [
+        Grid(where, _filled(where, enumerate(([*map(_cell, row)] for row in rows), 1)), sheet=name)
+        for name, rows in sheets.items()
+        for where in [f"{path}, sheet {name}"]
+    ]
+
+
+def _sheets(path: Path, content: bytes) -> list[Grid]:
     import openpyxl
 
-    content = read_bytes(path)
     if not content:
         return []
     try:

@@ -34,23 +34,49 @@ class Table:
         self, grid: Grid, options: TableFile, is_header: Callable[[list[str]], bool] | None = None
     ) -> None:
         self.where, self.options, self.sheet = grid.where, options, grid.sheet
-        self.notes: list[str] = []
-        self._separator = grid.separator
+        self.exact, self._separator = grid.exact, grid.separator
         numbers, rows = list(grid.rows), list(grid.rows.values())
         head = self._header_at(rows, is_header)
         self.preamble = [[text_of(cell) for cell in row] for row in rows[:head]]
         titles, start = [text_of(cell) for cell in rows[head]], head + 1
-        if start < len(rows) and _are_units(rows[start]):
+        if start < len(rows) and not grid.exact and _are_units(rows[start]):
             units, start = [*map(text_of, rows[start]), *[""] * len(titles)], start + 1
             titles = [
                 f"{title} {unit}" if _is_unit(unit) and not _has_unit(title, unit) else title
                 for title, unit in zip(titles, units, strict=False)
             ]
         self.columns = [Column(title, k) for k, title in enumerate(titles) if title]
-        self._titles = titles
-        self._rows = self._body(dict(zip(numbers[start:], rows[start:], strict=True)))
-        self.lines = list(self._rows)
+        self._titles, self._keys = titles, list(map(key_of, titles))
         self._taken: set[int] = set()
+        self._rows = dict(zip(numbers[start:], rows[start:], strict=True))
+        self._comments, self._footer = ([], []) if grid.exact else self._remarks()
+        self._aside = {n: self._rows.pop(n) for n in (*self._comments, *self._footer)}
+        self.take_back(lambda _: False)
+
+    @property
+    def notes(self) -> list[str]:
+        footer = [number for number in self._footer if number in self._aside]
+        return [
+            f"Totals or remarks are left out: {self.where}, from line {n}." for n in footer[-1:]
+        ]
+
+    def take_back(self, is_data: Callable[[dict[str, str]], bool]) -> None:
+        """Of the rows that looked like totals or remarks. `is_data` is given one's texts by key."""
+        for number, row in list(self._aside.items()):
+            if is_data(self._by_key(row)):
+                self._rows[number] = self._aside.pop(number)
+        self._rows = dict(sorted(self._rows.items()))
+        self.lines = list(self._rows)
+        self._require_even_rows()
+
+    def records(self, aside_too: bool = False) -> list[dict[str, str]]:
+        """Each row's texts, by the keys of their columns."""
+        return list(map(self._by_key, (self._rows | (self._aside if aside_too else {})).values()))
+
+    def _by_key(self, row: list[Cell]) -> dict[str, str]:
+        return dict(
+            zip(self._keys, (" ".join(text_of(cell).split()) for cell in row), strict=False)
+        )
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -109,8 +135,9 @@ class Table:
         return [row[at] if at < len(row) else "" for row in self._rows.values()]
 
     def texts(self, column: Column) -> list[str]:
-        texts = [" ".join(text_of(cell).split()) for cell in self.cells(column)]
-        for row, text in enumerate(texts):
+        texts = list(map(text_of, self.cells(column)))
+        texts = texts if self.exact else [" ".join(text.split()) for text in texts]
+        for row, text in enumerate(() if self.exact else texts):
             if re.search(r"[\x00-\x1f\x7f]", text):
                 raise InputError(f"{self.place(row)}: {column.title} = {text!r} has a control code")
             if UNREADABLE in text:
@@ -119,7 +146,7 @@ class Table:
                     f"{settle('encoding', 'cp1252')}, or whichever the file is in"
                 )
         # A spreadsheet's guard against formulas.
-        return [text[1:] if re.match(r"'['=+@-]", text) else text for text in texts]
+        return [text[1:] if re.match(r"'['=+@\t\r-]", text) else text for text in texts]
 
     def numbers(self, columns: Sequence[Column], gaps: bool = False) -> list[Floats]:
         """An empty cell is NaN, and with `gaps` so is "n/a". They share one decimal mark."""
@@ -163,14 +190,26 @@ class Table:
         typical = max(rows[len(rows) // 2 :][:20], key=lambda row: sum(map(_is_value, row)))
         valued = [k for k, cell in enumerate(typical) if _is_value(cell)]
 
+        width = len(valued) - (len(valued) > 2)
+
         def is_data(row: list[Cell]) -> bool:
             hits = [k < len(row) and (_is_value(row[k]) or is_missing(row[k])) for k in valued]
             return any(map(_is_value, row)) and hits[0] and 2 * sum(hits) > len(hits)
 
-        first = next((k for k, row in enumerate(top) if valued and is_data(row)), None)
+        def is_all_names(row: list[Cell]) -> bool:
+            return not any(map(_is_value, row)) and sum(not is_missing(c) for c in row) >= width
+
+        # Lines on the site may have numbers just where the data has, the more so once padded.
+        names_at = next((k for k, row in enumerate(top) if is_all_names(row)), 0)
+        if (
+            width < 2
+            or 2 * names_at > len(rows)
+            or any(_is_full(r, typical) for r in top[:names_at])
+        ):
+            names_at = 0
+        first = next((k for k in range(names_at, len(top)) if valued and is_data(top[k])), None)
         if first is None:
             raise NoHeader(f"{self.where} has no rows of numbers")
-        width = len(valued) - (len(valued) > 2)
         for k in reversed(range(first)):
             names = [cell for cell in rows[k] if cell != ""]
             units_below_names = k and _are_units(rows[k]) and len(names) <= _count(rows[k - 1])
@@ -180,34 +219,30 @@ class Table:
                 return k - bool(spoilt and not any(map(_is_value, rows[k - 1])))
         raise InputError(f"{self.where} starts with numbers; its first row must name its columns")
 
-    def _body(self, rows: dict[int, list[Cell]]) -> dict[int, list[Cell]]:
-        width = len(self._titles)
-        rows = {n: row for n, row in rows.items() if not text_of(row[0]).startswith("# ")}
+    def _remarks(self) -> tuple[list[int], list[int]]:
+        """The lines that look like comments; and from the last up, those like totals or remarks."""
+        comments = [n for n, row in self._rows.items() if text_of(row[0]).startswith("# ")]
         footer = []
-        for number in reversed(list(rows)):
-            first = text_of(next(cell for cell in rows[number] if cell != ""))
-            remark = " " in first and not _is_value(first)
-            if not (
-                _TOTAL.fullmatch(first)
-                or (remark and 2 * _count(rows[number]) <= len(self.columns))
-            ):
+        for number in sorted(self._rows.keys() - comments, reverse=True):
+            row = self._rows[number]
+            first = text_of(next(cell for cell in row if cell != ""))
+            remark = " " in first and not _is_value(first) and 2 * _count(row) <= len(self.columns)
+            if not (_TOTAL.fullmatch(first) or remark):
                 break
             footer.append(number)
-            del rows[number]
-        if footer:
-            self.notes.append(
-                f"Totals or remarks are left out: {self.where}, from line {footer[-1]}."
-            )
-        if not rows:
+        has_others = len(footer) + len(comments) < len(self._rows)  # Or there is nothing to total.
+        return comments, footer if has_others else []
+
+    def _require_even_rows(self) -> None:
+        if not self._rows:
             raise InputError(f"{self.where} has no rows of data")
-        lengths = {len(row) for row in rows.values()}
-        for number, row in rows.items() if self._separator else ():
+        width, lengths = len(self._titles), {len(row) for row in self._rows.values()}
+        for number, row in self._rows.items() if self._separator else ():
             padding = len(lengths) == 1 and not any([*row[width:], *self._titles[len(row) :]])
             if len(row) != width and not padding:
                 raise InputError(
                     f"{self.where}, line {number}: {len(row)} values under {width} column names"
                 )
-        return rows
 
 
 class NoHeader(InputError):
@@ -220,6 +255,16 @@ def text_of(cell: Cell) -> str:
 
 def _count(row: list[Cell]) -> int:
     return sum(cell != "" for cell in row)
+
+
+def _is_full(row: list[Cell], typical: list[Cell]) -> bool:
+    """Whether it has a number wherever the typical row has one, and a time wherever that has."""
+    pairs = zip([*row, *[""] * len(typical)], typical, strict=False)
+    return all(
+        _is_value(own) and bool(readings(own)) == bool(readings(other))
+        for own, other in pairs
+        if _is_value(other)
+    )
 
 
 def _is_value(cell: Cell) -> bool:

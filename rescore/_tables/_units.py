@@ -29,8 +29,14 @@ VOLTAGE_KV: Units = {"kv": 1.0, "v": 1e-3}
 IRRADIANCE_W_M2: Units = {
     prefix + unit: factor
     for prefix, factor in {"": 1.0, "k": 1e3}.items()
-    for unit in ("wperm2", "wm2", "whperm2")
+    for unit in ("wperm2", "wm2")
 }
+RADIATION_WH_M2: Units = {
+    energy + area: wh * per_m2
+    for energy, wh in {"wh": 1, "kwh": 1e3, "j": 1 / 3600, "kj": 1 / 3.6, "mj": 1e3 / 3.6}.items()
+    for area, per_m2 in {"perm2": 1.0, "m2": 1.0, "percm2": 1e4, "cm2": 1e4}.items()
+}
+"""In each step."""
 TEMPERATURE_C: Units = dict.fromkeys(["c", "degc"], 1.0) | dict.fromkeys(["f", "degf", "k"], _MORE)
 SPEED_M_S: Units = {"mpers": 1.0, "ms": 1.0, "mph": 0.44704, "kn": 0.514444, "knots": 0.514444}
 SPEED_M_S |= dict.fromkeys(["kmperh", "kmh", "kph"], 1 / 3.6)
@@ -42,6 +48,7 @@ ALL_UNITS = {
     *CURRENT_A,
     *VOLTAGE_KV,
     *IRRADIANCE_W_M2,
+    *RADIATION_WH_M2,
     *TEMPERATURE_C,
     *SPEED_M_S,
     *("kwh", "mwh", "wh", "pct", "deg", "h", "utc"),
@@ -53,6 +60,13 @@ def key_of(title: str) -> str:
     plain = unicodedata.normalize("NFKC", title).casefold().translate(_SYMBOLS)
     words = re.findall(r"[^\W_]+", plain)
     return "".join(word for k, word in enumerate(words) if word != "in" or not k)
+
+
+def words_of(title: str) -> list[str]:
+    """ "HourEnding (kWh/h)" gives hour, ending, kwh, per, h."""
+    plain = unicodedata.normalize("NFKC", title)
+    parted = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[a-z])(?=k[WV])", " ", plain)
+    return re.findall(r"[^\W\d_]+", parted.casefold().translate(_SYMBOLS))
 
 
 def is_per_length(unit: str) -> bool:

@@ -1,17 +1,19 @@
 """A feeder as its file has it, on the way to one voltage level and a radial `Feeder`."""
 
 import math
+import operator
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
 from rescore._errors import InputError, about, require_known
+from rescore.network._comparison import OwnSolution
 from rescore.network._feeder import Bus, Feeder, Line, Plant
-from rescore.network._topology import find_islands
+from rescore.network._topology import find_islands, reached_buses
 
 MOST_BUSES = 20_000
-_MOST_NAMED = 8
+_MOST_NAMED, _MOST_KINDS = 8, 200
 
 
 @dataclass
@@ -43,6 +45,7 @@ class Branch:
     has_switch: bool = True
     ampacity_a: float | None = None
     tap_ratio: float = 1.0
+    length_km: float | None = None
     charging_kvar: float = 0.0
     charged_from: str | None = None
     """The end at which an open line is still connected."""
@@ -66,6 +69,10 @@ class Draft:
     notes: list[str] = field(default_factory=list)
     header: dict[str, Any] = field(default_factory=dict)
     """Fields of the feeder that the file states outright."""
+    omitted: dict[str, list[str]] = field(default_factory=dict)
+    """The buses of each element that is not read."""
+    solve: Callable[[], OwnSolution | str] | None = None
+    """Gives the solution of the file's own program, or a note on why there is none."""
 
     def add(self, node: Node) -> None:
         if node.name in self.nodes:
@@ -80,11 +87,12 @@ class Draft:
             Plant._parse({"bus": bus, "kind": kind, "rating_kw": rating_kw} | output, self.where)
         )
 
-    def note(self, what: str, names: Iterable[object]) -> None:
-        """`what` has {} for the names. With none there is nothing to say."""
+    def note(self, what: str, names: Iterable[object], every: bool = False) -> None:
+        """`what` has {} for the first few names, or for `every` one. With none it is silent."""
         if listed := list(dict.fromkeys(map(str, names))):
-            more = f" and {len(listed) - _MOST_NAMED} more" * (len(listed) > _MOST_NAMED)
-            self.notes.append(what.replace("{}", ", ".join(listed[:_MOST_NAMED]) + more))
+            most = _MOST_KINDS if every else _MOST_NAMED
+            more = f" and {len(listed) - most} more" * (len(listed) > most)
+            self.notes.append(what.replace("{}", ", ".join(listed[:most]) + more))
 
     def mend_stubs(self) -> None:
         """Switch-level models leave bare buses between or behind open switches."""
@@ -117,8 +125,11 @@ class Draft:
                     require_known("bus", branch.ends, self.nodes)
                 if branch.z_ohm.real < 0:
                     raise InputError(f"line {branch.label} has a negative resistance")
+                if not 0 < branch.tap_ratio < math.inf:
+                    raise InputError(f"line {branch.label} has a tap ratio of {branch.tap_ratio:g}")
         if not self.branches:
             raise InputError(f"{self.where} has no lines")
+        self._require_supply()
         base_kv = self._refer()
         self._lump_charging()
         self._merge_parallels()
@@ -134,6 +145,22 @@ class Draft:
         if self.header.get("plants"):
             tables["plants"] = [*self.header["plants"], *self.plants]
         return Feeder._parse(found | self.header | tables, self.where)
+
+    def _require_supply(self) -> None:
+        """Name the element that stands between a bus and its supply."""
+        closed: Any = [branch for branch in self.branches if branch.closed]
+        roots = [node.name for node in self.nodes.values() if node.source_pu]
+        live = reached_buses(self.nodes, closed, roots)
+        if not roots:
+            return
+        dark = [bus for bus in self.nodes if bus not in live]
+        gaps = [(f"{name} is not modelled", buses) for name, buses in self.omitted.items()]
+        gaps += [(f"line {b.label} is open", list(b.ends)) for b in self.branches if not b.closed]
+        for bus in dark[:1]:
+            island = reached_buses(self.nodes, closed, [bus])
+            near = [why for why, buses in gaps if 0 < len(island & set(buses)) < len(set(buses))]
+            cause = " and ".join(near[:4]) or "no line joins it to the rest"
+            raise InputError(f"{self.where}: bus {bus} has no closed path to a substation: {cause}")
 
     def _refer(self) -> float:
         """To the level with the most lines, and above 1 kV if any has."""
@@ -157,7 +184,8 @@ class Draft:
         total_kvar = 0.0
         for branch in self.branches:
             for bus in branch.ends if branch.closed else filter(None, [branch.charged_from] * 2):
-                self.nodes[bus].shunt_kva -= 0.5j * branch.charging_kvar
+                behind_tap = branch.tap_ratio**2 if bus == branch.from_bus else 1
+                self.nodes[bus].shunt_kva -= 0.5j * branch.charging_kvar * behind_tap
                 total_kvar += branch.charging_kvar / 2
         if total_kvar:
             self.notes.append(
@@ -169,12 +197,17 @@ class Draft:
         groups = defaultdict(list)
         for k, branch in enumerate(self.branches):
             groups[frozenset(branch.ends) if branch.closed else k].append(branch)
-        merged = []
+        merged, circulating = [], []
         for first, *others in groups.values():
             if not others:
                 continue
             group = [first, *others]
-            admittances = [1 / (each.z_ohm or 1e-9) for each in group]
+            # Seen from its other end, a unit has the inverse ratio, and its impedance behind that.
+            taps = [each.tap_ratio ** (1 if each.ends == first.ends else -1) for each in group]
+            admittances = [
+                (1 if each.ends == first.ends else each.tap_ratio**2) / (each.z_ohm or 1e-9)
+                for each in group
+            ]
             if not (total := sum(admittances)):
                 raise InputError(f"{self.where}: the lines beside {first.label} cancel each other")
             first.z_ohm = 1 / total
@@ -184,12 +217,16 @@ class Draft:
                 if each.ampacity_a
             ]
             first.ampacity_a = min(limits, default=None)
-            taps = [each.tap_ratio ** (1 if each.ends == first.ends else -1) for each in group]
-            first.tap_ratio = sum(taps) / len(taps)
+            if not math.isclose(min(taps), max(taps)):
+                circulating.append(first.label)
+                first.tap_ratio = abs(sum(map(operator.mul, admittances, taps)) / total)
             first.has_switch = all(each.has_switch for each in group)
             merged.append(f"{first.label} ({len(group)})")
         self.branches = [group[0] for group in groups.values()]
         self.note("Closed lines in parallel become one, which fails as one: {}.", merged)
+        self.note(
+            "Dropped: the current that circulates between the unequal taps of {}.", circulating
+        )
 
     def _buses(self) -> list[Bus]:
         buses, fixed, exporting = [], [], []
@@ -229,6 +266,7 @@ def _line(branch: Branch, where: str) -> Line:
         "has_switch": branch.has_switch,
         "ampacity_a": branch.ampacity_a and _rounded(branch.ampacity_a),
         "tap_ratio": _rounded(branch.tap_ratio),
+        "length_km": branch.length_km and _rounded(branch.length_km),
     }
     return Line._parse(kept | fields, branch.place or f"{where}, line {branch.label}")
 

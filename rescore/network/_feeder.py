@@ -1,12 +1,12 @@
 """A balanced distribution feeder: three-phase kW and kvar, ohms per phase, line-to-line kV."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
 from typing import Any, Literal, Self
 
 import pandas as pd
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, field_validator, model_serializer, model_validator
 
 from rescore._errors import InputError, require_known, require_unique, unknown
 from rescore._records import Record
@@ -41,6 +41,16 @@ class Line(Record):
     has_switch: bool = True
     ampacity_a: float | None = Field(default=None, gt=0)
     tap_ratio: float = Field(default=1.0, ge=0.5, le=2)
+    length_km: float | None = Field(default=None, ge=0)
+    """Where its file states one. It sets the price of a tie."""
+
+    @model_serializer(mode="wrap")
+    def _without_an_unknown_length(self, dump: Callable[[Self], dict[str, Any]]) -> dict[str, Any]:
+        """So that a line without one is stored as every release stores it."""
+        fields = dump(self)
+        if self.length_km is None:
+            fields.pop("length_km", None)
+        return fields
 
     @property
     def ends(self) -> tuple[str, str]:

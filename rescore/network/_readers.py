@@ -7,6 +7,8 @@ from typing import Any
 from rescore._errors import InputError, about, unknown
 from rescore._files import PathLike, bundled
 from rescore.network._ac import PowerFlow, power_flow
+from rescore.network._comparison import DISAGREES, WARNING, compared
+from rescore.network._draft import Draft
 from rescore.network._feeder import Feeder
 from rescore.network._formats import _matpower, _opendss, _pandapower, _tables
 from rescore.network._source import FeederFile
@@ -37,29 +39,35 @@ def load_feeder(
     named = {"file": "" if is_net else file, "lines": lines and str(lines)}
     source = FeederFile._parse(named | {k: v for k, v in options.items() if v is not None})
     if isinstance(name_or_path, Mapping):
-        where, feeder = "the pandapower network", _pandapower.read_net(name_or_path).feeder()
+        draft = _pandapower.read_net(name_or_path)
     else:
-        where, feeder = source.file, _read(source)
+        draft = _read(source)
+    where, feeder = draft.where if is_net else source.file, draft.feeder()
     if source.kv not in (None, feeder.base_kv):
         raise InputError(f"{where} states {feeder.base_kv:g} kV, but kv = {source.kv:g} was given")
     with about(where):
-        return feeder if ours else _plausible(feeder)
+        feeder = feeder if ours else _plausible(feeder)
+    if draft.solve is None:
+        return feeder
+    if isinstance(theirs := draft.solve(), str):
+        return Feeder._parse(dict(feeder) | {"notes": (*feeder.notes, theirs)})
+    return compared(feeder, theirs)
 
 
-def _read(source: FeederFile) -> Feeder:
+def _read(source: FeederFile) -> Draft:
     path, suffix = source._path, source._path.suffix.lower()
     if not suffix and not path.exists():
         raise unknown("feeder or folder", source.file, list_feeders())
-    if path.is_dir() or suffix in (*_tables.SUFFIXES, ".xls", ".ods"):
-        return _tables.read_tables(source).feeder()
+    if path.is_dir() or suffix in (*_tables.SUFFIXES, ".ods"):
+        return _tables.read_tables(source)
     if suffix not in (".m", ".json", ".dss"):
         raise InputError(f"{path} is no kind of feeder file: give .m, .json, .dss, .csv or .xlsx")
     if source.lines or source.substations:
         raise InputError(f"{path} is a whole feeder; it takes no second file and no substations")
     if suffix == ".m":
-        return _matpower.read_matpower(path, source.kv, source.encoding).feeder()
+        return _matpower.read_matpower(path, source.kv, source.encoding)
     if suffix == ".json":
-        return _pandapower.read_json(path, source.encoding).feeder()
+        return _pandapower.read_json(path, source.encoding)
     return _opendss.read_opendss(path)
 
 
@@ -113,6 +121,12 @@ def describe_feeder(feeder: Feeder) -> str:
         facts.append(("Plants", f"{len(feeder.plants)}, giving {output_kw:,.2f} kW"))
     facts.append(("Loss", f"{flow.loss_kw:,.3f} kW"))
     facts.append(("Lowest", f"{flow.min_voltage_pu:.5f} pu at bus {flow.min_voltage_bus}"))
-    facts += [("Note", note) for note in feeder.notes]
-    title = "; ".join(filter(None, [feeder.name, feeder.description, feeder.caveat]))
+    caveat = feeder.caveat
+    for note in feeder.notes:
+        if note.startswith(WARNING):
+            facts.insert(0, ("WARNING", note.removeprefix(WARNING)))
+            caveat = caveat.partition(DISAGREES)[0].removesuffix(". It is ")
+        else:
+            facts.append(("Note", note))
+    title = "; ".join(filter(None, [feeder.name, feeder.description, caveat]))
     return "\n".join([title, *(f"  {label:<8} {text}" for label, text in facts)])

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from rescore._errors import InputError
-from rescore._files import PathLike, replacing
-from rescore._values import toml_value
+from rescore._files import PathLike, replacing, require_writable
+from rescore._values import toml_line
 from rescore.network._feeder import Feeder
 from rescore.network._formats._pandapower import NO_LIMIT_KA
 from rescore.network._formats._tables import FORMAT_VERSION, SUFFIXES
@@ -77,9 +77,9 @@ def to_pandapower(feeder: Feeder) -> Any:
                     net,
                     start,
                     end,
-                    1.0,
-                    line.r_ohm,
-                    line.x_ohm or 1e-9,
+                    km := line.length_km or 1.0,
+                    line.r_ohm / km,
+                    (line.x_ohm or 1e-9) / km,
                     0,
                     limit_ka,
                     name=line.name,
@@ -95,23 +95,26 @@ def to_pandapower(feeder: Feeder) -> Any:
 def _write_tables(feeder: Feeder, folder: Path) -> None:
     with suppress(OSError):  # Then `replacing` says why.
         folder.mkdir(exist_ok=True)
+    for name in ("buses.csv", "lines.csv", "feeder.toml"):  # All three are written, or none.
+        require_writable(folder / name)
     columns = {"name": "bus", "load_kw": "p_kw", "load_kvar": "q_kvar"}
     for name, records in (("buses", feeder.buses), ("lines", feeder.lines)):
-        rows = [record.model_dump() for record in records]
+        lengths = any(line.length_km is not None for line in feeder.lines)
+        rows = [{k: v for k, v in record if lengths or k != "length_km"} for record in records]
         titles = [columns.get(key, key) if name == "buses" else key for key in rows[0]]
         with replacing(folder / f"{name}.csv") as scratch:
             _write_csv(scratch, [titles, *(row.values() for row in rows)])
     header = feeder.model_dump(mode="json", exclude={"buses", "lines"}, exclude_defaults=True)
     entries = {"format_version": FORMAT_VERSION} | header
     with replacing(folder / "feeder.toml") as scratch:
-        text = "".join(f"{key} = {toml_value(value)}\n" for key, value in entries.items())
+        text = "".join(f"{toml_line(key, value)}\n" for key, value in entries.items())
         scratch.write_text(text, encoding="utf-8")
 
 
 def _write_csv(path: Path, rows: Iterable[Iterable[Any]]) -> None:
     def cell(value: Any) -> Any:
         if isinstance(value, str):  # A spreadsheet would run it as a formula.
-            return "'" * bool(re.match(r"['=+@-]", value)) + value
+            return "'" * bool(re.match(r"['=+@\t\r-]", value)) + value
         return int(value) if isinstance(value, bool) else value
 
     with path.open("w", encoding="utf-8-sig", newline="") as file:  # Excel needs the mark.

@@ -5,6 +5,7 @@ import makers
 import numpy as np
 import pandapower as pp
 import pytest
+from marks import few
 
 from rescore import InputError, load_feeder
 from rescore.network import list_feeders, power_flow
@@ -90,7 +91,7 @@ def assert_same(feeder, closed, references_pu):
     )
 
 
-@pytest.mark.parametrize("name", list_feeders())
+@pytest.mark.parametrize("name", few(list_feeders(), 2))
 def test_bundled_feeders_against_pandapower(name):
     feeder = load_feeder(name)
     assert_same(feeder, feeder._closed_lines(), dict.fromkeys(feeder.substations, 1.0))

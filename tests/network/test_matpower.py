@@ -116,3 +116,22 @@ def test_what_is_wrong_is_named_by_its_line(read, old, new, message):
 def test_a_case_beyond_the_limit_is_refused():
     with pytest.raises(InputError, match="limit of 10 MB"):
         load_feeder(PUBLISHED / "case_ACTIVSg70k.m")
+
+
+def test_a_dispatchable_load_is_a_load_and_a_fuel_gives_the_kind(read):
+    units = "; 2 -1 -0.3 0 -0.3 1 10 1 0 -1; 2 0.2 0 0 0 1 10 1 0.5 0; 2 9 0 0 0 1 10 0 9 0];"
+    fuels = "mpc.genfuel = {'other'; 'ng'; 'dl'; 'solar'; 'ng'};\n"
+    feeder = read(SMALL.replace(" 0.4 0];", f" 0.4 0{units}") + fuels)
+    assert (feeder.load_kw, feeder.load_kvar) == (2500, 200)
+    assert [(p.kind, p.rating_kw) for p in feeder.plants] == [("generator", 400), ("pv", 500)]
+    assert "out of service: the generators at 2" in " ".join(feeder.notes)
+
+
+def test_what_is_not_read_is_named(read):
+    more = "mpc.gencost = [2 0 0 3 0 20 0];\nmpc.branch(:, 7) = 5;\n"
+    unread = read(SMALL + more).notes[-1]
+    assert all(name in unread for name in ("mpc.gencost", "mpc.bus_name", "RATE_B", "VMIN"))
+    assert "RATE_C" not in unread
+    linked = SMALL.replace("    2 7 3 4 0 1.7320508075688772 0 0 0 0 1;\n", "")
+    with pytest.raises(InputError, match=r"bus 7 has no closed path.*dcline 1 is not modelled"):
+        read(linked + "mpc.dcline = [2 7 1 1 1];\n")

@@ -6,6 +6,7 @@ import makers
 import pandapower as pp
 import pandapower.networks
 import pytest
+from marks import few
 
 from rescore import InputError, load_feeder
 from rescore.network import power_flow, save_feeder, to_pandapower
@@ -86,7 +87,7 @@ def test_a_real_network_with_two_substations():
     assert power_flow(load_feeder(net)).loss_kw == pytest.approx(loss_kw, rel=1e-4)
 
 
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", few(range(5), 2))
 def test_an_export_solves_alike_and_reads_back(seed, tmp_path):
     feeder = (
         makers.random_feeder(random.Random(seed), 15) if seed else load_feeder(one_of_everything())

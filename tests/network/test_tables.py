@@ -1,10 +1,13 @@
 import csv
 import io
+import itertools
 import random
+from pathlib import Path
 
 import makers
 import openpyxl
 import pytest
+from marks import few
 
 from rescore import InputError, load_feeder
 from rescore.network import Bus, Feeder, Line, describe_feeder, power_flow, save_feeder
@@ -194,3 +197,60 @@ def test_a_name_never_becomes_a_formula(tmp_path):
             cell for row in rows for cell in row if cell[:1] in set("=+@-") and cell != "-1.0"
         ]
     assert load_feeder(tmp_path / "odd") == feeder
+
+
+ODD_NAMES = ["Total Energies", "Sum", "# 3", "1", "1.0", "7.00", "a  b", " a", "A", "a", "kW"]
+ODD_NAMES += ["two\nlines", "\ttab", "u\u0308", "no\u00a0break", "2024-01-02T00:00", "```", "nan"]
+
+
+@pytest.mark.parametrize("name", few(["copy", "copy.json"]))
+@pytest.mark.parametrize("seed", range(3))
+def test_names_survive_saving(tmp_path, name, seed):
+    names = random.Random(seed).sample(ODD_NAMES, len(ODD_NAMES))
+    buses = [Bus(name=n, load_kw=9, is_substation=n == names[0]) for n in names]
+    lines = [
+        Line(from_bus=a, to_bus=b, r_ohm=1, x_ohm=1, name=b, length_km=2)
+        for a, b in itertools.pairwise(names)
+    ]
+    feeder = Feeder(name="no\u00a0break", base_kv=11, buses=buses, lines=lines)
+    save_feeder(feeder, tmp_path / name)
+    again = load_feeder(tmp_path / name)
+    assert [bus.name for bus in again.buses] == names and again.name == feeder.name
+    assert [(x.name, x.ends, x.length_km) for x in again.lines] == [
+        (x.name, x.ends, 2) for x in feeder.lines
+    ]
+
+
+@pytest.mark.parametrize("name", ["Total Energies", "Sum", "# 3", "1.0"])
+def test_a_row_that_names_known_buses_is_no_total(read, name):
+    buses = f"bus,kw,kvar\nSub,0,0\n1,200,50\n{name},300,100\nTotal,500,150\n"
+    lines = f"from,to,r_ohm,x_ohm,tie\nSub,1,1,1,0\nSub,{name},1,1,0\n{name},1,1,1,1\nTotal,,3,3,\n"
+    feeder = read(buses, lines)
+    assert [bus.name for bus in feeder.buses] == ["Sub", "1", name]
+    assert feeder.lines[-1].ends == (name, "1") and feeder.lines[-1].normally_open
+    assert "branches.csv, from line 5" in " ".join(feeder.notes)
+
+
+def test_a_table_that_lacks_one_column_is_told_which(read):
+    require_clean(read(BUSES.replace("bus,", "NODES,")))
+    with pytest.raises(InputError, match=r"nodes\.csv has no column 'bus', only: Place, p_kw"):
+        read(BUSES.replace("bus,", "Place,"))
+    with pytest.raises(InputError, match=r"branches\.csv has no column 'to_bus'"):
+        read(lines=LINES.replace("to_bus", "towards"))
+
+
+def test_lengths_are_kept_or_else_named(read):
+    lines = "from,to,r_ohm,x_ohm,Length (m)\nSüd,Mill,1,1,2500\nMill,Farm,1,1,\n"
+    assert [line.length_km for line in read(lines=lines).lines] == [2.5, None]
+    assert "lengths are not read" in " ".join(read(lines=lines.replace(" (m)", "")).notes)
+
+
+def test_an_old_workbook_and_text_under_its_name(tmp_path):
+    old = Path(__file__).parent / "feeder.xls"
+    require_clean(load_feeder(old, kv=10))
+    (tmp_path / "cut.xls").write_bytes(old.read_bytes()[:700])
+    with pytest.raises(InputError, match="damaged"):
+        load_feeder(tmp_path / "cut.xls", kv=10)
+    for name, text in (("b.xls", BUSES), ("l.xls", LINES)):
+        (tmp_path / name).write_text(text.replace(",", "\t"), encoding="utf-8")
+    require_clean(load_feeder(tmp_path / "b.xls", tmp_path / "l.xls", kv=10))

@@ -64,7 +64,9 @@ class Script:
                     ended = self._statement()
                 except InputError:
                     raise
-                except (ValueError, IndexError, TypeError, RecursionError):
+                except RecursionError:
+                    self._refuse("it is nested too deeply", start)
+                except (ValueError, IndexError, TypeError):
                     self._refuse("its sizes or its indices do not fit", start)
                 if ended:
                     break
@@ -112,13 +114,14 @@ class Script:
         for name, k in zip(names, self._constants[self._take().text].values(), strict=False):
             self.values[name] = np.array([[float(k)]])
 
-    def _cells(self) -> str:
-        """Labels, such as the buses' names. They are not read."""
+    def _cells(self) -> list[str]:
+        """Labels, such as the generators' fuels."""
         self._take()
+        labels = []
         while self._now.kind in ("text", "number") or self._now.text in (";", ",", "\n"):
-            self._take()
+            labels += [self._now.text.strip("'\"")] * (self._take().kind != "sign")
         self._expect("}")
-        return ""
+        return labels
 
     def _sum(self, in_matrix: bool = False) -> Any:
         value = self._product(in_matrix)

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ from rescore._tables._options import settle
 from rescore._text import read_text
 from rescore.network._draft import Branch, Draft, Node, require_size
 from rescore.network._formats._matlab import Script
+from rescore.network._formats._plant_kinds import plant_kind
 
 
 def _outputs(names: str, values: list[int]) -> dict[str, int]:
@@ -33,8 +35,20 @@ _CONSTANTS = {
     "idx_gen": _outputs("GEN_BUS PG QG QMAX QMIN VG MBASE GEN_STATUS PMAX PMIN", [*range(1, 11)]),
 }
 _COLUMNS = {"bus": 10, "gen": 9, "branch": 11}
+_CAPABILITY = "PC1 PC2 QC1MIN QC1MAX QC2MIN QC2MAX RAMP_AGC RAMP_10 RAMP_30 RAMP_Q APF"
+# The columns of MATPOWER's caseformat that are not read, with the values that state nothing.
+# Its others are read, or are labels, a solution or a base: area, zone, Vm, Va, mBase and results.
+_UNREAD: dict[str, dict[str, tuple[int, ...]]] = {
+    "bus": {"VMAX": (12, 0), "VMIN": (13, 0)},
+    "gen": {"QMAX": (4, 0), "QMIN": (5, 0), "PMIN": (10, 0)}
+    | {name: (k, 0) for k, name in enumerate(_CAPABILITY.split(), 11)},
+    "branch": {"RATE_B": (7, 0), "RATE_C": (8, 0), "ANGMIN": (12, 0, -360), "ANGMAX": (13, 0, 360)},
+}
+_WIDEST = {"bus": 17, "gen": 25, "branch": 21}
+_READ_FIELDS = ("version", "baseMVA", "bus", "gen", "branch", "gentype", "genfuel")
 _PV, _REFERENCE, _ISOLATED = 2, 3, 4
 _MOST_BYTES = 10_000_000
+Rows = list[tuple[str, Any]]
 
 
 def read_matpower(path: Path, kv: float | None, encoding: str | None) -> Draft:
@@ -49,6 +63,8 @@ def read_matpower(path: Path, kv: float | None, encoding: str | None) -> Draft:
 
     isolated = {_label(row[0]) for _, row in buses if row[1] == _ISOLATED}
     for place, (label, kind, pd, qd, gs, bs, _, vm, _, base_kv) in buses:
+        if kind not in (1, _PV, _REFERENCE, _ISOLATED):
+            raise InputError(f"{place}: bus {_label(label)} has type {kind:g}, which is not 1 to 4")
         if not (base_kv or kv):
             raise InputError(f"{place}: the bus states no voltage; {settle('kv', '12.66')}")
         if kind != _ISOLATED:
@@ -58,17 +74,7 @@ def read_matpower(path: Path, kv: float | None, encoding: str | None) -> Draft:
             draft.add(node)
     draft.note("Dropped, as isolated buses, with their lines: {}.", sorted(isolated))
 
-    regulating = {_label(row[0]) for _, row in buses if row[1] == _PV}
-    for place, (label, pg, qg, _, _, vg, _, status, pmax) in generators:
-        if status > 0 and (bus := _label(label)) not in isolated:
-            if bus not in draft.nodes:
-                raise InputError(f"{place}: a generator is at bus {bus}, which is not listed")
-            if draft.nodes[bus].source_pu:
-                draft.nodes[bus].source_pu = vg or 1.0
-            else:
-                draft.add_plant(bus, "generator", 1e3 * pmax, 1e3 * complex(pg, qg))
-    held = [plant.bus for plant in draft.plants if plant.bus in regulating]
-    draft.note("The generators at {} keep their stated kvar, and hold no voltage.", held)
+    _read_generators(draft, script, prefix, buses, generators)
 
     shifted = []
     for place, (start, end, r, x, b, rate_mva, _, _, tap, shift, status) in branches:
@@ -86,10 +92,67 @@ def read_matpower(path: Path, kv: float | None, encoding: str | None) -> Draft:
     draft.note("Dropped: the phase shift of {}, which moves no power in a radial feeder.", shifted)
     if re.search(r"(?i)%.*\bsingle-phase (MW|kW)", text):
         draft.notes.append("The file gives powers for one phase. They are taken as they stand.")
+    links = np.atleast_2d(script.values.get(f"{prefix}dcline", []))
+    for k, row in enumerate(links if links.dtype == float and links.size else []):
+        draft.omitted[f"dcline {k + 1}"] = list(map(_label, row[:2]))
+    draft.note("Not read: {}.", _unread(script, prefix), every=True)
     return draft
 
 
-def _rows(script: Script, prefix: str, name: str, path: Path) -> list[tuple[str, Any]]:
+def _read_generators(
+    draft: Draft, script: Script, prefix: str, buses: Rows, generators: Rows
+) -> None:
+    kinds = {_label(row[0]): row[1] for _, row in buses}
+    given = [script.values.get(prefix + name) for name in ("genfuel", "gentype")]
+    labels = [each for each in given if isinstance(each, list) and len(each) == len(generators)]
+    idle, loads, fed = [], [], set()
+    for k, (place, (label, pg, qg, _, _, vg, _, status, pmax)) in enumerate(generators):
+        matrix, bus, output_kva = (
+            script.values[f"{prefix}gen"],
+            _label(label),
+            1e3 * complex(pg, qg),
+        )
+        pmin = matrix[k, 9] if matrix.shape[1] > 9 else 0
+        if status <= 0 or kinds.get(bus) == _ISOLATED:
+            idle.append(bus)
+        elif bus not in draft.nodes:
+            raise InputError(f"{place}: a generator is at bus {bus}, which is not listed")
+        elif pmin < 0 and pmax == 0:  # MATPOWER's `isload`.
+            draft.nodes[bus].load_kva -= output_kva
+            loads.append(bus)
+        elif draft.nodes[bus].source_pu:
+            draft.nodes[bus].source_pu = vg or 1.0
+            fed.add(bus)
+        else:
+            kind = plant_kind(*(each[k] for each in labels)) or (
+                "storage" if pmin < 0 else "generator"
+            )
+            draft.add_plant(bus, kind, 1e3 * pmax, output_kva)
+    held = [plant.bus for plant in draft.plants if kinds[plant.bus] == _PV]
+    unfed = [bus for bus, kind in kinds.items() if kind == _REFERENCE and bus not in fed]
+    draft.note("The generators at {} keep their stated kvar, and hold no voltage.", held)
+    draft.note("The dispatchable loads at {} become fixed loads, as they are dispatched.", loads)
+    draft.note("Dropped, as out of service: the generators at {}.", idle)
+    draft.note("The reference bus {} has no generator in service, but is a substation.", unfed)
+    draft.note("Not read: PMAX at {}, where the case's substation_kva is the limit.", sorted(fed))
+
+
+def _unread(script: Script, prefix: str) -> Iterator[str]:
+    for name, columns in _UNREAD.items():
+        matrix = np.atleast_2d(script.values.get(prefix + name, []))
+        for title, (column, *blank) in columns.items():
+            if matrix.shape[1] >= column and not np.isin(matrix[:, column - 1], blank).all():
+                yield f"{title} of {name}"
+        if matrix.shape[1] > _WIDEST[name]:
+            yield f"the columns of {name} after the first {_WIDEST[name]}"
+    for name, value in script.values.items():
+        # Without a struct, a single number is taken for a step of the file's own arithmetic.
+        is_field = name.startswith(prefix) and np.size(value) > (0 if prefix else 1)
+        if is_field and name.removeprefix(prefix) not in _READ_FIELDS:
+            yield name
+
+
+def _rows(script: Script, prefix: str, name: str, path: Path) -> Rows:
     """Each with its place, and only the columns that are read."""
     matrix, width = script.values.get(prefix + name), _COLUMNS[name]
     if name == "gen" and (matrix is None or not np.size(matrix)):

@@ -1,6 +1,8 @@
 """An OpenDSS circuit, reduced to its balanced equivalent."""
 
 import math
+import os
+import re
 import tempfile
 from collections import defaultdict
 from collections.abc import Iterator
@@ -10,23 +12,32 @@ from typing import Any
 import numpy as np
 
 from rescore._errors import InputError
-from rescore._text import read_bytes
-from rescore.network._ac import power_flow
+from rescore._text import MOST_DEPTH, read_bytes
+from rescore.network._comparison import OwnSolution
 from rescore.network._draft import Branch, Draft, Node, require_size
-from rescore.network._feeder import Feeder
+from rescore.network._formats import _opendss_unread as unread
 
 _PLANTS = {"generator": "generator", "pvsystem": "pv", "storage": "storage"}
+_BRANCHES = ("line", "transformer", "autotrans", "reactor", "capacitor")
+_SHUNTS = ("load", "vsource", "capacitor", "reactor", *_PLANTS)
+_KM_BY_UNIT = dict(enumerate([1.609344, 0.3048, 1, 1e-3, 3.048e-4, 2.54e-5, 1e-5, 1e-6], start=1))
+_SNAPSHOT, _SCALED = 0, 0  # A solution's mode, and the status of a load that LoadMult scales.
+_REDIRECT = re.compile(
+    r"""(?im)^[ \t]*(?:redi\w*|compi?l?e?)[ \t]+(?:file=)?(?:["'(\[{]([^"')\]}\n]+)|([^\s!]+))"""
+)
 _ROOT_3 = math.sqrt(3)
+_CONTROLS = "Dropped, with what they set kept as OpenDSS left it: {}."
+_PARTLY_OPEN = "Open in some phases only, and taken as closed: {}."
 
 
-def read_opendss(path: Path) -> Feeder:
+def read_opendss(path: Path) -> Draft:
     try:
         import opendssdirect
     except ImportError:
         raise InputError(
             f"{path} needs OpenDSSDirect.py; install rescore's `opendss` extra"
         ) from None
-    read_bytes(path)
+    _require_finite(path, [], set())
     opendssdirect.Basic.AllowChangeDir(False)
     dss = opendssdirect.NewContext()
     dss.Basic.AllowForms(False)
@@ -35,14 +46,29 @@ def read_opendss(path: Path) -> Feeder:
     with tempfile.TemporaryDirectory() as reports:  # Of its Show and Export commands.
         try:
             dss.Basic.DataPath(reports)
+            dss.Text.Command("New Circuit.defaults")
+            defaults = unread.options(dss)
+            dss.Text.Command("Clear")
             dss.Text.Command(f'Redirect "{path.resolve()}"')
-            dss.Text.Command("Set Mode=Snapshot")
-            dss.Solution.Solve()
-            if not dss.Solution.Converged():
-                raise InputError(f"{path}: OpenDSS's own power flow does not converge")
-            return _Circuit(dss, Draft(path.stem, str(path))).feeder()
+            return _Circuit(dss, Draft(path.stem, str(path))).read(defaults)
         except opendssdirect.DSSException as error:
             raise InputError(f"{path}: OpenDSS says: {' '.join(str(error).split())}") from None
+
+
+def _require_finite(path: Path, callers: list[Path], seen: set[Path]) -> None:
+    """A file that redirects to itself crashes OpenDSS, and this process with it."""
+    if (path := path.resolve()) in callers or len(callers) > MOST_DEPTH:
+        raise InputError(
+            f"{callers[0]} is nested too deeply: {path.name} redirects to itself, or lies more "
+            f"than {MOST_DEPTH} files down"
+        )
+    if path not in seen:
+        seen.add(path)
+        text = re.sub(r"(?ms)^[ \t]*/\*.*?\*/", "", read_bytes(path).decode(errors="replace"))
+        for quoted, bare in _REDIRECT.findall(text):
+            inner = path.parent / (quoted or bare).replace("\\", "/")
+            if os.path.isfile(inner):  # noqa: PTH113  If not, OpenDSS says so.
+                _require_finite(inner, [*callers, path], seen)
 
 
 class _Circuit:
@@ -50,38 +76,91 @@ class _Circuit:
         self.dss, self.element, self.draft = dss, dss.CktElement, draft
         self.volts: dict[str, dict[int, complex]] = {}
         """By bus and node, in per unit, as OpenDSS solved them."""
-        self.dropped: list[str] = []
+        self.notes: dict[str, list[str]] = defaultdict(list)
+        """By a note's wording: the elements that it names."""
+        self.switched: dict[str, set[str]] = defaultdict(set)
+        """By element: the classes of the controls that open and close it."""
+        self.supplied_kw = 0.0
 
-    def feeder(self) -> Feeder:
+    def read(self, default_options: dict[str, str]) -> Draft:
         dss, draft = self.dss, self.draft
+        options = unread.options(dss).items() - default_options.items()
+        named = [*unread.unread_properties(dss), *sorted(f"{k}={v}" for k, v in options)]
+        self.read_controls()
+        self.solve()
         loss_kw = dss.Circuit.Losses()[0] / 1e3
         self.read_buses()
         self.read_shunts()
         self.read_branches()
-        draft.note("Dropped, as disabled or not modelled: {}.", self.dropped)
+        for wording, names in self.notes.items():
+            draft.note(wording, _by_class(names), every=True)
+        draft.note("Not read: {}.", named, every=True)
         draft.notes.append(
             "Phases are summed, loads take their nominal power at any voltage, taps stay as "
-            "OpenDSS "
-            "set them, and the source has no impedance. Magnetizing current is dropped."
+            "OpenDSS set them, and the source has no impedance. Magnetizing current is dropped."
         )
         draft.mend_stubs()
-        feeder = draft.feeder()
-        flow = power_flow(feeder)
-        errors = {
-            bus: abs(ours - _balanced_pu(self.volts[bus]))
-            for bus, ours in flow.buses["voltage_pu"].items()
-            if _balanced_pu(self.volts[bus])
-        }
-        worst = max(errors, key=errors.__getitem__)
-        lowest = min(abs(v) for bus in errors for v in _phases(self.volts[bus]).values())
-        error = (
-            f"Against OpenDSS's own solution: {flow.loss_kw:,.3f} kW of loss for its "
-            f"{loss_kw:,.3f}, "
-            f"and mean voltages within {errors[worst]:.5f} pu (bus {worst}). Its lowest phase has "
-            f"{lowest:.5f} pu."
-        )
-        caveat = "a balanced equivalent; a single phase can be lower or fuller"
-        return Feeder._parse(dict(feeder) | {"notes": (*feeder.notes, error), "caveat": caveat})
+        draft.header["caveat"] = "a balanced equivalent; a single phase can be lower or fuller"
+        live = {bus: pu for bus in draft.nodes if (pu := _balanced_pu(self.volts[bus]))}
+        lowest = min((abs(v) for bus in live for v in _phases(self.volts[bus]).values()), default=0)
+        remark = f"Those are means of the phases; its lowest phase has {lowest:.5f} pu."
+        theirs = OwnSolution("OpenDSS", self.supplied_kw - loss_kw, loss_kw, live, remark)
+        draft.solve = lambda: theirs
+        return draft
+
+    def read_controls(self) -> None:
+        for kind, name, _ in self.elements():
+            if kind in unread.SWITCH_CONTROLS and self.element.Enabled():
+                value = self.dss.Properties.Value
+                self.switched[(value("SwitchedObj") or value("MonitoredObj")).lower()].add(kind)
+            elif kind not in (*_SHUNTS, *_BRANCHES, *unread.METERS):
+                if kind.endswith(("control", "controller", "dispatcher", "fuse")):
+                    self.notes[_CONTROLS].append(f"{kind}.{name}")
+                else:
+                    self.drop(kind, name)
+
+    def drop(self, kind: str, name: str) -> None:
+        """The active element."""
+        self.notes["Dropped, as disabled, open or not modelled: {}."].append(f"{kind}.{name}")
+        if self.element.Enabled():
+            self.draft.omitted[f"{kind}.{name}"] = _buses(self.element)
+
+    def solve(self) -> None:
+        """As the file leaves the circuit. A change of mode would reset every switch control."""
+        dss, solution = self.dss, self.dss.Solution
+        if solution.Mode() != _SNAPSHOT:
+            self.draft.notes.append(
+                f"The file sets Mode={solution.ModeID()}. It is read and compared as one "
+                "snapshot, at nominal load and with its switches as it leaves them."
+            )
+            states = {
+                f"{kind}.{name}": self.open_conductors()
+                for kind, name, _ in self.elements()
+                if kind in _BRANCHES
+            }
+            dss.Text.Command("Set Mode=Snapshot")
+            for kind, name, _ in self.elements():
+                if kind in unread.SWITCH_CONTROLS:
+                    self.element.Enabled(False)
+                elif (opened := states.get(f"{kind}.{name}")) is not None:
+                    for conductor in self.open_conductors() - opened:
+                        self.element.Close(*conductor)
+                    for conductor in opened:
+                        self.element.Open(*conductor)
+        solution.Solve()
+        if not solution.Converged():
+            raise InputError(f"{self.draft.where}: OpenDSS's own power flow does not converge")
+
+    def open_conductors(self) -> set[tuple[int, int]]:
+        """Each as its terminal and its phase."""
+        element = self.element
+        terminals = [k + 1 for k in range(element.NumTerminals()) if element.IsOpen(k + 1, 0)]
+        phases = range(1, element.NumPhases() + 1)
+        return {(k, phase) for k in terminals for phase in phases if element.IsOpen(k, phase)}
+
+    def open_share(self) -> float:
+        """Of the active element's phases."""
+        return len({phase for _, phase in self.open_conductors()}) / int(self.element.NumPhases())
 
     def read_buses(self) -> None:
         dss = self.dss
@@ -106,69 +185,102 @@ class _Circuit:
         for full_name in self.dss.Circuit.AllElementNames():
             self.dss.Circuit.SetActiveElement(full_name)
             kind, _, name = full_name.lower().partition(".")
-            yield kind, name, [bus.lower().split(".")[0] for bus in self.element.BusNames()]
+            yield kind, name, _buses(self.element)
 
     def read_shunts(self) -> None:
         dss, nodes = self.dss, self.draft.nodes
         for kind, name, buses in self.elements():
-            if kind not in (
-                "load",
-                "vsource",
-                "capacitor",
-                "reactor",
-                "isource",
-                "fault",
-                *_PLANTS,
-            ):
+            if kind not in (*_SHUNTS, *_BRANCHES) or (kind in _BRANCHES and len(set(buses)) > 1):
                 continue
-            if not self.element.Enabled() or kind in ("isource", "fault"):
-                self.dropped.append(f"{kind}.{name}")
+            if kind not in _SHUNTS or not self.element.Enabled() or self.open_share() == 1:
+                self.drop(kind, name)
                 continue
+            self.notes[_PARTLY_OPEN] += [f"{kind}.{name}"] * (self.open_share() > 0)
             node, drawn_kva = nodes[buses[0]], complex(_complex(self.element.Powers()).sum())
             held_pu = _balanced_pu(self.volts[node.name])
             if kind == "vsource":
+                if len(set(buses)) > 1:
+                    raise InputError(f"{self.draft.where}: vsource.{name} lies between two buses")
                 node.source_pu = round(held_pu, 6)
+                self.supplied_kw -= drawn_kva.real
             elif kind == "load":
-                dss.Loads.Name(name)
-                scale = 1.0 if dss.Loads.Status() == 1 else dss.Solution.LoadMult()  # 1: fixed
-                node.load_kva += scale * complex(dss.Loads.kW(), dss.Loads.kvar())
+                on = set(self.element.NodeOrder()) & _phases(self.volts[node.name]).keys()
+                if held_pu and not on:
+                    self.notes["Dropped, as on a dead phase: {}."].append(f"{kind}.{name}")
+                else:
+                    node.load_kva += self.nominal_kva(name)
             elif kind in _PLANTS:
                 rating_kw = dss.Properties.Value(
                     {"pvsystem": "Pmpp", "storage": "kWrated"}.get(kind, "kW")
                 )
                 self.draft.add_plant(node.name, _PLANTS[kind], float(rating_kw), -drawn_kva)
-            elif len(set(buses)) == 1 and held_pu:
-                node.shunt_kva += 1j * drawn_kva.imag / held_pu**2
+            elif not drawn_kva:
+                self.drop(kind, name)
+            else:  # A capacitor follows the voltage. All else becomes a constant load, as drawn.
+                kvar = drawn_kva.imag / (held_pu**2 if held_pu and drawn_kva.imag < 0 else 1)
+                lost_kw = drawn_kva.real * (drawn_kva.real > 1e-6 * abs(drawn_kva))
+                node.shunt_kva += complex(lost_kw, kvar)
+
+    def nominal_kva(self, load: str) -> complex:
+        loads, solution = self.dss.Loads, self.dss.Solution
+        loads.Name(load)
+        scale = solution.LoadMult() if loads.Status() == _SCALED else 1.0
+        if solution.Year() and not loads.Growth():  # A growth shape is named as not read.
+            scale *= (1 + solution.PctGrowth() / 100) ** (solution.Year() - 1)
+        return complex(scale * loads.kW(), scale * loads.kvar())
 
     def read_branches(self) -> None:
-        dss, element = self.dss, self.element
+        dss, element, draft = self.dss, self.element, self.draft
         found = {}
         for kind, name, buses in self.elements():
-            if kind in ("line", "transformer", "reactor", "capacitor") and len(set(buses)) > 1:
-                if not set(buses) <= self.draft.nodes.keys():
-                    self.dropped.append(f"{kind}.{name}")
+            if kind in _BRANCHES and len(set(buses)) > 1:
+                if not set(buses) <= draft.nodes.keys():
+                    self.drop(kind, name)
                     continue
-                terminals = range(1, element.NumTerminals() + 1)
-                opened = any(element.IsOpen(terminal, 0) for terminal in terminals)
-                found[kind, name] = buses, element.Enabled() and not opened
+                opened = self.open_share()
+                self.notes[_PARTLY_OPEN] += [f"{kind}.{name}"] * (0 < opened < 1)
+                found[kind, name] = buses, element.Enabled() and opened < 1
                 # Only a closed element shows its admittance.
                 element.Enabled(True)
-                for terminal in terminals:
+                for terminal in range(1, element.NumTerminals() + 1):
                     element.Close(terminal, 0)
         dss.Solution.BuildYMatrix(2, True)
         banks = defaultdict(list)
+        readers = {"transformer": self.transformer, "autotrans": self.autotransformer}
         for (kind, name), (buses, closed) in found.items():
             dss.Circuit.SetActiveElement(f"{kind}.{name}")
             single = element.NumPhases() < 3
-            branch = (self.transformer if kind == "transformer" else self.series)(kind, name, buses)
-            branch.closed = closed
+            branch = readers.get(kind, self.series)(kind, name, buses)
+            branch.closed, branch.place = closed, f"{draft.where}, {kind}.{name}"
+            branch.has_switch = branch.kind == "switch" or f"{kind}.{name}" in self.switched
             banks[(frozenset(buses), closed) if single else (kind, name)].append(branch)
-        self.draft.branches = [_as_one(bank) for bank in banks.values()]
-        labels = [branch.name for branch in self.draft.branches]
-        switched = any(branch.kind == "switch" for branch in self.draft.branches)
-        for branch in self.draft.branches:
-            branch.has_switch = branch.kind == "switch" or not branch.closed or not switched
-            branch.name = branch.name if len(set(labels)) == len(labels) else ""
+        draft.branches = [_as_one(bank) for bank in banks.values()]
+        # Reclosers and relays are protection: a file with only those does not list its switches.
+        lists_switches = any(branch.kind == "switch" for branch in draft.branches)
+        lists_switches |= any("swtcontrol" in kinds for kinds in self.switched.values())
+        if not lists_switches:
+            draft.notes.append("The file marks no switch, so every line is taken to have one.")
+        named_apart = len({branch.name for branch in draft.branches}) == len(draft.branches)
+        for branch in draft.branches:
+            branch.has_switch |= not (branch.closed and lists_switches)
+            branch.name = branch.name if named_apart else ""
+
+    def autotransformer(self, kind: str, name: str, buses: list[str]) -> Branch:
+        """Its ratio and impedance under balanced voltages, from its admittance."""
+        element, nodes = self.element, self.draft.nodes
+        if len(buses) > 2:
+            raise InputError(f"{self.draft.where}: {kind}.{name} has three windings")
+        phases, count = element.NumPhases(), element.NumConductors()
+        y = _complex(element.YPrim()).reshape(2 * count, 2 * count)
+        turns, idle = np.exp(-2j * np.pi * np.arange(phases) / 3), np.zeros(phases)
+        # The series winding lies between the two buses, and the common one below the second.
+        high, low = np.hstack([turns, idle, idle, idle]), np.hstack([idle, turns, turns, idle])
+        own, mutual = low.conj() @ y @ low, low.conj() @ y @ high
+        sent_kv, kv = (nodes[bus].kv for bus in buses)
+        branch = Branch(buses[0], buses[1], complex(3 / own), kv, name=name, kind="transformer")
+        branch.tap_ratio = float(abs(mutual / own)) * sent_kv / kv
+        branch.ampacity_a = float(self.dss.Properties.Value("kVA")) / (_ROOT_3 * kv)
+        return branch
 
     def series(self, kind: str, name: str, buses: list[str]) -> Branch:
         """The impedance that loses and drops as much, with the load shared by its phases."""
@@ -197,6 +309,8 @@ class _Circuit:
         if kind == "line":
             self.dss.Lines.Name(name)
             branch.kind = "switch" if self.dss.Lines.IsSwitch() else "line"
+            if km := _KM_BY_UNIT.get(self.dss.Lines.Units()):
+                branch.length_km = km * self.dss.Lines.Length()
         return branch
 
     def transformer(self, kind: str, name: str, buses: list[str]) -> Branch:
@@ -231,6 +345,7 @@ class _Circuit:
 def _as_one(bank: list[Branch]) -> Branch:
     """Single-phase units between the same buses. An open delta's jumper is passed over."""
     first, *_ = units = [each for each in bank if each.kind in ("regulator", "transformer")] or bank
+    first.has_switch = all(each.has_switch for each in units)
     if len(units) > 1:
         taps = [each.tap_ratio ** (1 if each.ends == first.ends else -1) for each in units]
         first.tap_ratio = sum(taps) / len(taps)
@@ -238,6 +353,20 @@ def _as_one(bank: list[Branch]) -> Branch:
         first.ampacity_a = sum(each.ampacity_a or 0 for each in units) or None
         first.charging_kvar = sum(each.charging_kvar for each in units)
     return first
+
+
+def _buses(element: Any) -> list[str]:
+    return [bus.lower().split(".")[0] for bus in element.BusNames()]
+
+
+def _by_class(names: list[str]) -> Iterator[str]:
+    """A few of each class, so that many of one never hide another."""
+    by_class = defaultdict(list)
+    for name in names:
+        by_class[name.partition(".")[0]].append(name)
+    for kind, own in by_class.items():
+        yield from own[:4]
+        yield from [f"{len(own) - 4} more of class {kind}"] * (len(own) > 4)
 
 
 def _complex(pairs: Any) -> Any:

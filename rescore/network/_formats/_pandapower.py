@@ -3,6 +3,7 @@
 JSON is read as plain data: pandapower is not needed, and no module that a file names is imported.
 """
 
+import cmath
 import json
 import math
 from collections import defaultdict
@@ -12,95 +13,70 @@ from pathlib import Path
 from typing import Any
 
 from rescore._errors import InputError
-from rescore._text import read_text
+from rescore._text import parse_json, read_text
 from rescore.network._draft import Branch, Draft, Node, require_size
+from rescore.network._formats._pandapower_rows import Row, rows_of, unread_columns, unread_entries
+from rescore.network._formats._pandapower_solution import own_solution
+from rescore.network._formats._plant_kinds import plant_kind
 
-_NOT_READ = ("dcline", "xward", "svc", "ssc", "vsc", "tcsc", "load_dc")
-_PLANT_KINDS = {"pv": "pv", "wp": "wind", "wind": "wind", "chp": "generator", "sync": "generator"}
 NO_LIMIT_KA = 1000.0  # pandapower requires a limit, and its converters write 99999.
-
-
-class _Row(dict[str, Any]):
-    """Without its nulls."""
-
-    def __init__(self, table: str, index: Any, cells: Mapping[str, Any]) -> None:
-        super().__init__({key: cell for key, cell in cells.items() if _is_given(cell)})
-        self.index, self.place = index, f"{table} {index}"
-
-    def __missing__(self, key: str) -> Any:
-        raise InputError(f"{self.place} has no {key}")
-
-    def power_kva(self, phase: str = "") -> complex:
-        mva = complex(self[f"p{phase}_mw"], self.get(f"q{phase}_mvar", 0))
-        return 1e3 * mva * float(self.get("scaling", 1))
+_TAP_COLUMNS = ("pos", "neutral", "side", "step_percent", "step_degree", "changer_type")
+_LOOKED_UP = ("trafo_characteristic_table", "shunt_characteristic_table", "bus_geodata")
 
 
 def read_json(path: Path, encoding: str | None) -> Draft:
+    where = str(path)
     try:
-        stored = json.loads(read_text(path, encoding))
+        stored = parse_json(read_text(path, encoding), where)
         net = stored.get("_object", stored)
-        net = json.loads(net) if isinstance(net, str) else net
-        tables = {
-            name: json.loads(table["_object"])
+        net = parse_json(net, where) if isinstance(net, str) else net
+        split = {
+            name: parse_json(table["_object"], where)
             for name, table in net.items()
             if isinstance(table, dict) and table.get("_class") == "DataFrame"
         }
-    except InputError:
-        raise
     except json.JSONDecodeError as error:
         raise InputError(f"{path} is not valid JSON: {error}") from None
-    except (AttributeError, KeyError, TypeError, RecursionError):
-        tables = {}
-    if "bus" not in tables:
+    except (AttributeError, KeyError, TypeError):
+        split = {}
+    if "bus" not in split:
         raise InputError(f"{path} is not a network from pandapower's to_json")
-    return _read(Draft(path.stem, str(path)), tables, net.get("f_hz", 50))
+    reader = _Reader(Draft(_name_of(net) or path.stem, where), net, split)
+    reader.draft.solve = lambda: own_solution(net, split, reader.names)
+    return reader.read()
 
 
 def read_net(net: Mapping[str, Any]) -> Draft:
-    tables = {
+    split = {
         name: table.to_dict("split")
         for name, table in net.items()
         if hasattr(table, "iloc") and hasattr(table, "columns")
     }
-    return _read(Draft(net.get("name") or "net", "the pandapower network"), tables, net["f_hz"])
+    reader = _Reader(Draft(_name_of(net) or "net", "the pandapower network"), net, split)
+    reader.draft.solve = lambda: own_solution(net, None, reader.names)
+    return reader.read()
 
 
-def _read(draft: Draft, split: Mapping[str, Any], f_hz: float) -> Draft:
-    try:
-        if not (isinstance(f_hz, Real) and 0 < float(f_hz) < math.inf):
-            raise InputError(f"{draft.where}: f_hz = {f_hz!r} is not a frequency")
-        require_size(draft.where, len(split["bus"]["index"]))
-        tables: dict[str, list[_Row]] = defaultdict(list)
-        for name, table in split.items():
-            for index, cells in zip(table["index"], table["data"], strict=True):
-                if not name.startswith(("res_", "_")):
-                    row = dict(zip(map(str, table["columns"]), cells, strict=True))
-                    tables[name].append(_Row(f"{draft.where}, {name}", index, row))
-        _Reader(draft, tables, f_hz).read()
-    except InputError:
-        raise
-    except (KeyError, TypeError, ValueError, ZeroDivisionError) as error:
-        raise InputError(f"{draft.where} has a table that cannot be read: {error!r}") from None
-    return draft
+def _name_of(net: Mapping[str, Any]) -> str:
+    return name if isinstance(name := net.get("name"), str) else ""
 
 
 class _Reader:
-    def __init__(self, draft: Draft, tables: Mapping[str, list[_Row]], f_hz: float) -> None:
-        self.draft, self.tables, self.f_hz = draft, tables, f_hz
-        self.names = _names(tables["bus"]) or {row.index: str(row.index) for row in tables["bus"]}
+    def __init__(self, draft: Draft, net: Mapping[str, Any], split: Mapping[str, Any]) -> None:
+        self.draft, self.f_hz = draft, net.get("f_hz", 50)
+        if not (isinstance(self.f_hz, Real) and 0 < float(self.f_hz) < math.inf):
+            raise InputError(f"{draft.where}: f_hz = {self.f_hz!r} is not a frequency")
+        self.tables, self.others = rows_of(draft.where, split), list(unread_entries(net, split))
+        require_size(draft.where, len(buses := self.tables["bus"]))
+        self.names = _names(buses) or {row.index: row.index for row in buses}
         self.switches = defaultdict(list)
-        for row in tables["switch"]:
-            self.switches[row["et"], row["element"]].append(row)
+        for row in self.tables["switch"]:
+            self.switches[str(row.get("et")), _index(row, "element")].append(row)
         self.idle: list[str] = []
 
-    def read(self) -> None:
+    def read(self) -> Draft:
         draft = self.draft
-        spots = {row.index: (row.get("x"), row.get("y")) for row in self.tables["bus_geodata"]}
-        for row in self.rows("bus"):
-            node = Node(self.names[row.index], row["vn_kv"], row.place)
-            geo = json.loads(row["geo"]) if isinstance(row.get("geo"), str) else None
-            node.x, node.y = geo["coordinates"][:2] if geo else spots.get(row.index, (None, None))
-            draft.add(node)
+        self.read_buses()
         for row in self.rows("trafo3w"):
             raise InputError(f"{row.place} has three windings; model it as two-winding ones")
         self.read_loads()
@@ -108,140 +84,236 @@ class _Reader:
         self.read_lines()
         self.read_transformers()
         labels = [branch.name for branch in draft.branches if branch.name]
-        for branch in draft.branches if len(set(labels)) < len(labels) else ():
-            branch.name = ""
-        dropped = [f"{len(rows)} {name}" for name in _NOT_READ if (rows := self.rows(name))]
-        draft.note("Dropped, as not modelled: {}.", dropped)
-        draft.note("Dropped, as out of service: {}.", self.idle)
-        if self.tables["controller"]:
-            draft.notes.append("Controllers are dropped; taps stay as they are.")
+        if len(set(labels)) < len(labels):
+            draft.notes.append("Some lines share a name, so all are named by their buses.")
+            for branch in draft.branches:
+                branch.name = ""
+        self.name_the_rest()
         draft.mend_stubs()
+        return draft
 
-    def rows(self, table: str, *buses: str, idle_too: bool = False) -> list[_Row]:
+    def name_the_rest(self) -> None:
+        draft, dropped = self.draft, []
+        for row in (row for rows in self.switches.values() for row in rows):
+            if "closed" not in row.read:  # Its line or transformer is not there.
+                row.dismiss()
+                self.idle.append(row.label)
+        for name, rows in self.tables.items():
+            if rows and name not in _LOOKED_UP and not any(row.read for row in rows):
+                dropped.append(rows[0].label if len(rows) == 1 else f"{name} ({len(rows)} rows)")
+                for row in rows:
+                    ends = (_index(row, key) for key in row.cells if key.endswith("bus"))
+                    draft.omitted[row.label] = [self.names[k] for k in ends if k in self.names]
+                    row.dismiss()
+        draft.note("Dropped, as not modelled: {}.", dropped, every=True)
+        draft.note("Dropped, as out of service: {}.", self.idle)
+        draft.note("Not read: {}.", [*unread_columns(self.tables), *self.others], every=True)
+
+    def rows(self, table: str, *buses: str, idle_too: bool = False) -> list[Row]:
         """Those in service, at buses that are."""
         kept = []
         for row in self.tables[table]:
             for key in buses:
-                if row[key] not in self.names:
-                    raise InputError(f"{row.place} is at bus {row[key]}, which is not listed")
-            there = all(self.names[row[key]] in self.draft.nodes for key in buses)
-            if there and (idle_too or row.get("in_service", True)):
+                if (index := _index(row, key)) not in self.names:
+                    raise InputError(f"{row.place} is at bus {index}, which is not listed")
+            there = all(self.names[_index(row, key)] in self.draft.nodes for key in buses)
+            if there and (idle_too or row.flag("in_service", True)):
                 kept.append(row)
             else:
-                self.idle.append(f"{table} {row.index}")
+                row.dismiss()
+                self.idle.append(row.label)
         return kept
 
-    def node(self, row: _Row, key: str = "bus") -> Node:
-        return self.draft.nodes[self.names[row[key]]]
+    def node(self, row: Row, key: str = "bus") -> Node:
+        return self.draft.nodes[self.names[_index(row, key)]]
+
+    def at_step(self, row: Row, table: str, step: float) -> Row:
+        """The row of a table of characteristics that stands for this element's step."""
+        wanted = row["id_characteristic_table"], step
+        for each in self.tables[table]:
+            if (each.cells.get("id_characteristic"), each.cells.get("step")) == wanted:
+                each.read |= {"id_characteristic", "step"}
+                return each
+        raise InputError(f"{row.place} is at step {step:g}, which {table} does not list for it")
+
+    def read_buses(self) -> None:
+        spots = {row.index: (row.get("x"), row.get("y")) for row in self.tables["bus_geodata"]}
+        for row in self.rows("bus"):
+            node = Node(self.names[row.index], row.positive("vn_kv"), row.place)
+            try:
+                geo = row.get("geo")
+                geo = parse_json(geo, row.place) if isinstance(geo, str) else geo
+                node.x, node.y = geo["coordinates"][:2] if geo else spots.get(row.index, [None] * 2)
+            except (KeyError, TypeError, ValueError):
+                raise InputError(f"{row.place}: its geo is not a point in GeoJSON") from None
+            self.draft.add(node)
 
     def read_loads(self) -> None:
         varying = []
         for row in self.rows("load", "bus"):
             self.node(row).load_kva += row.power_kva()
-            varying += [row.index] * any(v for k, v in row.items() if k.startswith("const_"))
+            shares = [row.get(key) for key in row.cells if key.startswith("const_")]
+            varying += [row.index] * any(shares)
         self.draft.note("Loads {} depend on voltage, and become constant power.", varying)
         for table, sign in (("asymmetric_load", 1), ("asymmetric_sgen", -1)):
             for row in (rows := self.rows(table, "bus")):
                 self.node(row).load_kva += sign * sum(row.power_kva(f"_{p}") for p in "abc")
             self.draft.note(f"The phases of {table} {{}} are summed.", (r.index for r in rows))
         for row in self.rows("motor", "bus"):
-            share = row["loading_percent"] / row["efficiency_percent"] * row.get("scaling", 1)
-            kvar_per_kw = math.tan(math.acos(row["cos_phi"]))
-            self.node(row).load_kva += 1e3 * row["pn_mech_mw"] * share * complex(1, kvar_per_kw)
+            share = row["loading_percent"] / row.positive("efficiency_percent")
+            kw = 1e3 * row["pn_mech_mw"] * share * row.number("scaling", 1)
+            kvar_per_kw = math.tan(math.acos(min(1, row.positive("cos_phi"))))
+            self.node(row).load_kva += kw * complex(1, kvar_per_kw)
         for row in self.rows("ward", "bus"):
             self.node(row).load_kva += row.power_kva("s")
             self.node(row).shunt_kva += row.power_kva("z")
         for row in self.rows("shunt", "bus"):
-            node = self.node(row)
-            scale = row.get("step", 1) * (node.kv / row.get("vn_kv", node.kv)) ** 2
-            node.shunt_kva += scale * row.power_kva()
+            node, step = self.node(row), row.number("step", 1)
+            drawn_kva = step * complex(row.number("p_mw", 0), row["q_mvar"]) * 1e3
+            if row.flag("step_dependency_table", False):
+                drawn_kva = self.at_step(row, "shunt_characteristic_table", step).power_kva()
+            node.shunt_kva += drawn_kva * (node.kv / row.positive("vn_kv", node.kv)) ** 2
 
     def read_sources(self) -> None:
         for row in self.rows("ext_grid", "bus"):
-            self.node(row).source_pu = row.get("vm_pu", 1.0)
-        held = []
+            self.node(row).source_pu = row.positive("vm_pu", 1.0)
+        held, unknown = [], []
         for table in ("gen", "sgen", "storage"):
             for row in self.rows(table, "bus"):
-                if row.get("slack"):
-                    self.node(row).source_pu = row.get("vm_pu", 1.0)
+                if table == "gen" and row.flag("slack", False):
+                    self.node(row).source_pu = row.positive("vm_pu", 1.0)
+                    row.read |= {"p_mw", "scaling"}  # A slack's output is a result.
                     continue
-                words = f"{row.get('type', '')} {row.get('name', '')}".casefold()
-                named = (kind for word, kind in _PLANT_KINDS.items() if word in words)
-                kind = {"gen": "generator", "storage": "storage"}.get(table) or next(named, "other")
-                rating_kw = 1e3 * row.get("max_p_mw", row.get("sn_mva", row["p_mw"]))
+                kind = plant_kind(*(row.get(key, "") for key in ("generator_type", "type", "name")))
+                if table != "sgen":
+                    kind = "storage" if table == "storage" else kind or "generator"
+                unknown += [row.label] * (kind in (None, "other"))
+                ratings = [row.get("max_p_mw"), row.get("sn_mva"), row["p_mw"]]
+                rating_mw = next(each for each in ratings if isinstance(each, int | float))
                 output_kva = row.power_kva() * (-1 if table == "storage" else 1)
-                self.draft.add_plant(self.node(row).name, kind, rating_kw, output_kva)
-                held += [self.node(row).name] * (table == "gen")
+                self.draft.add_plant(
+                    self.node(row).name, kind or "other", 1e3 * rating_mw, output_kva
+                )
+                if table == "gen":
+                    held.append(self.node(row).name)
+                    row.read.add("vm_pu")
         self.draft.note("The generators at {} give no kvar, and hold no voltage.", held)
+        self.draft.note(
+            "Neither type nor name says PV, wind or synchronous, so no study takes {}.", unknown
+        )
 
-    def add(self, row: _Row, ends: tuple[str, str], z_ohm: complex, et: str, **fields: Any) -> None:
+    def add(self, row: Row, ends: tuple[str, str], z_ohm: complex, et: str, **fields: Any) -> None:
         start, end = (self.node(row, key) for key in ends)
-        own = self.switches[et, row.index]
-        closed = row.get("in_service", True) and all(switch["closed"] for switch in own)
+        own = self.switches[et, row.index] if et != "b" else []
+        opened = {self.names.get(_index(s, "bus")) for s in own if not s.flag("closed", True)}
+        if not {self.names.get(_index(s, "bus")) for s in own} <= {start.name, end.name}:
+            raise InputError(f"{row.place} has a switch at a bus that is not one of its ends")
+        closed = row.flag("in_service", True) and not opened
         branch = Branch(start.name, end.name, z_ohm, end.kv, row.place, **fields)
         branch.name, branch.closed = str(row.get("name", "")), closed and branch.closed
         branch.has_switch = et == "b" or bool(own) or not closed or not self.tables["switch"]
-        cut = {self.names.get(switch["bus"]) for switch in own if not switch["closed"]}
-        if row.get("in_service", True) and len(cut) == 1:
-            branch.charged_from = next((bus for bus in branch.ends if bus not in cut), None)
+        if row.flag("in_service", True) and len(opened) == 1:
+            branch.charged_from = next((bus for bus in branch.ends if bus not in opened), None)
+        for switch in own:
+            switch.read.add("z_ohm")  # pandapower heeds it only between two buses.
         self.draft.branches.append(branch)
 
     def read_lines(self) -> None:
-        ends = "from_bus", "to_bus"
+        ends, leaky, uneven = ("from_bus", "to_bus"), [], []
         for row in self.rows("line", *ends, idle_too=True):
-            km, count, kv = row["length_km"], row.get("parallel", 1), self.node(row, "to_bus").kv
+            km, count, kv = (
+                row["length_km"],
+                row.positive("parallel", 1),
+                self.node(row, "to_bus").kv,
+            )
             z_ohm = complex(row["r_ohm_per_km"], row["x_ohm_per_km"]) * km / count
-            siemens = 2 * math.pi * self.f_hz * row.get("c_nf_per_km", 0) * 1e-9 * km * count
-            limit_ka = row.get("max_i_ka", 0) * row.get("df", 1) * count
-            limit_a = 1e3 * limit_ka if 0 < limit_ka < NO_LIMIT_KA else None
-            self.add(row, ends, z_ohm, "l", ampacity_a=limit_a, charging_kvar=1e3 * siemens * kv**2)
-        leaky = (row.index for row in self.tables["line"] if row.get("g_us_per_km"))
+            siemens = 2 * math.pi * self.f_hz * row.number("c_nf_per_km", 0) * 1e-9 * km * count
+            rated_ka = 0 if row.get("max_i_ka") == math.inf else row.number("max_i_ka", 0)
+            limit_ka = rated_ka * row.number("df", 1) * count
+            fields = {"ampacity_a": 1e3 * limit_ka if 0 < limit_ka < NO_LIMIT_KA else None}
+            self.add(
+                row, ends, z_ohm, "l", charging_kvar=1e3 * siemens * kv**2, length_km=km, **fields
+            )
+            leaky += [row.index] * bool(row.get("g_us_per_km"))
         self.draft.note("Dropped: the conductance of lines {}.", leaky)
         for row in self.rows("impedance", *ends, idle_too=True):
-            base_ohm = self.node(row, "to_bus").kv ** 2 / row["sn_mva"]
-            self.add(row, ends, complex(row["rft_pu"], row["xft_pu"]) * base_ohm, "")
-        self.tables["coupler"].extend(row for row in self.tables["switch"] if row["et"] == "b")
+            z_pu = complex(row["rft_pu"], row["xft_pu"])
+            back_pu = complex(row.number("rtf_pu", z_pu.real), row.number("xtf_pu", z_pu.imag))
+            uneven += [row.index] * (not cmath.isclose(z_pu, back_pu))
+            self.add(
+                row, ends, z_pu * self.node(row, "to_bus").kv ** 2 / row.positive("sn_mva"), ""
+            )
+        self.draft.note("Impedances {} differ by direction; rtf_pu and xtf_pu are dropped.", uneven)
+        self.tables["coupler"] = [row for row in self.tables["switch"] if row.get("et") == "b"]
         for row in self.rows("coupler", "bus", "element"):
-            z_ohm = row.get("z_ohm", 0) * complex(2, 1) / math.sqrt(5)  # pandapower's R/X of 2.
-            fields = {"kind": "switch", "closed": row["closed"]}
-            self.add(_Row("switch", None, row), ("bus", "element"), z_ohm, "b", **fields)
+            z_ohm = row.number("z_ohm", 0) * complex(2, 1) / math.sqrt(5)  # pandapower's R/X of 2.
+            closed = row.flag("closed", True)
+            self.add(row, ("bus", "element"), z_ohm, "b", kind="switch", closed=closed)
+        del self.tables["coupler"]
 
     def read_transformers(self) -> None:
-        ends, iron_kw, odd = ("hv_bus", "lv_bus"), 0.0, []
+        ends, iron_kw, idle_taps = ("hv_bus", "lv_bus"), 0.0, []
         for row in (rows := self.rows("trafo", *ends, idle_too=True)):
-            rated = {side: row[f"vn_{side}_kv"] for side in ("hv", "lv")}
-            steps = row.get("tap_pos", 0) - row.get("tap_neutral", 0) if "tap_pos" in row else 0
-            # Since pandapower 3, a tap acts only if its changer has a type.
-            acts = row.get("tap_changer_type") == "Ratio" or row.get("tap_phase_shifter") is False
-            if steps and acts and not row.get("tap_step_degree") and row.get("tap_side") in rated:
-                rated[row["tap_side"]] *= 1 + steps * row.get("tap_step_percent", 0) / 100
-            elif steps:
-                odd.append(row.index)
+            rated = {side: row.positive(f"vn_{side}_kv") for side in ("hv", "lv")}
+            r, z = row["vkr_percent"], row["vk_percent"]
+            for tap in ("tap", "tap2"):
+                row.read |= {f"{tap}_{name}" for name in (*_TAP_COLUMNS, "phase_shifter")}
+                if tap == "tap" and row.flag("tap_dependency_table", False):
+                    listed = self.at_step(row, "trafo_characteristic_table", row["tap_pos"])
+                    ratio, r, z = (
+                        listed["voltage_ratio"],
+                        listed["vkr_percent"],
+                        listed["vk_percent"],
+                    )
+                else:
+                    ratio, why_idle = _tap_ratio(row, tap)
+                    idle_taps += [f"{row.label} ({why_idle})"] * bool(why_idle)
+                if (side := str(row.get(f"{tap}_side"))) in rated:
+                    rated[side] *= ratio
+            if not min(rated.values()) > 0:
+                raise InputError(f"{row.place}: its tap leaves a winding no voltage")
             high, low = (self.node(row, key).kv for key in ends)
-            mva, r, z = (
-                row["sn_mva"] * row.get("parallel", 1),
-                row["vkr_percent"],
-                row["vk_percent"],
-            )
-            z_ohm = complex(r, math.sqrt(max(0, z**2 - r**2))) / 100 * rated["lv"] ** 2 / mva
-            limit_a = 1e3 * mva * row.get("df", 1) / (math.sqrt(3) * row["vn_lv_kv"])
+            count = row.positive("parallel", 1)
+            mva, x = row.positive("sn_mva") * count, math.copysign(max(0, z**2 - r**2) ** 0.5, z)
+            z_ohm = complex(r, x) / 100 * rated["lv"] ** 2 / mva
+            limit_a = 1e3 * mva * row.number("df", 1) / (math.sqrt(3) * row["vn_lv_kv"])
             ratio = rated["lv"] / low / (rated["hv"] / high)
             self.add(row, ends, z_ohm, "t", kind="transformer", ampacity_a=limit_a, tap_ratio=ratio)
-            iron_kw += row.get("pfe_kw", 0) * row.get("parallel", 1)
-        self.draft.note("Dropped: the taps of transformers {}, which are no plain ratio.", odd)
+            iron_kw += row.number("pfe_kw", 0) * count
+            row.read |= {"shift_degree", "i0_percent"}
+        self.draft.note("As in pandapower, a tap off neutral moves no voltage in {}.", idle_taps)
         if rows:
             self.draft.notes.append(
-                f"Dropped: the transformers' phase shift, magnetizing current and {iron_kw:,.4g} "
-                "kW "
-                "of iron loss."
+                "Dropped: the transformers' phase shift, magnetizing current and "
+                f"{iron_kw:,.4g} kW of iron loss."
             )
 
 
-def _names(rows: list[_Row]) -> dict[Any, str]:
+def _tap_ratio(row: Row, tap: str) -> tuple[float, str]:
+    """What one changer multiplies its winding's voltage by, and why a tap that is set does not."""
+    position, neutral = (row.get(f"{tap}_{name}") for name in ("pos", "neutral"))
+    if position is None or position == (neutral or 0):
+        return 1, ""
+    kind = row.get(f"{tap}_changer_type")
+    if f"{tap}_changer_type" not in row.columns:  # Before pandapower 3.
+        kind = "Ideal" if row.get(f"{tap}_phase_shifter") else "Ratio"
+    if kind not in ("Ratio", "Symmetrical"):
+        return 1, f"{tap}_changer_type is {kind or 'empty'}"
+    if row.get(f"{tap}_side") not in ("hv", "lv"):
+        return 1, f"{tap}_side is neither hv nor lv"
+    for name in ("neutral", "step_percent"):
+        if row.get(f"{tap}_{name}") is None:
+            return 1, f"{tap}_{name} is empty"
+    change = (row[f"{tap}_pos"] - row[f"{tap}_neutral"]) * row[f"{tap}_step_percent"] / 100
+    return abs(1 + cmath.rect(change, math.radians(row.number(f"{tap}_step_degree", 0)))), ""
+
+
+def _index(row: Row, key: str) -> str:
+    """A column with a null in it has floats."""
+    return str(row.get(key)).removesuffix(".0")
+
+
+def _names(rows: list[Row]) -> dict[str, str]:
     """By index, if each has one of its own."""
-    names = {row.index: str(row.get("name", "")).strip() for row in rows}
+    names = {row.index: str(row.get("name", "")) for row in rows}
     return names if len(set(names.values()) - {""}) == len(rows) else {}
-
-
-def _is_given(cell: Any) -> bool:
-    return isinstance(cell, str | int | float) and cell == cell and cell != ""

@@ -2,7 +2,6 @@
 
 import math
 import re
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,26 +10,27 @@ import numpy as np
 from rescore._arrays import Floats
 from rescore._errors import InputError, about, require_known, require_readable_version
 from rescore._tables import _units
-from rescore._tables._grid import WORKBOOKS, read_grids
+from rescore._tables._grid import WORKBOOKS
 from rescore._tables._options import settle
-from rescore._tables._table import Column, NoHeader, Table
+from rescore._tables._table import Column, Table
 from rescore._tables._units import key_of
 from rescore._text import read_toml
-from rescore.network._draft import Branch, Draft, Node, require_size
+from rescore.network._draft import Branch, Draft, Node
+from rescore.network._formats._table_finding import (
+    BUS_KEYS,
+    FROM_KEYS,
+    KVAR_UNITS,
+    KW_UNITS,
+    LOAD_KEYS,
+    TO_KEYS,
+    two_tables,
+)
 from rescore.network._source import FeederFile
 
 FORMAT_VERSION = 1
 SUFFIXES = (".csv", ".tsv", ".txt", *WORKBOOKS)
-_FROM = (
-    "frombus from fbus fromnode busfrom sendingbus sendingnode sendingend sending bus1 node1 start"
-)
-_TO = "tobus to tbus tonode busto receivingbus receivingnode receivingend receiving bus2 node2 end"
-_BUS = "bus busi busid busno busnumber node nodeid nodeno nodenumber id busname name no"
-_P = "p pd pl load pload loadp activepower activeload realpower realload demand _"
 _Q = "q qd ql qload loadq reactivepower reactiveload load _"
-_KVAR = {unit: factor for unit, factor in _units.POWER_KW.items() if unit.endswith("var")}
 _KVA = {unit: factor for unit, factor in _units.POWER_KW.items() if unit.endswith("va")}
-_KW = {unit: factor for unit, factor in _units.POWER_KW.items() if unit not in _KVAR}
 _YES = dict.fromkeys(["1", "true", "yes", "y", "x", "t", "wahr", "ja", "vrai", "oui"], True)
 _YES |= dict.fromkeys(["0", "false", "no", "n", "f", "falsch", "nein", "faux", "non"], False)
 _CLOSED = _YES | dict.fromkeys(["closed", "close", "nc", "on", "normallyclosed"], True)
@@ -60,7 +60,7 @@ def read_tables(source: FeederFile) -> Draft:
         require_readable_version(header.pop("format_version", 1), FORMAT_VERSION, str(folder))
     name = (folder.resolve().name if own else path.stem) or "feeder"
     draft = Draft(name, " and ".join(filter(None, [source.file, source.lines])), header=header)
-    buses, lines = _two_tables(draft, source, paths)
+    buses, lines = two_tables(draft, source, paths)
     _Reader(draft, source, buses, lines).read()
     return draft
 
@@ -72,47 +72,6 @@ def _tables_in(folder: Path) -> list[Path]:
     return ours if len(ours) == 2 else files
 
 
-def _is_lines(keys: Sequence[str]) -> bool:
-    return bool(set(keys) & set(_FROM.split())) and bool(set(keys) & set(_TO.split()))
-
-
-def _is_buses(keys: Sequence[str]) -> bool:
-    loads = {name.strip("_") + unit for name in f"{_P} s".split() for unit in (*_KW, "")} - {""}
-    return bool(set(keys) & set(_BUS.split())) and bool(set(keys) & loads)
-
-
-def _two_tables(draft: Draft, source: FeederFile, paths: list[Path]) -> tuple[Table | None, Table]:
-    """Each is known by its columns. Loads may instead stand in the table of lines."""
-    found: dict[bool, list[Table]] = {False: [], True: []}
-    passed = []
-    for grid in (grid for path in paths for grid in read_grids(path, source.encoding)):
-        try:
-            table = Table(grid, source, lambda keys: _is_lines(keys) or _is_buses(keys))
-        except NoHeader:
-            passed.append(grid.where)
-            continue
-        require_size(table.where, len(table) // 2)
-        found[_is_lines([key_of(column.title) for column in table.columns])].append(table)
-    for tables, what in ((found[False], "buses"), (found[True], "lines")):
-        if len(tables) > 1:
-            raise InputError(f"both {tables[0].where} and {tables[1].where} list {what}; keep one")
-    others = f"; not known: {', '.join(passed)}" * bool(passed)
-    if not found[True]:
-        raise InputError(
-            f"{draft.where} has no table of lines, with the columns from_bus, to_bus, r_ohm and "
-            f"x_ohm{others}"
-        )
-    lines = found[True][0]
-    if not found[False] and not _is_buses(["bus", *(key_of(c.title) for c in lines.columns)]):
-        raise InputError(
-            f"{draft.where} has no table of buses, with the columns bus, p_kw and q_kvar; give "
-            "both "
-            f"files, or their folder{others}"
-        )
-    draft.note("Not read: {}.", passed)
-    return next(iter(found[False]), None), lines
-
-
 class _Reader:
     def __init__(self, draft: Draft, source: FeederFile, buses: Table | None, lines: Table) -> None:
         self.draft, self.source, self.buses, self.lines = draft, source, buses, lines
@@ -120,33 +79,38 @@ class _Reader:
 
     def read(self) -> None:
         lines, draft = self.lines, self.draft
-        ends = [
-            _labels(lines, lines.require(w, lines.find(n)))
-            for w, n in (("from_bus", _FROM), ("to_bus", _TO))
+        columns = [
+            lines.require(w, lines.find(n))
+            for w, n in (("from_bus", FROM_KEYS), ("to_bus", TO_KEYS))
         ]
+        ends = [_labels(lines, column) for column in columns]
         self.read_buses(ends[1])
         folded = {name.casefold(): name for name in draft.nodes}
-        if len(folded) == len(draft.nodes):
-            ends = [[folded.get(bus.casefold(), bus) for bus in side] for side in ends]
+        folded = folded if len(folded) == len(draft.nodes) and not lines.exact else {}
+        for side, column in zip(ends, columns, strict=True):
+            for row, text in enumerate(lines.texts(column)):
+                side[row] = (
+                    text if text in draft.nodes else folded.get(side[row].casefold(), side[row])
+                )
         self.read_lines(*ends)
         self.find_substations()
         for table in filter(None, (self.buses, lines)):
             draft.notes += table.notes
             unread = [
-                c.title
-                for c in table.unread()
-                if c.title not in ("phases", "length_km", "config", "note")
+                c.title for c in table.unread() if c.title not in ("phases", "config", "note")
             ]
             draft.note(f"Not read, of the {'lines' if table is lines else 'buses'}: {{}}.", unread)
 
     def read_buses(self, receiving: list[str]) -> None:
         table, draft = self.buses or self.lines, self.draft
-        names = _labels(table, table.require("bus", table.find(_BUS))) if self.buses else receiving
+        names = (
+            _labels(table, table.require("bus", table.find(BUS_KEYS))) if self.buses else receiving
+        )
         wanted = {
             "q": table.find(_Q.removesuffix(" load _"), _units.POWER_KW)
-            or _with_unit(table, "load _", _KVAR),
+            or _with_unit(table, "load _", KVAR_UNITS),
             "s": _with_unit(table, "s load _", _KVA),
-            "p": table.find(_P, _KW),
+            "p": table.find(LOAD_KEYS, KW_UNITS),
             "pf": table.find("pf powerfactor cosphi"),
             "bank": table.find("capacitor capacitors cap qc qcap bs", _units.POWER_KW),
         }
@@ -234,6 +198,22 @@ class _Reader:
         unit = table.unit_of(self.length, _units.LENGTH_KM, "km", "ft")
         return self.line_values["length"] * _units.LENGTH_KM[unit]
 
+    def stated_lengths_km(self) -> list[float | None]:
+        """A column that no impedance needs may be passed over, if a note says why."""
+        if self.length:
+            try:
+                unit = self.lines.unit_of(self.length, _units.LENGTH_KM, "km", "ft")
+                (sizes,) = (
+                    [self.line_values["length"]]
+                    if "length" in self.line_values
+                    else self.lines.numbers([self.length], gaps=True)
+                )
+                lengths = (sizes * _units.LENGTH_KM[unit]).tolist()
+                return [None if math.isnan(km) else km for km in lengths]
+            except InputError as error:
+                self.draft.notes.append(f"The lines' lengths are not read: {error}.")
+        return [None] * len(self.lines)
+
     def read_lines(self, starts: list[str], ends: list[str]) -> None:
         table, nodes = self.lines, self.draft.nodes
         wanted = {
@@ -246,9 +226,9 @@ class _Reader:
             "tap": table.find("tapratio"),
         }
         units = [c.unit for c in wanted.values() if c] + [*map(key_of, self.source.units)]
-        self.length = None
+        self.length = table.find("length len l distance", _units.LENGTH_KM)
         if any(map(_units.is_per_length, units)):
-            self.length = wanted["length"] = table.find("length len l distance", _units.LENGTH_KM)
+            wanted["length"] = self.length
         columns = {key: column for key, column in wanted.items() if column}
         values = self.line_values = dict(
             zip(columns, table.numbers(list(columns.values())), strict=True)
@@ -295,7 +275,7 @@ class _Reader:
         # A table that lists its switches as branches has no others.
         switched = _flags(table, table.find("hasswitch switchable"), _YES, None)
         table.forbid_misspelt(_OPTIONAL)
-        any_switch = "switch" in sorts
+        any_switch, lengths_km = "switch" in sorts, self.stated_lengths_km()
         for row, pair in enumerate(zip(starts, ends, strict=True)):
             branch = Branch(
                 *pair, complex(values["r"][row], values["x"][row]), float(kv[row]), table.place(row)
@@ -309,6 +289,7 @@ class _Reader:
             branch.has_switch = usual if switched[row] is None else switched[row]
             branch.ampacity_a, branch.tap_ratio = limits_a[row] or None, taps[row] or 1.0
             branch.charging_kvar = 1e3 * siemens[row] * kv[row] ** 2
+            branch.length_km = lengths_km[row]
             self.draft.branches.append(branch)
 
     def find_substations(self) -> None:
@@ -358,13 +339,18 @@ def _labels(table: Table, column: Column, blank: str | None = None) -> list[str]
     """A column of whole numbers may have been saved as 1.0, 2.0..."""
     texts = table.texts(column)
     for row, text in enumerate(texts):
-        if re.fullmatch(r"\d{4}-\d\d-\d\dT[\d:]+", text):
+        if (
+            re.fullmatch(r"\d{4}-\d\d-\d\d(T[\d:]+)?", text)
+            and (table.sheet or "T" in text)
+            and not table.exact
+        ):
             raise InputError(f"{table.place(row)}: {column.title} has become the date {text[:10]}")
         if not text and blank is None:
             raise InputError(f"{table.place(row)}: {column.title} is empty")
-    if not any(re.fullmatch(r"\d+[.,]\d*[1-9]\d*", text) for text in texts):
-        return [re.sub(r"^(\d+)[.,]0{1,2}$", r"\1", text) for text in texts]
-    return texts
+    if table.exact or any(re.fullmatch(r"\d+[.,]\d*[1-9]\d*", text) for text in texts):
+        return texts
+    whole = [re.sub(r"^(\d+)[.,]0{1,2}$", r"\1", text) for text in texts]
+    return whole if len(set(whole)) == len(set(texts)) or blank is not None else texts
 
 
 def _flags(table: Table, column: Column | None, words: dict[str, bool], blank: Any) -> list[Any]:
