@@ -1,18 +1,19 @@
 """Rows at any step, as hours from 1 January: in local standard time, without 29 February."""
 
-from collections.abc import Callable
-from datetime import datetime
+from collections.abc import Callable, Collection
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
 
-from rescore._arrays import Floats
+from rescore._arrays import Flags, Floats
 from rescore._errors import InputError
 from rescore._tables._options import settle
+from rescore.scenarios import _amounts, _summer_time
 from rescore.scenarios._source import ProfileFile, zone_of
 from rescore.scenarios._stamps import Stamps
 
-_HOUR, _DAY = pd.Timedelta(hours=1), pd.Timedelta(days=1)
+_HOUR, _DAY = _summer_time.HOUR, _summer_time.DAY
 _YEAR_H = 8760
 _STEPS_MIN = (60, 30, 20, 15, 10, 5, 1)
 _SHORT_GAP_H, _LONG_GAP_H, _MOST_MISSING = 3, 7 * 24, 0.1
@@ -26,9 +27,7 @@ class Hourly:
         self.notes: list[str] = []
         self.utc_offset_h: float | None = None
         if source.timezone:
-            zone = zone_of(source.timezone)
-            winters = (zone.utcoffset(datetime(2025, month, 15)) for month in (1, 7))
-            self.utc_offset_h = min(each / _HOUR for each in winters if each is not None)
+            self.utc_offset_h = _summer_time.standard_offset_h(zone_of(source.timezone))
 
     def of(
         self,
@@ -36,35 +35,87 @@ class Hourly:
         stamps: Stamps | None,
         file_h: float | None = None,
         site_h: float | None = None,
+        energies: Collection[str] = (),
+        check: Callable[[pd.DataFrame], None] = lambda _: None,
     ) -> pd.DataFrame:
-        """A header may give the offsets from UTC of the file's times, and of its site."""
-        if stamps is None:
-            stamps = self._counted(values)
-        if stamps is None:
+        """A header may give the offsets from UTC of the file's times, and of its site.
+
+        The columns in `energies` hold what each step has in all. `check` is given the file's rows
+        once those are powers.
+        """
+        if (stamps := stamps or self._counted(values)) is None:
+            hours = pd.date_range("2001", periods=len(values), freq="h")
+            values = self._as_power(values, hours, np.ones(len(values)), energies, False)
+            check(values)
             return self._filled(values.reset_index(drop=True), self.place)
-        offset_h = stamps.offset_h
-        times, step = self._starts(_in_one_year(stamps.times, self.notes), offset_h)
+        times, offset_h = _in_one_year(stamps.times, self.notes), stamps.offset_h
         if offset_h is None and self.source.clock != "local":
             stated_h = 0 if self.source.clock == "utc" else file_h
             offset_h = None if stated_h is None else np.full(len(times), stated_h)
-        times = (
-            self._without_summer_time(times)
-            if offset_h is None
-            else self._moved(times, offset_h, site_h)
-        )
-        for row in np.flatnonzero(times.duplicated())[:1]:
+        steps, next_steps = self._steps(times)
+        moved = None if offset_h is None else self._moved(times, offset_h, site_h)
+        ending = self._marks_ends(times, moved, steps, stamps.marks)
+        steps = steps if ending else next_steps
+        times = (times if moved is None else moved) - steps * int(ending)
+        if moved is None:
+            blank = values.isna().all(axis=1).to_numpy()
+            times = self._without_summer_time(times, blank, steps if ending else None)
+        for row in np.flatnonzero(times.duplicated() & times.notna())[:1]:
             raise InputError(
                 f"{self.place(row)}: its time comes twice; if the clock changes there, "
                 f"{settle('timezone', 'Europe/Madrid')}"
             )
-        if step < _HOUR:
-            self.notes.append(f"Steps of {step.seconds // 60} minutes are averaged to hours.")
-        hourly = values.set_axis(times).sort_index().resample("h").mean()
+        read_at_start = not ending and self.source.stamps is None
+        values = self._as_power(values, times, np.asarray(steps / _HOUR), energies, read_at_start)
+        check(values)
+        if steps.min() < _HOUR:
+            sizes = " and ".join(str(each.seconds // 60) for each in steps.unique().sort_values())
+            fate = "summed" if set(values) <= set(energies) else "averaged"
+            fate += f", and for {', '.join(energies)} summed," * bool(energies and fate != "summed")
+            self.notes.append(f"Steps of {sizes} minutes are {fate} to hours.")
+        hourly = values.set_axis(times)[times.notna()].sort_index().resample("h").mean()
         hourly = self._as_year(hourly)
         labels = hourly.index
         return self._filled(
             hourly.reset_index(drop=True), lambda k: f"{self.where}, {labels[k]:%d %B %H:00}"
         )
+
+    def _as_power(
+        self,
+        values: pd.DataFrame,
+        times: pd.DatetimeIndex,
+        step_h: Floats,
+        energies: Collection[str],
+        read_at_start: bool,
+    ) -> pd.DataFrame:
+        hours = np.asarray((times - times.min()) / _HOUR)
+        order, values = np.argsort(hours, kind="stable"), values.copy()
+        days = (np.nanmax(hours) + step_h.min()) / 24
+        for name in map(str, values):
+            series = values[name].iloc[order]
+            if not _amounts.is_running_total(series, days):
+                values[name] /= step_h if name in energies else 1
+                if name in energies and _amounts.restarts_daily(series, days):
+                    self.notes.append(
+                        f"WARNING: {name} rises all day and then starts anew, like a meter's "
+                        "running total for the day. It is taken as each step's own energy."
+                    )
+            elif _amounts.is_power(name):
+                self.notes.append(
+                    f"WARNING: {name} hardly ever falls, like a meter's running total. Its unit "
+                    "says power, so it is taken as it stands; if it is a total, write kWh."
+                )
+            else:
+                values[name] = _amounts.rises(series, hours[order], step_h[order], read_at_start)
+                when = (
+                    "next row's reading less its own"
+                    if read_at_start
+                    else "rise since the row before"
+                )
+                self.notes.append(
+                    f"{name} rises as a meter's running total does, so each step has the {when}."
+                )
+        return values
 
     def _counted(self, values: pd.DataFrame) -> Stamps | None:
         """Times for rows that have none, if they make a year."""
@@ -89,7 +140,9 @@ class Hourly:
             f"Its rows have no times: {step} minutes each, from 1 January, is assumed."
         )
         leap = count * step / 60 == _YEAR_H + 24
-        return Stamps(pd.date_range(f"{2004 if leap else 2001}", periods=count, freq=f"{step}min"))
+        times = pd.date_range(f"{2004 if leap else 2001}", periods=count, freq=f"{step}min")
+        ends = self.source.stamps == "end"
+        return Stamps(times + pd.Timedelta(minutes=step * ends), marks="start")
 
     def _moved(
         self, times: pd.DatetimeIndex, offset_h: Floats, site_h: float | None
@@ -109,64 +162,79 @@ class Hourly:
             self.notes.append(f"Times are moved to local standard time, UTC{self.utc_offset_h:+g}.")
         return times + pd.to_timedelta(self.utc_offset_h - offset_h, "h")
 
-    def _without_summer_time(self, times: pd.DatetimeIndex) -> pd.DatetimeIndex:
-        """A local clock skips an hour in spring, and repeats one in autumn."""
+    def _without_summer_time(
+        self, times: pd.DatetimeIndex, blank: Flags, ending: pd.TimedeltaIndex | None
+    ) -> pd.DatetimeIndex:
+        """A local clock skips an hour in spring. The one that it repeats in autumn may be lost."""
         if len(times) > 1 and (np.diff(times) < pd.Timedelta(0)).mean() > 0.9:  # Newest first.
-            return self._without_summer_time(times[::-1])[::-1]
-        again = times.duplicated()
-        if self.source.timezone and self.utc_offset_h is not None:
-            zoned = times.tz_localize(
-                zone_of(self.source.timezone), ambiguous=~again, nonexistent="NaT"
-            )
-            if not zoned.hasnans:  # Otherwise it has the skipped hour, and so is in standard time.
-                standard = zoned.tz_convert(None) + self.utc_offset_h * _HOUR
-                if (standard != times).any():
-                    self.notes.append(f"Summer time in {self.source.timezone} is undone.")
+            ending = None if ending is None else ending[::-1]
+            return self._without_summer_time(times[::-1], blank[::-1], ending)[::-1]
+        if name := self.source.timezone:
+            standard = _summer_time.in_zone(times, blank, zone_of(name), ending)
+            if standard is not None:
+                self.notes += [f"Summer time in {name} is undone."] * bool(
+                    (standard != times).any()
+                )
                 return standard
-        if not again.any():
-            return times
-        ordered = times.sort_values()
-        jumps = pd.TimedeltaIndex(np.diff(ordered))
-        step = jumps[jumps > pd.Timedelta(0)].min()
-        skips = ordered[1:][(jumps == step + _HOUR) & (ordered[1:].hour <= 4)]
-        summer = np.zeros(len(times), bool)
-        repeats = times[again]
-        for _, autumn in repeats.to_series().groupby(repeats.normalize()):
-            first, last = autumn.min(), autumn.max()
-            apart = abs(skips - first)
-            springs = skips[
-                (skips.day_of_week == first.day_of_week)
-                & (apart > 90 * _DAY)
-                & (apart < 270 * _DAY)
-            ]
-            if len(autumn) != _HOUR / step or last - first != _HOUR - step or springs.empty:
-                return times  # The repeated time is then named.
-            began = max(springs[springs < first], default=ordered[0])
-            summer |= (times >= began) & (times <= last) & ~again
-        if (later := springs[springs > last]).size:
-            summer |= times >= later[0]
+        elif len(times) > 2 and (
+            skip := _summer_time.zone_that_skips(times[~blank], ending is not None)
+        ):
+            standard = _summer_time.in_zone(times, blank, ZoneInfo(skip[0]), ending)
+            if standard is not None:
+                self.notes.append(
+                    f"The clock skips {skip[1]:%d %B %H:%M}, as it does in {skip[0]}: summer time "
+                    "is undone. If that is only a gap, give --timezone as an offset, such as UTC+1."
+                )
+                return standard
+        if (standard := _summer_time.by_own_changes(times)) is None:
+            return times  # It is in standard time, or else a repeated time is named.
         self.notes.append("The clock changes twice a year: summer time is undone.")
-        return times - pd.to_timedelta(summer.astype(int), "h")
+        return standard
 
-    def _starts(
-        self, times: pd.DatetimeIndex, offset_h: Floats | None
-    ) -> tuple[pd.DatetimeIndex, pd.Timedelta]:
-        """Each row's time as the start of its step."""
+    def _steps(self, times: pd.DatetimeIndex) -> list[pd.TimedeltaIndex]:
+        """The step before each time, and that after it. A new meter may bring another step."""
         distinct = times.unique().sort_values()
-        step = distinct.to_series().diff().mode().min() if len(distinct) > 1 else _HOUR
-        if _HOUR % step:
+        jumps = distinct.to_series().diff().iloc[1:]
+        usual = jumps.mode().min() if len(jumps) else _HOUR
+        if _HOUR % usual:
             raise InputError(
-                f"{self.where} has a row every {step / _HOUR:g} h; give steps of an hour, or a "
+                f"{self.where} has a row every {usual / _HOUR:g} h; give steps of an hour, or a "
                 "part of one"
             )
-        first, last = times.min(), times.max()
-        if first == first.normalize() + step and last == last.normalize():
-            if offset_h is not None and offset_h[0] * _HOUR == step:  # As a year in UTC does.
-                self.notes.append("Each time is taken as the start of its step.")
-                return times, step
-            self.notes.append("Each time marks the end of its step.")
-            return times - step, step
-        return times, step
+        # A step counts once it has lasted a day.
+        run = jumps.groupby((jumps != jumps.shift()).cumsum()).transform("sum")
+        lasting = jumps.where((run >= _DAY - _HOUR) & (_HOUR % jumps == pd.Timedelta(0)))
+        steps = lasting.reindex(distinct).ffill().bfill().fillna(usual)
+        both = steps, steps.shift(-1).ffill().fillna(usual)
+        return [pd.TimedeltaIndex(each.reindex(times)) for each in both]
+
+    def _marks_ends(
+        self,
+        times: pd.DatetimeIndex,
+        local: pd.DatetimeIndex | None,
+        steps: pd.TimedeltaIndex,
+        stated: str | None,
+    ) -> bool:
+        """By the flag, the file's own words, or else whole days on its clock or the feeder's."""
+        if marks := self.source.stamps or stated:
+            self.notes += ["Each time marks the end of its step."] * (marks == "end")
+            return marks == "end"
+        for shown in [times] if local is None else [times, local]:
+            first, last = shown.min(), shown.max()
+            if (first - steps[shown.argmin()]).time() == last.time() == last.normalize().time():
+                self.notes.append(
+                    "The times run from one step after midnight to midnight, so each marks the end "
+                    "of its step. If not, give --stamps start."
+                )
+                return True
+            if first == first.normalize():
+                if shown is local or local is None or (local == times).all():
+                    return False
+                break
+        self.notes.append(
+            "Each time is taken as the start of its step. If it marks the end, give --stamps end."
+        )
+        return False
 
     def _as_year(self, hourly: pd.DataFrame) -> pd.DataFrame:
         """Less than a year keeps its whole days, as they come."""

@@ -8,6 +8,7 @@ import pandas as pd
 
 from rescore._errors import InputError, unknown
 from rescore._files import bundled
+from rescore.scenarios._daylight import require_daylight
 from rescore.scenarios._series import YearFile, noted, read_series
 from rescore.scenarios._solar import Site, pv_output
 from rescore.scenarios._source import Source, profile_file
@@ -27,7 +28,7 @@ def load_profile(source: Source = "simbench-semiurban", **options: Any) -> pd.Se
     """Hourly load as a share of its peak: a bundled name, "FILE.csv" or "FILE.csv:COLUMN".
 
     `options` settle what a file leaves unsaid: `column`, `sheet`, `dates`, `clock`, `timezone`,
-    `step_min`, `units`, `decimal` and `encoding`. `attrs["notes"]` says what was done to it.
+    `stamps`, `step_min`, `units`, `decimal` and `encoding`. `attrs["notes"]` says what was done.
     """
     notes: list[str] = []
     if source == "rts79":
@@ -60,6 +61,7 @@ def pv_profile(source: Source = "miami", **options: Any) -> pd.Series:
         raise InputError(f"{source} has wind, but no sun: no column such as ghi_w_m2")
     else:
         output = _only_column(source, series)
+        require_daylight(output, profile_file(source, **options), series.notes)
     if output.max() > 1.5:
         raise InputError(f"{source} reaches {output.max():g}; give PV output per kW installed")
     return noted(output.rename("pv").rename_axis("hour"), source, series.notes)

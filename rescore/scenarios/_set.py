@@ -14,7 +14,7 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 from rescore._errors import InputError, require_readable_version
 from rescore._files import PathLike, replacing
 from rescore._records import Record, Table
-from rescore._text import read_text
+from rescore._text import parse_json, read_text
 
 _FORMAT_VERSION = 1
 Point = tuple[int, int]
@@ -151,7 +151,7 @@ class ScenarioSet(Record):
 def load_scenarios(path: PathLike) -> ScenarioSet:
     """Read what `ScenarioSet.save` wrote."""
     try:
-        stored = json.loads(read_text(Path(path)))
+        stored = parse_json(read_text(Path(path)), str(path))
     except json.JSONDecodeError as error:
         raise InputError(f"{path} is not a scenario file in JSON: {error}") from None
     if not isinstance(stored, dict):

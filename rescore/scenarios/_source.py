@@ -20,6 +20,9 @@ class ProfileFile(TableFile):
     dates: Literal["day-first", "month-first"] | None = setting(None, "How 01/02/2024 is read.")
     clock: Literal["local", "utc"] | None = setting(None, "Of times that name no offset.")
     timezone: str | None = setting(None, "The feeder's, as `Europe/Madrid` or `UTC-5`.")
+    stamps: Literal["start", "end"] | None = setting(
+        None, "Whether a time marks the `start` of its step, or the `end`, as in hour-ending."
+    )
     step_min: int | None = setting(None, "Between rows that have no time.", "min", ge=1, le=60)
 
     @field_validator("timezone")
@@ -49,7 +52,7 @@ def zone_of(name: str) -> tzinfo:
 
 def split_column(source: PathLike) -> tuple[Path, str]:
     """The file and the column, perhaps empty, of "FILE.csv:COLUMN"."""
-    parts = re.fullmatch(r"(.+\.(?:csv|tsv|txt|xlsx|xlsm|epw)):([^\\]+)", str(source), re.I)
+    parts = re.fullmatch(r"(.+\.(?:csv|tsv|txt|xls|xlsx|xlsm|epw)):([^\\]+)", str(source), re.I)
     return Path(parts[1] if parts else source).expanduser(), parts[2] if parts else ""
 
 

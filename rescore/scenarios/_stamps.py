@@ -1,27 +1,37 @@
 """The time of each row of a table, however it is written."""
 
+import math
 import re
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
+from rescore._arrays import Floats
 from rescore._errors import InputError
 from rescore._tables._numbers import readings
 from rescore._tables._options import settle
 from rescore._tables._table import Column, Table
-from rescore._tables._units import key_of
+from rescore._tables._units import key_of, words_of
+from rescore.scenarios._amounts import is_energy, is_power
 from rescore.scenarios._source import ProfileFile
 
 _OFFSET = r"(?<=\d)\s*(?:(Z|UTC|GMT)|(?:UTC|GMT)?([+-])(\d\d):?(\d\d)?)$"
 _TIME = r"\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)?(?:\s*[AaPp][Mm])?"
+_CLOCK = rf"{_TIME}(?: ?[-–] ?{_TIME})?"
 _DATE = re.compile(
     r"(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{2,4}\b|\d{8}[:T ]\d{4}"
     r"|\d\d?[- ][A-Za-z]{3,9}[- ,]+\d{2,4}|[A-Za-z]{3,9} \d\d?,? \d{4})"
 )
 _NAMES = ("time", "date", "timestamp", "datetime", "datum", "zeit", "zeitstempel", "fecha")
 _COUNTERS = "year month day hour minute weekday dayofweek hourofyear index step"
+_WORDS = {
+    "start": "start starts starting begin begins beginning hb from von beginn inicio début",
+    "end": "end ends ending ended he to until bis ende fin",
+    "hour": "hour hr he hb hourending hourend hourbeginning hora ora heure stunde",
+    "period": "period interval periodo",
+}
 _EXCEL_DAYS, _UNIX_S = (20_000, 80_000), (1e8, 5e9)
 
 
@@ -31,33 +41,87 @@ class Stamps:
 
     times: pd.DatetimeIndex
     offset_h: np.ndarray | None = None
+    marks: str | None = None
+    """`start` or `end` of its step, if the file says."""
 
 
 def read_stamps(table: Table, source: ProfileFile) -> Stamps | None:
     """None if the table has no dates. It takes all calendar columns from the table."""
     parts = {name: table.find(name) for name in _COUNTERS.split()}
     dated = [c for c in table.columns if _DATE.match(_sample(table, c))]
-    clocks = [c for c in table.columns if re.fullmatch(_TIME, _sample(table, c))]
-    counted = [c for c in table.unread() if key_of(c.title).removesuffix("utc") in _NAMES]
-    table.take(*dated, *clocks, *counted)
+    clocks = [c for c in table.columns if re.fullmatch(_CLOCK, _sample(table, c))]
+    table.take(*dated, *clocks)
+    for kind in ("hour", "period"):
+        numbering = [c for c in table.unread() if _says(c, kind) and _is_numbering(table, c)]
+        parts[kind] = parts.get(kind) or next(iter(numbering), None)
+        table.take(*numbering)
+    counted = [c for c in table.unread() if _names_a_time(c)]
+    table.take(*counted)
+    # Of a step's start and its end, the start needs no more said of it.
+    dated, clocks = (sorted(each, key=lambda c: _says(c, "end")) for each in (dated, clocks))
     if dated:
         column = next((c for c in dated if "local" in key_of(c.title)), dated[0])
         stamps = _parsed(table, column, source)
-        if len(dated) > 1 and column != dated[0] and stamps.offset_h is None:
+        beside = next((c for c in dated if _marks(c) in (None, _marks(column))), column)
+        if column != beside and stamps.offset_h is None:
             # Local time beside UTC, as renewables.ninja has it.
-            ahead = stamps.times - _parsed(table, dated[0], source).times
-            return Stamps(stamps.times, np.asarray(ahead / pd.Timedelta(hours=1)))
+            ahead = stamps.times - _parsed(table, beside, source).times
+            return replace(stamps, offset_h=np.asarray(ahead / pd.Timedelta(hours=1)))
     elif numbered := [(c, s) for c in counted if (s := _from_numbers(table, c))]:
-        column, stamps = numbered[0]
+        column, stamps = numbered[0][0], replace(numbered[0][1], marks=_marks(numbered[0][0]))
     elif parts["month"] and parts["day"]:
         column, stamps = parts["day"], _from_parts(table, parts)
     else:
         return None
     if (stamps.times == stamps.times.normalize()).all():
-        stamps = Stamps(stamps.times + _times_of_day(table, clocks, parts), stamps.offset_h)
-    if stamps.offset_h is None and re.search("utc|gmt", key_of(column.title)):
-        return Stamps(stamps.times, np.zeros(len(table)))
+        of_day, marks = _times_of_day(table, stamps.times, clocks, parts)
+        stamps = Stamps(stamps.times + of_day, stamps.offset_h, marks)
+    titles = " ".join(key_of(c.title) for c in (column, *clocks[:1], parts["hour"]) if c)
+    if stamps.offset_h is None and re.search("utc|gmt", titles):
+        stated = re.search(r"(?i)(?:utc|gmt) ?([+-]\d\d?)(?::?(\d\d))?", column.title)
+        offset_h = (
+            math.copysign(abs(int(stated[1])) + int(stated[2] or 0) / 60, int(stated[1]))
+            if stated
+            else 0.0
+        )
+        return replace(stamps, offset_h=np.full(len(table), offset_h))
     return stamps
+
+
+def _says(column: Column, kind: str) -> bool:
+    words = words_of(column.title)
+    joined = kind in ("start", "end") and re.search(
+        f"(hour|time|period|interval){kind}", key_of(column.title)
+    )
+    return bool(joined or set(words) & set(_WORDS[kind].split())) and "per" not in words
+
+
+def _marks(column: Column) -> str | None:
+    said = [kind for kind in ("start", "end") if _says(column, kind)]
+    return said[0] if len(said) == 1 else None
+
+
+def _names_a_time(column: Column) -> bool:
+    rest = set(words_of(column.title)) - {"utc", *f"{_WORDS['start']} {_WORDS['end']}".split()}
+    return key_of(column.title).removesuffix("utc") in _NAMES or (
+        len(rest) == 1 and bool(_marks(column)) and rest <= {*_NAMES, *_WORDS["period"].split()}
+    )
+
+
+def _numbering(table: Table, column: Column) -> Floats:
+    """Whole numbers, also as `HE07`, or as `2*` for the hour that comes twice. Otherwise NaN."""
+    cells = pd.Series(table.cells(column), dtype=object).astype(str)
+    bare = cells.str.replace(r"(?i)^HE? ?| ?[*xab]$", "", regex=True).str.replace(",", ".")
+    numbers = np.asarray(pd.to_numeric(bare, errors="coerce"), float)
+    return np.where(np.isfinite(numbers) & (numbers == numbers.round()), numbers, np.nan)
+
+
+def _is_numbering(table: Table, column: Column) -> bool:
+    """Its values count up, so it is no load that has `hour` in its title."""
+    if len(table) < 2 or is_energy(column.title) or is_power(column.title):
+        return False
+    changes = abs(np.diff(_numbering(table, column)))
+    return bool(np.isin(changes, (0, 1)).mean() > 0.7 and (changes == 1).any())
 
 
 def _sample(table: Table, column: Column) -> str:
@@ -75,8 +139,10 @@ def _parsed(table: Table, column: Column, source: ProfileFile) -> Stamps:
     text = text.str.replace(
         r"^(\d{4})(\d\d)(\d\d)[:T ](\d\d)(\d\d)$", r"\1-\2-\3 \4:\5", regex=True
     )
+    stated = re.search(r"(?i)(dd?)[-/.]mm?[-/.]yy|mm?[-/.]dd?[-/.]yy", column.title)
+    order = source.dates or (stated and ("day-first" if stated[1] else "month-first"))
     midnight = text.str.contains(r"[ T]24:00")
-    text = _year_first(table, text.str.replace(r"([ T])24:00", r"\g<1>00:00", regex=True), source)
+    text = _year_first(table, text.str.replace(r"([ T])24:00", r"\g<1>00:00", regex=True), order)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # About a zone's abbreviation, which is dropped.
         plain = text.where(text.str.match(_DATE), "").str.replace(
@@ -87,15 +153,16 @@ def _parsed(table: Table, column: Column, source: ProfileFile) -> Stamps:
         raise InputError(f"{table.place(row)}: {column.title} = {given[row]!r} is not a date")
     times = times.round("min") + pd.to_timedelta(midnight.to_numpy(int), "D")
     size_h = offsets[2].astype(float).fillna(0) + offsets[3].astype(float).fillna(0) / 60
-    return Stamps(times, np.where(offsets[1] == "-", -size_h, size_h) if named.any() else None)
+    offset_h = np.where(offsets[1] == "-", -size_h, size_h) if named.any() else None
+    return Stamps(times, offset_h, _marks(column) or ("end" if midnight.any() else None))
 
 
-def _year_first(table: Table, text: pd.Series, source: ProfileFile) -> pd.Series:
+def _year_first(table: Table, text: pd.Series, order: str | None) -> pd.Series:
     parts = text.str.extract(r"^(\d\d?)([-/.])(\d\d?)[-/.](\d{4}|\d\d)\b,?(.*)$")
     if not (found := parts[0].notna()).any():
         return text
     first, second = (parts[k].astype(float) for k in (0, 2))
-    if (order := source.dates) is None:
+    if order is None:
         if first.max() > 12 or (second.max() <= 12 and (parts[1] == ".").any()):
             order = "day-first"
         elif second.max() > 12:
@@ -135,19 +202,50 @@ def _from_parts(table: Table, parts: dict[str, Column | None]) -> Stamps:
 
 
 def _times_of_day(
-    table: Table, clocks: list[Column], parts: dict[str, Column | None]
-) -> pd.TimedeltaIndex:
+    table: Table, days: pd.DatetimeIndex, clocks: list[Column], parts: dict[str, Column | None]
+) -> tuple[pd.TimedeltaIndex, str | None]:
+    """Also what they mark, if the file says."""
+    marks: str | None
     if clocks:
         text = pd.Series(table.texts(clocks[0]), dtype=object)
-        found = text.str.extract(r"^(\d\d?):(\d\d)(?::[\d.]+)?\s*([AaPp])?[Mm]?$")
+        found = text.str.extract(r"^(\d\d?):(\d\d)(?::[\d.]+)?\s*(?:([AaPp])[Mm]?)?( ?[-–].*)?$")
         hours, half = found[0].astype(float), found[2].fillna("").astype(str).str.lower()
         hours = hours.where(half == "", hours % 12 + 12 * (half == "p"))
         minutes = (60 * hours + found[1].astype(float)).to_numpy()
+        marks = "start" if found[3].notna().any() else _marks(clocks[0])
+    elif hour := parts["hour"]:
+        hours, marks = _hours(table, hour), _marks(hour)
+        within = table.numbers([parts["minute"]])[0] if parts["minute"] else np.zeros(len(table))
+        if period := parts["period"]:
+            number = _numbering(table, period)
+            within = 60 * (number - 1) / number.max() if number.max() <= 12 else within
+        from_one = hours.min() >= 1 and (hours.max() >= 24 or marks == "end")
+        if from_one and within[hours == hours.max()].any():  # The hour's number, and a part of it.
+            hours, marks = hours - 1, "end" if within.max() == 60 else "start"
+        elif from_one:
+            marks = "end"
+        minutes = 60 * hours + within
+    elif period := parts["period"]:
+        number, count = _numbering(table, period), int(days.value_counts().mode().max())
+        minutes, marks = (number - number.min()) * 24 * 60 / count, "start"
+    elif days.has_duplicates:
+        titles = ", ".join(repr(column.title) for column in table.unread()[:8])
+        raise InputError(
+            f"{table.where} has several rows for a day, and no column that is understood as the "
+            f"time of day, among {titles}; name it `hour`, or write times as 13:00"
+        )
     else:
-        minutes = np.zeros(len(table))
-        for name, size in (("hour", 60), ("minute", 1)):
-            if column := parts[name]:
-                minutes += size * table.numbers([column])[0]
+        minutes, marks = np.zeros(len(table)), None
     for row in np.flatnonzero(~((minutes >= 0) & (minutes <= 1500)))[:1]:
         raise InputError(f"{table.place(row)} has no time of day")
-    return pd.to_timedelta(minutes.round(), "min")
+    at_24 = (minutes == 1440).any() and not (minutes == 0).any()
+    return pd.to_timedelta(minutes.round(), "min"), marks or ("end" if at_24 else None)
+
+
+def _hours(table: Table, column: Column) -> Floats:
+    """Also with a fraction, or as 100 to 2400."""
+    hours = _numbering(table, column)
+    if np.isnan(hours).any():
+        return table.numbers([column])[0]
+    hundreds = 100 <= hours.max() <= 2400 and (hours % 100 < 60).all()
+    return hours // 100 + hours % 100 / 60 if hundreds else hours
