@@ -15,7 +15,7 @@ import numpy as np
 import swiglpk as glp
 
 from rescore._arrays import Floats
-from rescore.solvers._job import UNBOUNDED, Job, SolverError
+from rescore.solvers._job import Job, SolverError, Unbounded
 from rescore.solvers._problem import Problem
 
 _ONE_AT_A_TIME = threading.Lock()  # Some builds of GLPK keep their state in a global.
@@ -72,7 +72,7 @@ def _solve_relaxation(lp: Any, job: Job) -> bool:
         job.bound = -math.inf
         return False
     if code or status != glp.GLP_OPT:
-        raise SolverError(UNBOUNDED if status == glp.GLP_UNBND else _failure(code))
+        raise Unbounded if status == glp.GLP_UNBND else SolverError(_failure(code))
     if job.problem.integer.any():
         job.tighten(glp.glp_get_obj_val(lp))
     else:
@@ -111,8 +111,10 @@ def _search(lp: Any, job: Job) -> None:
     _SearchOptions.from_address(int(options.this)).cb_func = callback
     code = library.glp_intopt(int(lp), int(options.this))
     take_plan()
-    if code == 0:
-        job.bound = -math.inf if job.x is None else job.objective
+    if code == 0 and job.x is None and job.refused is None:
+        job.bound = -math.inf
+    elif code == 0:
+        job.tighten(glp.glp_mip_obj_val(lp) if job.x is None else job.objective)
     elif code not in (glp.GLP_ESTOP, glp.GLP_ETMLIM):
         raise SolverError(_failure(code))
 

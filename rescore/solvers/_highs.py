@@ -6,7 +6,7 @@ from typing import Any
 import highspy
 import numpy as np
 
-from rescore.solvers._job import UNBOUNDED, Job, SolverError
+from rescore.solvers._job import Job, SolverError, Unbounded
 
 _Status = highspy.HighsModelStatus
 _STOPS = (_Status.kOptimal, _Status.kTimeLimit, _Status.kInterrupt)
@@ -66,7 +66,7 @@ def run(job: Job) -> None:
     if status == _Status.kInfeasible:
         job.bound = -math.inf
     elif status in (_Status.kUnbounded, _Status.kUnboundedOrInfeasible):
-        raise SolverError(UNBOUNDED)
+        raise Unbounded
     elif status not in _STOPS:
         raise SolverError(f"HiGHS stopped with: {highs.modelStatusToString(status)}")
     elif is_mip:

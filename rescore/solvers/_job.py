@@ -12,7 +12,15 @@ class SolverError(RuntimeError):
     """A solver gave up for a reason other than time."""
 
 
-UNBOUNDED = "the model is unbounded: some variable in its objective has no limit"
+class Unbounded(SolverError):
+    """A solver may say so of the relaxation alone. `Solver.solve` makes sure."""
+
+    def __init__(self, *_: object) -> None:
+        super().__init__("the model is unbounded: some variable in its objective has no limit")
+
+
+GROSS_BREACH = 1e-4
+"""Of a row, over the size of its terms: far beyond any solver's own tolerance."""
 
 
 @dataclass
@@ -31,6 +39,8 @@ class Job:
     objective: float = math.nan
     bound: float = math.inf
     """Minus infinity once the problem is proven infeasible."""
+    refused: Floats | None = None
+    """The best point that the solver offered, but that breaks a row once it is rounded."""
     abandoned: bool = False
     wants_duals: bool = False
     duals: Floats | None = None
@@ -43,14 +53,20 @@ class Job:
         return self.abandoned or self.clock.expired or self.bound - self.objective <= allowed
 
     def offer(self, x: Floats) -> None:
-        if not (value := self.problem.value(x)) < self.objective:
+        if (value := self.problem.value(x)) < self.objective:
+            return
+        if self.problem.admits(self.problem.rounded(x), GROSS_BREACH):
             self.x, self.objective = x, value
+        elif self.refused is None or value > self.problem.value(self.refused):
+            self.refused = x
 
     def tighten(self, bound: float) -> None:
         if abs(bound) < 1e19:  # Solvers write "none yet" as a large number, of either sign.
-            self.bound = min(self.bound, bound)
+            # The solver has passed over all that is worse than its own best point.
+            passed = -math.inf if self.refused is None else self.problem.value(self.refused)
+            self.bound = min(self.bound, max(bound, passed))
 
     def settle(self, x: Floats) -> None:
         """Record the optimum of a linear program."""
         self.offer(x)
-        self.tighten(self.objective)
+        self.tighten(self.problem.value(x))

@@ -35,14 +35,20 @@ class Problem:
     def value(self, x: Floats) -> float:
         return float(self.gain @ x + self.offset)
 
-    def admits(self, x: Floats, tolerance: float = 10 * TOLERANCE) -> bool:
+    def rounded(self, x: Floats) -> Floats:
+        return np.where(self.integer, x.round(), x)
+
+    def row_breaches(self, x: Floats) -> Floats:
+        """How far each row is broken, over the size of its terms."""
         activity = self.matrix @ x
-        scale = 1 + abs(self.matrix) @ np.abs(x)
+        breach = np.maximum(self.row_lower - activity, activity - self.row_upper)
+        return np.asarray(breach / (1 + abs(self.matrix) @ np.abs(x)))
+
+    def admits(self, x: Floats, tolerance: float = 10 * TOLERANCE) -> bool:
         a, b, c, d = x[self.cones.T]
         breaches = (
             a**2 + b**2 - c * d,
-            (self.row_lower - activity) / scale,
-            (activity - self.row_upper) / scale,
+            self.row_breaches(x),
             self.lower - x,
             x - self.upper,
             np.abs(x - x.round())[self.integer],
@@ -127,8 +133,32 @@ class Problem:
     def fixing(self, columns: Flags | Indices, x: Floats) -> Self:
         """These columns held at their values in `x`: a restriction, which bounds nothing."""
         lower, upper = self.lower.copy(), self.upper.copy()
-        lower[columns] = upper[columns] = np.where(self.integer, x.round(), x)[columns]
+        lower[columns] = upper[columns] = self.rounded(x)[columns]
         return replace(self, lower=lower, upper=upper)
+
+    def split_against(self, x: Floats) -> list[Self]:
+        """Parts with all the same integer points, in which no solver can offer `x` again.
+
+        A solver takes 1e-8 for 0, and a large coefficient makes much of that. So the integer with
+        the largest one in a broken row is held at its value, below it, and above it. There are no
+        parts if no integer is to blame.
+        """
+        x = self.rounded(x)
+        broken = abs(self.matrix[self.row_breaches(x) > 10 * TOLERANCE])
+        weight = np.zeros(len(x))
+        np.maximum.at(weight, broken.indices, broken.data)
+        weight *= self.integer & (self.lower < self.upper)
+        if not weight.any():
+            return []
+        column, parts = int(weight.argmax()), []
+        at, least, most = x[column], self.lower[column], self.upper[column]
+        for low, high in ((at, at), (least, at - 1), (at + 1, most)):
+            lower, upper = self.lower.copy(), self.upper.copy()
+            lower[column], upper[column] = max(low, least), min(high, most)
+            parts += [replace(self, lower=lower, upper=upper)] * bool(
+                lower[column] <= upper[column]
+            )
+        return parts
 
     def maximizing(self, gain: Floats, offset: float = 0.0) -> Self:
         return replace(self, gain=gain, offset=offset)

@@ -20,6 +20,7 @@ from scipy import sparse
 from rescore._arrays import Flags, Floats
 from rescore._errors import InputError, require_known
 from rescore._files import PathLike, replacing
+from rescore._overtime import stop_if_overtime
 from rescore.solvers._clock import Clock
 from rescore.solvers._outcome import Outcome, Progress, status_of
 from rescore.solvers._problem import Problem
@@ -73,7 +74,7 @@ class Compiled:
 
     def load(self, x: Floats) -> None:
         """Write a solution into the model's variables."""
-        cleaned = np.where(self.problem.integer, x.round(), x).tolist()
+        cleaned = self.problem.rounded(x).tolist()
         for variable, value in zip(self.variables, cleaned, strict=True):
             variable.set_value(value, skip_validation=True)
 
@@ -118,6 +119,7 @@ def _deactivated(components: Sequence[Any]) -> Iterator[None]:
 
 
 def _standard_form(block: Any) -> Any:
+    stop_if_overtime()
     return LinearStandardFormCompiler().write(
         block, format=StandardFormFormat.EXTENDED_MIXED_STANDARD_FORM, set_sense=None
     )

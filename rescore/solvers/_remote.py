@@ -7,7 +7,7 @@ from typing import Any
 
 from rescore._cluster import Cluster
 from rescore.solvers._clock import Clock
-from rescore.solvers._job import Job, SolverError
+from rescore.solvers._job import Job, SolverError, Unbounded
 
 _POLL_S, _ASKING_S, _TRANSIT_S, _PATIENCE_S = 0.01, 0.5, 0.3, 5.0
 
@@ -31,7 +31,9 @@ def run_remotely(cluster: Cluster, solver: str, job: Job) -> None:
             task.cancel()
             return
     try:
-        x, bound = task.result()
+        x, job.refused, bound = task.result()
+    except Unbounded:
+        raise
     except Exception as error:
         raise SolverError(f"a worker of the cluster failed: {error}") from None
     if x is not None:
@@ -39,7 +41,9 @@ def run_remotely(cluster: Cluster, solver: str, job: Job) -> None:
     job.bound = min(job.bound, bound)
 
 
-def _solve(solver: str, fields: dict[str, Any], seconds: float, stop: str) -> tuple[Any, float]:
+def _solve(
+    solver: str, fields: dict[str, Any], seconds: float, stop: str
+) -> tuple[Any, Any, float]:
     from distributed import Event
 
     from rescore.solvers._solver import Solver
@@ -54,4 +58,4 @@ def _solve(solver: str, fields: dict[str, Any], seconds: float, stop: str) -> tu
                 job.clock.interrupt()
 
     Solver(solver, job.clock)._attend(job, ask)
-    return job.x, job.bound
+    return job.x, job.refused, job.bound

@@ -7,11 +7,10 @@ import numpy as np
 import pyscipopt
 from pyscipopt import SCIP_EVENTTYPE, SCIP_PARAMSETTING
 
-from rescore.solvers._job import UNBOUNDED, Job, SolverError
+from rescore.solvers._job import GROSS_BREACH, Job, SolverError, Unbounded
 
 _STOPS = ("optimal", "timelimit", "userinterrupt")
 _HEARTBEATS = (SCIP_EVENTTYPE.PRESOLVEROUND, SCIP_EVENTTYPE.LPSOLVED, SCIP_EVENTTYPE.NODESOLVED)
-_GROSS_BREACH = 1e-4
 
 
 def version() -> str:
@@ -56,7 +55,7 @@ def _attempt(job: Job, aggregating: bool) -> bool:
         nonlocal sound
         best = scip.getBestSol()
         x = np.array([scip.getSolVal(best, variable) for variable in variables])
-        if sound := sound and (not aggregating or job.problem.admits(x, _GROSS_BREACH)):
+        if sound := sound and (not aggregating or job.problem.admits(x, GROSS_BREACH)):
             job.offer(x)
 
     def poll(*_: Any) -> None:
@@ -71,12 +70,7 @@ def _attempt(job: Job, aggregating: bool) -> bool:
     scip.optimizeNogil()
 
     status = scip.getStatus()
-    if status == "inforunbd":
-        scip.freeTransform()
-        scip.setObjective(0.0)  # With no objective, only infeasibility is left.
-        scip.optimizeNogil()
-        status = "unbounded" if scip.getStatus() == "optimal" else scip.getStatus()
-    elif status in _STOPS:
+    if status in _STOPS:
         if job.wants_duals and status == "optimal":
             job.duals = -np.array([scip.getDualsolLinear(row) for row in rows])  # It minimizes.
         if scip.getNSols():
@@ -87,7 +81,8 @@ def _attempt(job: Job, aggregating: bool) -> bool:
     if status == "infeasible":
         job.bound = -math.inf
     elif status not in _STOPS:
-        raise SolverError(UNBOUNDED if status == "unbounded" else f"SCIP stopped with: {status}")
+        unbounded = status in ("unbounded", "inforunbd")
+        raise Unbounded if unbounded else SolverError(f"SCIP stopped with: {status}")
     return sound
 
 

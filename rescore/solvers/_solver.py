@@ -4,7 +4,7 @@ import atexit
 import math
 import threading
 from collections.abc import Callable, Iterable
-from concurrent.futures import Future, ThreadPoolExecutor, wait
+from concurrent.futures import Future, wait
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -17,9 +17,10 @@ import numpy as np
 from rescore._arrays import Floats
 from rescore._cluster import Cluster, cores
 from rescore._errors import require_known
+from rescore._overtime import thread_pool
 from rescore.solvers._clock import Clock
 from rescore.solvers._cones import lifted, outer
-from rescore.solvers._job import Job
+from rescore.solvers._job import Job, Unbounded
 from rescore.solvers._problem import TOLERANCE, Problem
 from rescore.solvers._remote import run_remotely
 
@@ -105,6 +106,36 @@ class Solver:
         """
         if len(problem.cones) and self.name != "scip":
             return self._solve_outside(problem, start, watch, gap=gap, absolute_gap=absolute_gap)
+        gaps = gap, absolute_gap
+        best, refused = self._solve_once(problem, *gaps, start, watch)
+        if refused is None or best.within(*gaps):
+            return best
+        # The solver's best point broke a row. Each part is solved apart, with a bound of its own.
+        pending, bound = [(problem, refused, best.bound)], -math.inf
+        while pending:
+            whole, refused, its_bound = pending.pop()
+            parts = [] if self.clock.expired else whole.split_against(refused)
+            bound = bound if parts else max(bound, its_bound)
+            for part in parts:
+                found, refused = self._solve_once(part, *gaps, best.x, None)
+                if found.x is not None and not found.objective <= best.objective:
+                    best = found
+                part_bound = min(its_bound, found.bound)
+                if refused is None or replace(best, bound=part_bound).within(*gaps):
+                    bound = max(bound, part_bound)
+                else:
+                    pending.append((part, refused, part_bound))
+        return replace(best, bound=float(np.fmax(bound, best.objective)))
+
+    def _solve_once(
+        self,
+        problem: Problem,
+        gap: float,
+        absolute_gap: float,
+        start: Floats | None,
+        watch: Callable[[Solution], None] | None,
+    ) -> tuple[Solution, Floats | None]:
+        """Also gives the solver's own best point, if that was refused."""
         integer = problem.integer
         problem = replace(
             problem,
@@ -112,22 +143,25 @@ class Solver:
             upper=np.where(integer, np.floor(problem.upper + TOLERANCE), problem.upper),
         )
         if (shrunk := problem.shrunk()) is None:
-            return INFEASIBLE
+            return INFEASIBLE, None
         small, kept, settled = shrunk
         if not kept.any():
-            return Solution(settled, small.offset, small.offset)
+            return Solution(settled, small.offset, small.offset), None
         job = Job(small, self.clock, gap, absolute_gap, self.one_of_many, self.probing)
         if start is not None and small.admits(start[kept]):
             job.offer(start[kept])
 
+        def whole(found: Floats) -> Floats:
+            x = settled.copy()
+            x[kept] = found
+            return x
+
         def snapshot() -> Solution:
             if (found := job.x) is None:
                 return Solution(bound=job.bound)
-            x = settled.copy()
-            x[kept] = found
             objective = small.value(found)
             # "Infeasible" with a start in hand: the start is feasible only within tolerances.
-            return Solution(x, objective, max(job.bound, objective))
+            return Solution(whole(found), objective, max(job.bound, objective))
 
         seen = None
 
@@ -137,8 +171,18 @@ class Solver:
                 seen = now
                 watch(snapshot())
 
-        self._attend(job, report)
-        return snapshot()
+        try:
+            self._attend(job, report)
+        except Unbounded:
+            # That is so only if some point keeps every row.
+            if not small.gain.any():
+                return INFEASIBLE, None
+            if (some := self.solve(problem.maximizing(0 * problem.gain))).x is not None:
+                raise
+            return (INFEASIBLE if some.infeasible else Solution()), None
+        refused = job.refused
+        beaten = refused is None or small.value(refused) <= job.objective
+        return snapshot(), None if refused is None or beaten else whole(refused)
 
     def _solve_outside(
         self,
@@ -175,7 +219,7 @@ class Solver:
 
     def map(self, work: Callable[[_In], _Out], items: Iterable[_In]) -> list[_Out]:
         """Run independent solves side by side. The solvers release the GIL."""
-        with ThreadPoolExecutor(self.workers) as pool:
+        with thread_pool(self.workers) as pool:
             running = [pool.submit(work, item) for item in items]
             try:
                 while wait(running, _POLL_S).not_done:

@@ -9,12 +9,13 @@ The box with the lowest bound is worked on: its second stages are solved further
 
 import math
 from collections.abc import Callable, Sequence
-from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass
 from typing import Generic
 
 import numpy as np
 
+from rescore._overtime import thread_pool
 from rescore.solvers._recourse import AnyPlan, Equipment, Recourse, need_of
 from rescore.solvers._solver import Solver
 
@@ -118,7 +119,7 @@ class TwoStage(Generic[AnyPlan]):
         running: dict[Future[bool], _Step] = {}
         own_gap, first_s = _OWN_SHARE * gap, solver.clock.left_s * solver.workers / len(self.stages)
         solver = solver.within(math.inf)
-        with ThreadPoolExecutor(solver.workers) as pool:
+        with thread_pool(solver.workers) as pool:
             try:
                 while not solver.clock.expired:
                     wanted = self._wanted(own_gap, cutoff, fair)

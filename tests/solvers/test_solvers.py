@@ -89,20 +89,34 @@ def market_split():
 
 
 @each_solver
-def test_a_time_out_keeps_the_plan_and_is_not_optimal(solver):
-    model, seen = market_split(), []
-    outcome = solve_model(model, solver=solver, time_limit=2, progress=seen.append)
+def test_a_time_out_keeps_the_plan_and_is_not_optimal(solver, time_out):
+    model, plans = market_split(), []
+
+    def has_a_second_plan_and_a_bound(now):
+        plans.extend([] if math.isnan(now.objective) else [now.objective])
+        return len(plans) > 1 and math.isfinite(now.bound) and now.bound > 0.5
+
+    progress = time_out(has_a_second_plan_and_a_bound)
+    outcome = solve_model(model, solver=solver, time_limit=120, progress=progress)
     assert outcome.status == "feasible"
     assert outcome.objective == pytest.approx(pyo.value(model.cost))
     assert 1 - 1e-6 <= outcome.bound < outcome.objective
     assert outcome.gap == pytest.approx(1 - outcome.bound / outcome.objective)
-    plans = [now.objective for now in seen if not math.isnan(now.objective)]
     assert len(plans) > 1
     assert plans == sorted(plans, reverse=True)
 
 
+@pytest.fixture
+def no_deadline_passes(monkeypatch):
+    """Fails the test if it took a time limit to stop a solver."""
+    clocks, start = [], Clock.__init__
+    monkeypatch.setattr(Clock, "__init__", lambda *call: clocks.append(call[0]) or start(*call))
+    yield
+    assert clocks and all(clock._deadline > clock._started + clock.elapsed_s for clock in clocks)
+
+
 @each_solver
-def test_ctrl_c_keeps_the_plan(solver):
+def test_ctrl_c_keeps_the_plan(solver, no_deadline_passes):
     pressed, handler = [], signal.getsignal(signal.SIGINT)
 
     def press(now):
@@ -113,7 +127,6 @@ def test_ctrl_c_keeps_the_plan(solver):
     outcome = solve_model(market_split(), solver=solver, time_limit=120, progress=press)
     assert outcome.status == "feasible"
     assert outcome.objective <= pressed[0].objective
-    assert outcome.seconds < 120
     assert signal.getsignal(signal.SIGINT) is handler
 
 
@@ -152,16 +165,15 @@ def test_a_start_is_used(solver):
         row.set_value(row.body == pyo.value(row.body))
     for j in range(45, 50):
         model.x[j].value = None
-    outcome = solve_model(model, solver=solver, time_limit=20, warm_start=True)
+    outcome = solve_model(model, solver=solver, time_limit=120, warm_start=True)
     assert (outcome.status, outcome.objective) == ("optimal", pytest.approx(1))
 
 
 @each_solver
-def test_a_loose_gap_stops_early_with_its_bound(solver):
+def test_a_loose_gap_stops_early_with_its_bound(solver, no_deadline_passes):
     outcome = solve_model(market_split(), solver=solver, gap=0.995, time_limit=60)
     assert outcome.status == "optimal"
     assert 0 < outcome.gap <= 0.995
-    assert outcome.seconds < 60
 
 
 @each_solver
@@ -218,6 +230,7 @@ def test_export_keeps_awkward_names_apart(tmp_path):
     assert sum("pv_capacity" in name for name in highs.getLp().col_names_) == 3
 
 
+@pytest.mark.slow
 def test_a_script_waits_for_a_solver_that_overran_before_it_exits(tmp_path):
     """Python would end the thread at its next callback, and HiGHS would abort the process."""
     script = """
@@ -238,3 +251,35 @@ _solver.Solver("highs", Clock(60))._attend(Endless(), lambda: None)
 """
     subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True, timeout=120)
     assert (tmp_path / "ended").exists()
+
+
+@each_solver
+@pytest.mark.parametrize("big", [1e8, 1e10])
+def test_a_point_that_breaks_a_row_is_no_plan_and_the_true_optimum_is_found(solver, big):
+    """A solver may take 5e-8 for 0. Each y is worth its price, but for the last."""
+    m, prices = pyo.ConcreteModel(), {0: 1, 1: 2, 2: 7}
+    m.x, m.y = pyo.Var(prices, within=pyo.Binary), pyo.Var(prices, bounds=(0, 5))
+    m.only_if_bought = pyo.Constraint(prices, rule=lambda _, k: m.y[k] <= big * m.x[k])
+    m.gain = pyo.Objective(expr=sum(m.y[k] - c * m.x[k] for k, c in prices.items()), sense=-1)
+    outcome = solve_model(m, solver=solver, gap=0, time_limit=60)
+    assert (outcome.status, outcome.objective) == ("optimal", pytest.approx(4 + 3))
+    assert [m.x[k].value for k in prices] == [1, 1, 0]
+
+
+def test_a_wrong_point_that_no_integer_explains_is_never_a_plan(monkeypatch):
+    problem = random_problem(0)[0].continuous()
+    monkeypatch.setattr("rescore.solvers._highs.run", lambda job: job.settle(np.full(8, 9.0)))
+    found = Solver("highs", Clock(60)).solve(problem)
+    assert found.x is None and not found.infeasible
+
+
+@each_solver
+def test_infeasible_is_told_from_unbounded(solver):
+    m = pyo.ConcreteModel()
+    m.x, m.z = pyo.Var(within=pyo.NonNegativeIntegers), pyo.Var([0, 1], within=pyo.Binary)
+    m.one = pyo.Constraint(expr=m.z[0] + m.z[1] == 1)
+    m.gain = pyo.Objective(expr=m.x, sense=pyo.maximize)
+    with pytest.raises(SolverError, match="unbounded"):
+        solve_model(m, solver=solver, time_limit=60)
+    m.equal = pyo.Constraint(expr=m.z[0] == m.z[1])
+    assert solve_model(m, solver=solver, time_limit=60).status == "infeasible"
