@@ -1,6 +1,5 @@
 """Solve a case, build its model, or open a saved result, whatever the study."""
 
-import json
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -12,6 +11,7 @@ from rescore._cluster import connected
 from rescore._errors import InputError, require_known
 from rescore._files import PathLike, bundled
 from rescore._solve import Solve, checked, study_of
+from rescore._text import parse_json
 from rescore.case._base import Case
 from rescore.results._cube import stamp
 from rescore.results._information import Information
@@ -107,6 +107,7 @@ def rank_sites(
     case = as_case(case)
     if case.study != "siting":
         raise InputError(f"{case.name} is a {case.study} case; this needs a siting case")
+    case._require_solvable_size()
     limit_s = (
         case.time_limit_s
         if time_limit is None
@@ -141,6 +142,7 @@ def stored_files() -> dict[str, Path]:
 def build_model(case: Case | PathLike) -> Any:
     """The whole Pyomo model, to read, extend, or pass to `rescore.solvers`."""
     case = as_case(case)
+    case._require_solvable_size()
     return study_of(case).build_model(case)
 
 
@@ -151,7 +153,7 @@ def load_result(path: PathLike) -> Result:
 
 def result_of(cube: xr.Dataset, path: str) -> Result:
     try:
-        stored = dict(json.loads(cube.attrs["case"]))
+        stored = dict(parse_json(cube.attrs["case"], path))
     except (TypeError, ValueError):
         raise InputError(f"{path} is damaged: its case is not a JSON object") from None
     return Result(cube, restore_case(stored, f"the case in {path}"))

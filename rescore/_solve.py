@@ -10,15 +10,19 @@ import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from rescore._errors import InputError, require_known
-from rescore.case._base import Case
+from rescore._overtime import Overtime, building_until
+from rescore.case._base import Case, substation_warning
 from rescore.network import Feeder
-from rescore.results._cube import Verdict, require_plan, stamp
+from rescore.results._cube import Verdict, input_cube, require_plan, stamp
 from rescore.results._result import Result
 from rescore.solvers._clock import Clock
 from rescore.solvers._outcome import Progress
 from rescore.solvers._solver import Solver
 from rescore.studies._ac_safe import Solved, solve_ac_safe
 from rescore.studies._watch import Watch
+
+# Beyond the time limit, models are built only so much longer, to secure a plan that is found.
+_GRACE_SHARE, _GRACE_S = 0.1, 1.0
 
 
 class Solve:
@@ -37,6 +41,7 @@ class Solve:
         """`where` is the solver's `threads` or `cluster`."""
         asked = limited(case, gap, time_limit)
         self.clock = Clock(asked.time_limit_s)
+        case._require_solvable_size()
         self._case, self._method, self._start = case, method, start
         self._gap, self._limit_s = asked.gap, asked.time_limit_s
         self._solver, self._study = Solver(solver, self.clock, **where), study_of(case)
@@ -67,7 +72,14 @@ class Solve:
                     progress(replace(now, seconds=began_s + now.seconds, stage=stage))
 
             watch = Watch(report, keep if interim else None)
-            found: Solved = self._study.solve(case, solver, self._method, self._gap, start, watch)
+            latest_s = (1 + _GRACE_SHARE) * self._limit_s + _GRACE_S
+            try:
+                with building_until(lambda: self.clock.elapsed_s > latest_s):
+                    found: Solved = self._study.solve(
+                        case, solver, self._method, self._gap, start, watch
+                    )
+            except Overtime:
+                found = watch.so_far() or (input_cube(case), Verdict("no_plan"))
             return found
 
         start = self._start.cube if self._start else None
@@ -85,6 +97,9 @@ class Solve:
             elif self.clock.elapsed_s > 0.75 * self._limit_s:
                 cause = f"the time limit of {self._limit_s:g} s"
             verdict = replace(verdict, reason=stopped_by(cause, verdict.status == "feasible"))
+        if verdict.status == "infeasible" and "substation_pu" in self._case._left_out:
+            warning = substation_warning(self._case.feeder)
+            verdict = replace(verdict, reason=f"{verdict.reason}. Note that {warning}")
         return checked(self._result(cube, verdict), self.clock)
 
     def _result(self, cube: xr.Dataset, verdict: Verdict) -> Result:
@@ -106,7 +121,7 @@ def stopped_by(cause: str, with_plan: bool) -> str:
 
 
 def checked(result: Result, clock: Clock) -> Result:
-    result.cube.attrs["check_passed"] = int(result.check().ok)
+    result._record_check()
     result.cube.attrs["seconds"] = clock.elapsed_s
     return result
 

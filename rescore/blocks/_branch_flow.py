@@ -9,6 +9,7 @@ from typing import Any
 
 import pyomo.core as pyo
 
+from rescore._overtime import stop_if_overtime
 from rescore.blocks._cones import add_cones, add_currents
 from rescore.blocks._flow_limits import Demand, FlowLimits, flow_limits, ways_to_carry
 from rescore.blocks._losses import add_losses, loss_share
@@ -24,6 +25,7 @@ def add_branch_flow(
     point: Any, case: Case, topology: Topology, load_level: float, supplies: Sequence[Supply]
 ) -> None:
     """Power balance, voltage drop and their limits. A live bus takes all of its load."""
+    stop_if_overtime()
     outage, demand = topology.outage, demand_pu(case, load_level)
     point.p = pyo.Var(list(outage.lines))
     point.q = pyo.Var(list(outage.lines))

@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import Any, ClassVar, Literal, Self
@@ -29,6 +29,7 @@ In a box, kW and kvar each run from zero to what the rating gives at its power f
 
 _ORIGINS = ("published", "inferred", "calibrated", "assumed")
 _MOST_LISTED = 15
+_MOST_FAULTS, _MOST_FAULT_POINTS = 1_000, 50_000
 
 
 class Fault(Record):
@@ -86,7 +87,9 @@ class Case(Record):
     generators: tuple[Generator, ...] = setting((), "Dispatchable generators, one to a bus.")
     min_voltage_pu: float = setting(0.95, "Lowest voltage at a live bus.", "pu", ge=0.5, le=1.5)
     max_voltage_pu: float = setting(1.05, "Highest voltage at a live bus.", "pu", ge=0.5, le=1.5)
-    substation_pu: float = setting(1.0, "Voltage held at each substation.", "pu", gt=0)
+    substation_pu: float = setting(
+        1.0, "Voltage held at each substation, whatever the feeder's file states.", "pu", gt=0
+    )
     master_pu: float = setting(1.0, "Voltage held by an island's master.", "pu", gt=0)
     substation_kva: float | None = setting(
         None,
@@ -152,10 +155,21 @@ class Case(Record):
         require_known("origin", (note.split(":")[0] for note in self.provenance.values()), _ORIGINS)
         return self
 
+    @classmethod
+    def _require_keys(cls, keys: Iterable[object]) -> None:
+        for key in keys:
+            if key not in cls.model_fields and (studies := _studies_with(key)):
+                own = cls.model_fields["study"].default
+                raise InputError(
+                    f"unknown key {key!r}: it is a setting of {' and '.join(studies)}, "
+                    f"and not of {own if isinstance(own, str) else 'this study'}"
+                )
+            super()._require_keys([key])
+
     def replace(self, **changes: Any) -> Self:
         """A validated copy with these settings changed. They lose their provenance."""
-        require_known("key", changes, type(self).model_fields)
-        current = {key: getattr(self, key) for key in type(self).model_fields}
+        self._require_keys(changes)
+        current = {key: getattr(self, key) for key in self.model_fields_set}
         kept = {key: note for key, note in self.provenance.items() if key not in changes}
         changed = self._parse(current | {"provenance": kept} | changes)
         if "_reduced" in vars(self) and not changes.keys() & self._YEAR_KEYS:
@@ -281,9 +295,41 @@ class Case(Record):
                 if self.feeder.bus(bus).is_substation:
                     raise InputError(f"bus {bus} is a substation")
 
+    def _require_solvable_size(self) -> None:
+        """Asked before a solve and not on reading, so that whatever was stored still opens."""
+        if (count := len(self._damage)) > _MOST_FAULTS:
+            raise InputError(
+                f"the case has {count:,} faults, more than the limit of {_MOST_FAULTS:,}; plan "
+                "for fewer, and try the plan on the rest with `rescore stress`"
+            )
+        count = len(self._faults)
+        points = len(self._day_in(self._states[-1]).points)
+        if max(1, count) * points > _MOST_FAULT_POINTS:
+            raise InputError(
+                f"{count:,} faults × {points:,} operating points pass the limit of "
+                f"{_MOST_FAULT_POINTS:,}; take fewer faults, periods or scenarios"
+            )
+
+    @property
+    def _stated_by_feeder(self) -> set[str]:
+        """The settings for which the feeder states something else than their default."""
+        return set() if math.isclose(self.feeder.source_pu, 1, abs_tol=5e-4) else {"substation_pu"}
+
+    @property
+    def _left_out(self) -> set[str]:
+        """Those of them that the case does not give. They stay left out wherever it is stored."""
+        return self._stated_by_feeder - self.model_fields_set
+
+    def _settings(self, exclude: set[str], **options: Any) -> dict[str, Any]:
+        """As plain data, to tell cases apart. Lengths of lines count where they set a price."""
+        plain = self.model_dump(mode="json", exclude=exclude, **options)
+        for line in () if "tie_km" in self._left_out else plain["feeder"]["lines"]:
+            line.pop("length_km", None)
+        return plain
+
     def _differences(self, other: "Case") -> list[str]:
         """The keys that differ, but for those that only describe. The profiles count by content."""
-        ours, theirs = (c.model_dump(exclude={"title", "provenance"}) for c in (self, other))
+        ours, theirs = (each._settings(exclude={"title", "provenance"}) for each in (self, other))
         changed = [key for key in ours | theirs if ours.get(key) != theirs.get(key)]
         one, two = self.day.to_frame(), other.day.to_frame()
         # Clustering may differ between machines in the last digits.
@@ -292,7 +338,8 @@ class Case(Record):
 
     def _to_json(self) -> str:
         """The whole case, with its reduced year, so that it needs no other file."""
-        stored = {"format_version": FORMAT_VERSION} | self.model_dump(mode="json")
+        stored = {"format_version": FORMAT_VERSION}
+        stored |= self.model_dump(mode="json", exclude=self._left_out)
         return json.dumps(stored | {"reduced_year": self._reduced.model_dump(mode="json")})
 
     @classmethod
@@ -305,6 +352,23 @@ class Case(Record):
 
     def __repr_args__(self) -> Any:
         return [("name", self.name), ("feeder", self.feeder.name), ("faults", len(self._faults))]
+
+
+def _studies_with(key: object, root: type[Case] = Case) -> list[str]:
+    own = root.model_fields["study"].default
+    found = [own] if isinstance(own, str) and key in root.model_fields else []
+    return sorted(
+        {*found, *(s for kind in root.__subclasses__() for s in _studies_with(key, kind))}
+    )
+
+
+def substation_warning(feeder: Feeder) -> str:
+    """For a case that leaves `substation_pu` out."""
+    return (
+        f"the feeder's file holds its substation at {feeder.source_pu:g} pu, but the case leaves "
+        f"substation_pu out and so has 1 pu; set substation_pu = {feeder.source_pu:g} to follow "
+        "the file"
+    )
 
 
 def _brief(value: Any) -> str:

@@ -114,7 +114,9 @@ class GeneratorSiting(Case):
 class GeneratorBudget(GeneratorSiting):
     """A cap on their price."""
 
-    budget: float | None = setting(None, "The most that is spent on generators.", "$", ge=0)
+    budget: float | None = setting(
+        None, "The most capital that is spent on generators, paid once.", "$ of capital", ge=0
+    )
 
 
 class DemandResponse(Case):

@@ -15,6 +15,11 @@ from rescore.case._storms import Storms
 from rescore.case._switching import Switching
 
 
+def annual_factor(given: float | None, rate: float, years: int) -> float:
+    """The capital recovery factor (3), unless another is given."""
+    return given or (rate / (1 - (1 + rate) ** -years) if rate else 1 / years)
+
+
 class Investments(Record):
     """What a plan buys."""
 
@@ -34,7 +39,13 @@ class Upgrades(GeneratorSiting, MobileGenerators, Switching, Storms):
     existing_ties: tuple[str, ...] = setting((), "Those that are there already, with a switch.")
     tie_switch_cost: float = setting(5000.0, "Price of a tie's switch.", "$", ge=0, le=1e9)
     tie_line_cost: float = setting(10000.0, "Price of a tie's line.", "$/km", ge=0, le=1e9)
-    tie_km: float = setting(1.0, "Length of a tie.", "km", ge=0, le=1e3)
+    tie_km: float = setting(
+        1.0,
+        "Length of every tie. Left out, it is only of those without a `length_km` in the feeder.",
+        "km",
+        ge=0,
+        le=1e3,
+    )
     tie_km_by_line: Table[NonNegativeFloat] = setting({}, "By tie: its own length.", "km")
     switches: tuple[str, ...] | None = setting(
         (), "The normally closed lines that can be opened. None in the paper."
@@ -57,7 +68,13 @@ class Upgrades(GeneratorSiting, MobileGenerators, Switching, Storms):
     )
     interest_rate: float = setting(0.1, "r in (3).", "1/year", ge=0, le=1)
     lifetime_years: int = setting(15, "Y in (3).", "years", ge=1, le=200)
-    budget: float | None = setting(None, "The most annualized investment.", "$/year", ge=0)
+    budget: float | None = setting(
+        None,
+        "The most investment in a year. This is not capital, which may be 1 / `annual_factor` "
+        "times as much.",
+        "$/year",
+        ge=0,
+    )
     investments: Investments | None = setting(
         None, "Buy just these, and choose only their operation."
     )
@@ -85,7 +102,10 @@ class Upgrades(GeneratorSiting, MobileGenerators, Switching, Storms):
                 self._require_on_offer(self.investments)
             least, what = sum(self._costs_of(self.investments).values()), "the investments cost"
         if self.budget is not None and least > self.budget + 1e-6:
-            raise InputError(f"budget = {self.budget:,.0f}, but {what} {least:,.0f} a year")
+            raise InputError(
+                f"budget = {self.budget:,.0f} $ a year, but {what} {least:,.0f} $ a year "
+                f"({least / self._annual_factor:,.0f} $ of capital)"
+            )
         return self
 
     def _require_on_offer(self, plan: Investments) -> None:
@@ -121,8 +141,19 @@ class Upgrades(GeneratorSiting, MobileGenerators, Switching, Storms):
         ties = [line.name for line in self.feeder.lines if line.normally_open]
         offered = set(self._line_names(ties if self.ties is None else self.ties))
         offered -= set(self._line_names(self.existing_ties))
-        own = {self.feeder.line(name).name: km for name, km in self.tie_km_by_line.items()}
+        own = self._feeders_tie_km if "tie_km" in self._left_out else {}
+        own |= {self.feeder.line(name).name: km for name, km in self.tie_km_by_line.items()}
         return {name: own.get(name, self.tie_km) for name in ties if name in offered}
+
+    @property
+    def _feeders_tie_km(self) -> dict[str, float]:
+        ties = (line for line in self.feeder.lines if line.normally_open)
+        return {line.name: line.length_km for line in ties if line.length_km is not None}
+
+    @property
+    def _stated_by_feeder(self) -> set[str]:
+        lengths = {"tie_km"} if set(self._feeders_tie_km.values()) - {1} else set()
+        return super()._stated_by_feeder | lengths
 
     def _savable(self, fault: Fault) -> set[str]:
         """The lines of a storm that hardening would keep in service."""
@@ -134,9 +165,7 @@ class Upgrades(GeneratorSiting, MobileGenerators, Switching, Storms):
 
     @property
     def _annual_factor(self) -> float:
-        """The capital recovery factor (3), unless another is given."""
-        rate, years = self.interest_rate, self.lifetime_years
-        return self.annual_factor or (rate / (1 - (1 + rate) ** -years) if rate else 1 / years)
+        return annual_factor(self.annual_factor, self.interest_rate, self.lifetime_years)
 
     def _annual_costs(
         self,

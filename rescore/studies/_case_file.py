@@ -3,7 +3,7 @@
 from pprint import pformat
 from typing import Any
 
-from rescore._values import toml_value
+from rescore._values import toml_line
 from rescore.case._base import FORMAT_VERSION, Case
 from rescore.network import list_feeders, load_feeder
 from rescore.studies._catalogue import list_cases, load_case
@@ -29,7 +29,7 @@ def case_file(case: Case) -> str:
     entries = {"format_version": FORMAT_VERSION} | head | named | _changes(case, base)
     if notes := {k: note for k, note in case.provenance.items() if not base or k in entries}:
         entries["provenance"] = notes
-    return "".join(f"{key} = {toml_value(value)}\n" for key, value in entries.items())
+    return "".join(f"{toml_line(key, value)}\n" for key, value in entries.items())
 
 
 def repeating_code(case: Case, solver: str, method: str) -> str:
@@ -58,8 +58,11 @@ def _original(case: Case) -> Case | None:
 def _changes(case: Case, base: Case | None) -> dict[str, Any]:
     """From the original, or else from the defaults."""
     ours = case.model_dump(mode="json", exclude={"study", "name", "title", "provenance"})
+    # To give one of these its default is not the same as to leave it out.
+    stated = case._stated_by_feeder - case._left_out
     if base is None:
-        given = case.model_dump(mode="json", exclude_defaults=True)
-        return {key: plain_setting(case, key) for key in ours if key in given}
-    theirs = base.model_dump(mode="json")
-    return {key: plain_setting(case, key) for key in ours if ours[key] != theirs[key]}
+        given = case.model_dump(mode="json", exclude_defaults=True).keys() | stated
+    else:
+        theirs = base.model_dump(mode="json")
+        given = {key for key in ours if ours[key] != theirs[key]} | stated
+    return {key: plain_setting(case, key) for key in ours if key in given}

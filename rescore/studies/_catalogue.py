@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from rescore._errors import InputError, about, require_known, require_readable_version, unknown
+from rescore._errors import InputError, about, require_readable_version, unknown
 from rescore._files import PathLike, bundled
-from rescore._text import read_toml
+from rescore._text import MOST_DEPTH, read_toml
 from rescore.case._base import FORMAT_VERSION, Case
 from rescore.network import list_feeders
 from rescore.scenarios._profiles import LOAD_PROFILES, WEATHER_YEARS
@@ -37,7 +37,8 @@ def load_case(name_or_path: PathLike) -> Case:
     where = str(name_or_path)
     data = _read(name_or_path, Path(), [])
     name = where if where in _bundled_cases() else Path(where).stem
-    return _case_type(data, where)._parse({"name": name} | data, where)
+    kind = _case_type(data, where)
+    return kind._parse({"name": name} | data | {"study": study_named(data["study"])}, where)
 
 
 def restore_case(stored: Mapping[str, Any], where: str) -> Case:
@@ -51,8 +52,15 @@ def _case_type(data: Mapping[str, Any], where: str) -> type[Case]:
     if "study" not in data:
         raise InputError(f'{where}: study is missing; add a line such as study = "hosting"')
     with about(where):
-        require_known("study", [data["study"]], CASE_TYPES)
-    return CASE_TYPES[data["study"]]
+        return CASE_TYPES[study_named(data["study"])]
+
+
+def study_named(name: Any) -> str:
+    """In capitals or not."""
+    folded = name.strip().casefold() if isinstance(name, str) else None
+    if folded is None or folded not in CASE_TYPES:
+        raise unknown("study", name, CASE_TYPES)
+    return folded
 
 
 def _bundled_cases() -> dict[str, Path]:
@@ -68,6 +76,8 @@ def _read(name_or_path: PathLike, folder: Path, heirs: list[Path]) -> dict[str, 
         raise unknown("case", name_or_path, cases)
     if path.resolve() in heirs:
         raise InputError(f"{path} extends itself")
+    if len(heirs) > MOST_DEPTH:
+        raise InputError(f"{heirs[0]} is nested too deeply: the limit is {MOST_DEPTH} `extends`")
     data = read_toml(path)
     require_readable_version(data.pop("format_version", 1), FORMAT_VERSION, str(path))
     _anchor_paths(data, path.resolve().parent)

@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from rescore._overtime import Overtime, building_until
 from rescore.blocks._supply import BASE_KVA
 from rescore.case._base import NORMAL, Case
 from rescore.scenarios._set import Point
@@ -29,6 +30,16 @@ def explain_infeasible(
     """One line with the limit, the place and the amount. `awake` are the points to try first."""
     # With its own time: the verdict is in, and is of little use without its cause.
     solver = Solver(solver.name, solver.clock.extended(_EXPLAIN_S), one_of_many=True)
+    try:
+        with building_until(lambda: solver.clock.elapsed_s > _EXPLAIN_S):
+            return _worst_breach(case, build, solver, awake)
+    except Overtime:
+        return "no plan keeps every limit, and the case is too large to find the one at fault"
+
+
+def _worst_breach(
+    case: _Case, build: Callable[[_Case], Any], solver: Solver, awake: Collection[Point]
+) -> str:
     # Wide limits give wide big-M terms. The true ones return as rows, which can be softened.
     model = build(case.replace(min_voltage_pu=0.5, max_voltage_pu=1.5))
     for state in model.state.values():

@@ -14,9 +14,16 @@ import pyomo.core as pyo
 from rescore._arrays import Flags
 from rescore.scenarios._set import Point
 from rescore.solvers._problem import Problem
-from rescore.solvers._pyomo import compile_model
+from rescore.solvers._pyomo import Compiled, compile_model
 
 _MOST_ROWS_AT_ONCE = 200_000  # Pyomo holds about 700 bytes for each while it compiles.
+
+
+def compile_states(model: Any) -> Compiled:
+    """A large model point by point, which saves memory and lets the time limit stop it."""
+    points = [block for state in model.state.values() for block in state.point.values()]
+    rows = sum(map(len, model.component_objects(pyo.Constraint)))
+    return compile_model(model, points if rows > _MOST_ROWS_AT_ONCE else ())
 
 
 class Structure:
@@ -24,9 +31,7 @@ class Structure:
 
     def __init__(self, model: Any) -> None:
         self.model = model
-        points = [block for state in model.state.values() for block in state.point.values()]
-        rows = sum(map(len, model.component_objects(pyo.Constraint)))
-        self.compiled = compile_model(model, points if rows > _MOST_ROWS_AT_ONCE else ())
+        self.compiled = compile_states(model)
         self.places: list[tuple[str, Point | None]] = []
         """The state and the point of each group."""
         group_of: dict[int, int] = {}

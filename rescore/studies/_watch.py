@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import xarray as xr
@@ -23,16 +23,25 @@ class Watch:
     progress: Callable[[Progress], None] | None = None
     keep: Callable[[xr.Dataset, Verdict], None] | None = None
     best: Callable[[], Interim | None] = lambda: None
+    _latest: Progress = field(default_factory=lambda: Progress(0, math.nan, math.nan))
     _kept: float = math.nan
     _spent_s: float = 0.0
 
     def __call__(self, now: Progress) -> None:
+        self._latest = now
         due = self._spent_s <= _SHARE * now.seconds
         if self.keep and due and math.isfinite(now.objective) and now.objective != self._kept:
             started = time.monotonic()
-            if found := self.best():
-                self._kept, (cube, metrics) = now.objective, found
-                self.keep(cube, Verdict("feasible", now.objective, now.bound, metrics=metrics))
+            if found := self.so_far():
+                self._kept = now.objective
+                self.keep(*found)
             self._spent_s += time.monotonic() - started
         if self.progress:
             self.progress(now)
+
+    def so_far(self) -> tuple[xr.Dataset, Verdict] | None:
+        """The best plan as it stands, with no ties broken."""
+        now = self._latest
+        if not (math.isfinite(now.objective) and (found := self.best())):
+            return None
+        return found[0], Verdict("feasible", now.objective, now.bound, metrics=found[1])

@@ -14,7 +14,9 @@ import numpy as np
 from rescore._api import as_case
 from rescore._errors import InputError, require_known, require_unique
 from rescore._files import PathLike
+from rescore._records import unit_of
 from rescore._solve import Solve, limited, same_labels
+from rescore._values import MOST_POINTS, require_grid_size
 from rescore.case._base import Case
 from rescore.results._result import Result
 from rescore.results._stacking import Point, label_of, stacked
@@ -23,7 +25,6 @@ from rescore.results._sweep import Sweep
 from rescore.tuning._files import PointStore, point_name
 from rescore.tuning._workers import Count, Failure, Task, working
 
-MOST_POINTS = 10_000
 _NOT_SETTINGS = ("study", "name", "title", "provenance")
 Index = tuple[int, ...]
 
@@ -84,6 +85,7 @@ class Runner:
         for index, change in changes.items():
             try:
                 case = self.case.replace(**change)
+                case._require_solvable_size()
                 name = point_name(case, self.solver, self.method)
             except InputError as error:
                 points[index] = Point(status="invalid", reason=str(error))
@@ -93,7 +95,7 @@ class Runner:
                 cases[index] = case
         if all(point.status == "invalid" for point in points.values()):
             raise InputError(next(iter(points.values())).reason)
-        done = len(points) - len(cases)
+        done, fields = len(points) - len(cases), type(self.case).model_fields
 
         def report(latest: str) -> None:
             if self.progress:
@@ -123,7 +125,8 @@ class Runner:
                         said = f"{outcome.status}, {said}"
                     done += 1
                     place = ", ".join(
-                        f"{key} = {label_of(value)}" for key, value in changes[index].items()
+                        f"{key} = {label_of(value)} {unit_of(fields[key])}".rstrip()
+                        for key, value in changes[index].items()
                     )
                     report(f"{place[:120]}: {said}" if place else said)
         return points
@@ -133,8 +136,13 @@ def settings_of(case: Case) -> list[str]:
     return [key for key in type(case).model_fields if key not in _NOT_SETTINGS]
 
 
+def require_settings(case: Case, keys: Iterable[str]) -> None:
+    case._require_keys(keys)
+    require_known("setting", keys, settings_of(case))
+
+
 def _grid(case: Case, vary: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:
-    require_known("setting", vary, settings_of(case))
+    require_settings(case, vary)
     if not vary:
         raise InputError("there is nothing to vary; name a setting and its values")
     grid = {}
@@ -146,8 +154,7 @@ def _grid(case: Case, vary: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]
         if not grid[key]:
             raise InputError(f"{key} has no values")
         require_unique(f"value of {key}", map(label_of, grid[key]))
-    if math.prod(map(len, grid.values())) > MOST_POINTS:
-        raise InputError(f"the grid has more than the limit of {MOST_POINTS:,} points")
+    require_grid_size(math.prod(map(len, grid.values())))
     return grid
 
 

@@ -11,13 +11,14 @@ from rescore._api import as_case
 from rescore._errors import InputError
 from rescore._files import PathLike
 from rescore._solve import limited
+from rescore._values import MOST_POINTS
 from rescore.case._base import Case
 from rescore.results._cube import expected_kwh, shed_kwh_by_bus
 from rescore.results._result import Result
 from rescore.results._stacking import Point, stacked
 from rescore.results._sweep import Sweep
 from rescore.tuning._files import PointStore
-from rescore.tuning._sweep import MOST_POINTS, Index, Runner
+from rescore.tuning._sweep import Index, Runner
 from rescore.tuning._workers import Count
 
 _FAR_MORE = 1e3
@@ -44,7 +45,7 @@ def _curve(case: Case) -> _Curve:
     if case.study == "recovery":
         price = min(1e6, _FAR_MORE * given["shedding_cost"])
         dear = {"budget": None, "shedding_cost": price, "cvar_weight": 0}
-        return _Curve("budget", "investment", "investment", "$", dear, {"budget": 0})
+        return _Curve("budget", "investment", "investment", "$ of capital", dear, {"budget": 0})
     if case.study == "hardening":
         storms = {"emergency_weight": _FAR_MORE, "normal_weight": 0, "cvar_weight": 0}
         free = {"budget": None, "investments": None, "buy_whole_fleet": False}

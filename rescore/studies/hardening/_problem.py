@@ -11,9 +11,9 @@ from rescore.case._base import NORMAL
 from rescore.case._upgrades import Investments
 from rescore.scenarios._set import Point
 from rescore.solvers._problem import Problem
-from rescore.solvers._pyomo import compile_model
 from rescore.studies._merging import Merging
 from rescore.studies._reading import Columns, Values
+from rescore.studies._structure import compile_states
 from rescore.studies.hardening._case import HardeningCase
 from rescore.studies.hardening._model import build
 
@@ -35,7 +35,7 @@ class Merged:
         self.case, self.merged = case, dict(merged)
         with PauseGC():
             self.model = build(case, merged, paths=paths, checkpoint=checkpoint)
-            self.compiled = compile_model(self.model)
+            self.compiled = compile_states(self.model)
         self.problem = self.compiled.problem
         self._columns: dict[str, Columns] = {}
         for name in set(merged) - {NORMAL}:

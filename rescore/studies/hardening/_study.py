@@ -126,8 +126,8 @@ def _idle(case: HardeningCase, state: str) -> Values:
     feeder, fault = case.feeder, next(each for each in case._faults if each.name == state)
     saved = set(case._line_names(_least(case).hardened)) & case._savable(fault)
     fault = fault.model_copy(update={"lines": tuple(case._faulted(fault) - saved)})
-    live, closed = case._unaffected(fault), feeder._closed_lines(fault.lines)
-    carries = [line in closed and line.to_bus in live for line in feeder.lines]
+    live, closed = case._unaffected(fault), {x.name for x in feeder._closed_lines(fault.lines)}
+    carries = [line.name in closed and line.to_bus in live for line in feeder.lines]
     day = np.ones(len(case.day.hours))
     return {
         "live": np.outer([bus in live for bus in feeder._bus], day),

@@ -42,8 +42,8 @@ def build(
     per_fault = case.curtailment_per_fault
     shared_pv = {} if per_fault else add_pv_schedule(model, case, model.pv_capacity, capped)
 
-    @model.Block([NORMAL, *faults])
-    def state(block: Any, name: str) -> None:
+    model.state = pyo.Block([NORMAL, *faults])
+    for name, block in model.state.items():
         checkpoint()
         pv = shared_pv or add_pv_schedule(block, case, model.pv_capacity, capped)
         if name == NORMAL:
@@ -55,8 +55,8 @@ def build(
             add_dispatch(block, case, topology.live, model.stationed)
             block.shedding_cost = pyo.Expression(expr=_shedding_cost(case, faults[name], block))
 
-        @block.Block(day.points)
-        def point(at: Any, t: int, scenario: int) -> None:
+        block.point = pyo.Block(day.points)
+        for (t, scenario), at in block.point.items():
             supplies = add_supplies(at, case, topology, pv[t, scenario], block.component("sent"), t)
             add_branch_flow(at, case, topology, day._level("load", (t, scenario)), supplies)
 

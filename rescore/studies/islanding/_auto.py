@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 
 from rescore._arrays import Floats
+from rescore._overtime import thread_pool
 from rescore.case._base import NORMAL
 from rescore.solvers._clarabel import solve_convex
 from rescore.solvers._clock import Clock
@@ -19,7 +20,7 @@ _MOST_NODES = 300  # To improve one mode of a siting. That supplies plans, and n
 
 
 def solve_auto(run: Run, clock: Clock, start: Siting | None) -> None:
-    with ThreadPoolExecutor(2) as pool:
+    with thread_pool(2) as pool:
         _Auto(run, clock, pool).solve(start)
 
 

@@ -15,7 +15,7 @@ from rescore.case._base import NORMAL
 from rescore.network._topology import graph_of
 from rescore.scenarios import ScenarioSet
 from rescore.solvers._problem import Problem
-from rescore.solvers._pyomo import compile_model
+from rescore.studies._structure import compile_states
 from rescore.studies.islanding._case import IslandingCase
 from rescore.studies.islanding._model import build, outage_of
 
@@ -44,7 +44,7 @@ class Modes:
         self.case, self.outages = case, {state: outage_of(case, state) for state in states}
         with PauseGC():
             self.model = build(case, states, day, checkpoint=checkpoint)
-            self.compiled = compile_model(self.model)
+            self.compiled = compile_states(self.model)
         self.decisions: dict[tuple[str, str, str], Any] = {
             ("", "bought", bus): each for bus, each in self.model.bought.items()
         }

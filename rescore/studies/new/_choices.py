@@ -1,13 +1,16 @@
 """Each study's first sites, resources and faults, in proportion to a feeder's load."""
 
 from collections.abc import Callable, Iterator
-from typing import Any
 
 from rescore.studies.new._limits import WARNING, Choice, limits
 from rescore.studies.new._survey import Survey, rounded
 
 _SPREAD = "at the largest loads of zones that share the feeder's load"
 _POLES_PER_LINE = 5
+_GENERATOR_COST = 800  # $ of capital for each kVA.
+_PRICED = (
+    f"at {_GENERATOR_COST} $/kVA of capital (1,000 $/kW in Ghasemi et al. 2021, at 0.8 kW/kVA)"
+)
 
 
 def hosting(survey: Survey, seed: int) -> Iterator[Choice]:
@@ -50,14 +53,7 @@ def recovery(survey: Survey, seed: int) -> Iterator[Choice]:
     yield _faults(survey, seed)
     yield (generators := _generators(survey))
     yield Choice("ratings", "circle", "True kVA ratings. The paper's octagons pass them by 8 %.")
-    kva = survey.size(0.1)
-    yield _candidates(
-        survey,
-        generators,
-        3,
-        {"kva": kva, "cost": rounded(50 * kva)},
-        "10 % of the load, at the paper's 50 $/kVA",
-    )
+    yield _candidates(survey, generators, 3, 0.1, priced=True)
     yield from _plants(survey, "pv")
     why = "A mobile battery gives 6 % of the load for about three hours."
     yield Choice("storage_kw", survey.size(0.06), why)
@@ -85,14 +81,7 @@ def hardening(survey: Survey, seed: int) -> Iterator[Choice]:
     why = "The feeder's ties are there already. Take one out to have it offered for sale."
     yield Choice("existing_ties", ties, why)
     yield (generators := _generators(survey, assumed=False))
-    kva = survey.size(0.12)
-    yield _candidates(
-        survey,
-        generators,
-        4,
-        {"kva": kva, "cost": rounded(800 * kva)},
-        "12 % of the load, at the paper's 1,000 $/kW",
-    )
+    yield _candidates(survey, generators, 4, 0.12, priced=True)
     yield Choice("max_new_generators", 2)
     why = "A mobile generator is 2 % of the load, and is bought only if it pays."
     yield Choice("mobile_kva", survey.size(0.02), why)
@@ -134,7 +123,7 @@ def islanding(survey: Survey, seed: int) -> Iterator[Choice]:
     why = f"The grid is lost, and one line drawn with seed {seed}."
     yield Choice("faults", [{"name": "no grid", "lines": list(lost)}], why)
     yield (generators := _generators(survey, assumed=False))
-    yield _candidates(survey, generators, 4, {"kva": survey.size(0.25)}, "25 % of the load")
+    yield _candidates(survey, generators, 4, 0.25, priced=False)
     yield Choice("max_new_generators", 2)
     yield Choice("meshed", False, "Radial islands, and any number of them.")
     yield from _plants(survey, "pv")
@@ -171,8 +160,11 @@ def _generators(survey: Survey, assumed: bool = True) -> Choice:
 
 
 def _candidates(
-    survey: Survey, generators: Choice, count: int, unit: dict[str, Any], size: str
+    survey: Survey, generators: Choice, count: int, share: float, priced: bool
 ) -> Choice:
+    unit = {"kva": survey.size(share)}
+    unit |= {"cost": round(_GENERATOR_COST * unit["kva"], 2)} if priced else {}
+    size = f"{100 * share:.0f} % of the load" + f", {_PRICED}" * priced
     sites = survey.sites(count, but=[each["bus"] for each in generators.value])
     why = f"Generators on offer, each {size}, {_SPREAD}."
     return Choice("candidates", [{"bus": bus} | unit for bus in sites], why)

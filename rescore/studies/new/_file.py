@@ -6,16 +6,15 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from rescore._errors import InputError, require_known
+from rescore._errors import InputError
 from rescore._files import PathLike
-from rescore._text import tidy
-from rescore._values import ascii_toml, toml_value
+from rescore._values import toml_line
 from rescore.case._base import FORMAT_VERSION
 from rescore.network import Feeder, describe_feeder, list_feeders, load_feeder
 from rescore.network._source import FeederFile
 from rescore.scenarios._profiles import LOAD_PROFILES, WEATHER_YEARS
 from rescore.scenarios._source import profile_file
-from rescore.studies._catalogue import CASE_TYPES
+from rescore.studies._catalogue import CASE_TYPES, study_named
 from rescore.studies.new._choices import CHOICES
 from rescore.studies.new._limits import WARNING, Choice
 from rescore.studies.new._survey import Survey
@@ -39,7 +38,7 @@ def new_case(
     A file is a path, or a mapping with `file` and its options. A `Feeder` or a pandapower network
     is written into the case whole.
     """
-    require_known("study", [study], CHOICES)
+    study = study_named(study)
     network, entry = _feeder_entry(feeder)
     _LOG.info("%s", described := describe_feeder(network))
     case_type, survey = CASE_TYPES[study], Survey(network)
@@ -76,11 +75,11 @@ def new_case(
     for key, value, why in [*choices, Choice("provenance", notes, "For `case.inputs()`.")]:
         if why.startswith(WARNING):
             _LOG.info("%s: %s", key, why.removeprefix(WARNING))
-        text = f"{key} = {toml_value(value)}"
+        text = toml_line(key, value)
         if key == "provenance":
             text = "\n".join(["[provenance]", *(f'{name} = "assumed"' for name in value)])
         lines += ["", *_comment(why)] if why else []
-        lines.append(text if tidy(text) == text else ascii_toml(text))  # Reading would change it.
+        lines.append(text)
     return "\n".join(lines) + "\n"
 
 

@@ -7,8 +7,8 @@ import numpy as np
 from pyomo.common.gc_manager import PauseGC
 
 from rescore.solvers._clock import Clock, OutOfTime
-from rescore.solvers._pyomo import compile_model
 from rescore.solvers._solver import Solution, Solver
+from rescore.studies._structure import compile_states
 from rescore.studies.recovery._fault_problem import DECISIONS, state_columns
 from rescore.studies.recovery._model import build
 from rescore.studies.recovery._run import Run
@@ -28,7 +28,7 @@ def _solve_whole(run: Run, solver: Solver, ordered: list[str]) -> None:
     run.begin("building the model")
     with PauseGC():
         model = build(run.case, ordered=ordered, checkpoint=solver.clock.require_time)
-        compiled = compile_model(model)
+        compiled = compile_states(model)
     columns = [state_columns(run.case, compiled, state) for state in model.state.values()]
     bought, problem = [compiled.position(each) for each in model.bought.values()], compiled.problem
     del model, compiled

@@ -12,10 +12,11 @@ from pyomo.common.gc_manager import PauseGC
 from rescore._arrays import Flags, Floats, Indices
 from rescore.case._base import Fault
 from rescore.solvers._problem import Problem
-from rescore.solvers._pyomo import Compiled, compile_model
+from rescore.solvers._pyomo import Compiled
 from rescore.solvers._recourse import Equipment
 from rescore.solvers._solver import Solution, Solver
 from rescore.studies._reading import Columns
+from rescore.studies._structure import compile_states
 from rescore.studies.recovery._case import RecoveryCase
 from rescore.studies.recovery._detail import Detail
 from rescore.studies.recovery._model import build
@@ -68,7 +69,7 @@ class FaultProblem:
 
     def _compiled(self, fault: Fault) -> Problem:
         model = build(self.case, [fault], [fault.name] * self.strict)
-        compiled, state = compile_model(model), model.state[fault.name]
+        compiled, state = compile_states(model), model.state[fault.name]
         whole = compiled.problem
         self.columns = state_columns(self.case, compiled, state)
         self.rows = RowLabels(compiled.constraints, state)

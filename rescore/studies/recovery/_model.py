@@ -42,8 +42,8 @@ def build(
     add_siting(model, case)
     add_fleet(model, case)
 
-    @model.Block(list(by_name))
-    def state(block: Any, name: str) -> None:
+    model.state = pyo.Block(list(by_name))
+    for name, block in model.state.items():
         checkpoint()
         _add_fault(block, model, case, by_name[name])
         if name in ordered:
@@ -73,8 +73,8 @@ def _add_fault(state: Any, model: Any, case: RecoveryCase, fault: Fault) -> None
         for t, topology in enumerate(topologies)
     ]
 
-    @state.Block(day.points)
-    def point(at: Any, t: int, scenario: int) -> None:
+    state.point = pyo.Block(day.points)
+    for (t, scenario), at in state.point.items():
         topology, load_level = topologies[t], day._level("load", (t, scenario))
         units = connected_units(case, state.sent, day._start_h(t))
         supplies = [

@@ -69,8 +69,8 @@ def solve(
         return (cube := plan_cube(case, search.plans)), metrics_of(cube, case, search.plans)
 
     progress.best = best
-    if start is not None:
-        _start_from(run, searcher, start)
+    if start is not None:  # It builds every fault's model, and must leave time for a first plan.
+        _start_from(run, searcher.within(searcher.clock.left_s / 2), start)
     METHODS[method](run, searcher)
     if search.bound == math.inf:
         return input_cube(case), Verdict("infeasible", reason=_explain(run))

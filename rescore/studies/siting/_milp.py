@@ -13,9 +13,9 @@ from rescore.blocks._supply import BASE_KVA
 from rescore.case._base import Fault
 from rescore.case._sequence import Move
 from rescore.solvers._problem import Problem
-from rescore.solvers._pyomo import compile_model
 from rescore.solvers._solver import Solution, Solver
 from rescore.studies._reading import Columns, Values
+from rescore.studies._structure import compile_states
 from rescore.studies.siting._case import SitingCase
 from rescore.studies.siting._model import build
 from rescore.studies.siting._plan import TIE, Sites, Steps
@@ -44,7 +44,7 @@ class Milp:
         self.case, self.sites = case, sites
         with PauseGC():
             self.model = build(case, faults, sites, checkpoint)
-            self.compiled = compile_model(self.model)
+            self.compiled = compile_states(self.model)
         self._moves: dict[tuple[str, Move], list[int]] = {}
         for name, state in self.model.state.items():
             moves: list[Move] = [("switch", line) for line in state.period[0].operated]
