@@ -5,6 +5,8 @@ from html import escape
 
 import xarray as xr
 
+_MODEL_ERRORS = ("voltage_error", "loss_error")
+
 
 def untypeset(html: str) -> str:
     """Jupyter would read names and prices between dollar signs as TeX."""
@@ -32,6 +34,10 @@ class Deviation:
     message: str
 
 
+def _size(found: Deviation) -> str:
+    return f"{found.size:{',.0f' if found.size >= 1e3 else '.3g'}} {found.unit}"
+
+
 @dataclass(frozen=True, repr=False)
 class CheckReport:
     """`ac` holds the AC `voltage_pu`, `current_a`, `reference_kva` and `loss_kw` at each point."""
@@ -57,8 +63,23 @@ class CheckReport:
     def _headline(self) -> str:
         if not self.ok:
             return "Check FAILED"
+        if self._breaches:
+            return f"Check passed in the model only: {self._breaches}"
         points = int(self.ac["loss_kw"].count())
         return f"Check passed: every rule is kept, and AC power flow solves at all {points} points"
+
+    @property
+    def _breaches(self) -> str:
+        """The limits that a plan breaks although it passes, and the repair. Empty if none."""
+        broken = [each for each in self.deviations if each.kind not in _MODEL_ERRORS]
+        if not (broken and self.ok):
+            return ""
+        count = "a limit" if len(broken) == 1 else f"{len(broken)} limits"
+        sizes = ", ".join(f"{d.kind.replace('_', ' ')} by {_size(d)}" for d in broken)
+        repair = "solve with ac_safe = true (--set ac_safe=true)"
+        if any(each.kind == "microgrid_overload" for each in broken):
+            repair = "raise capacity_margin" + f", and {repair}" * (len(broken) > 1)
+        return f"AC power flow breaks {count} ({sizes}). To repair that, {repair}"
 
     def _lines(self) -> list[str]:
         broken = [f"{each.rule}: {each.message}" for each in self.violations]
@@ -72,7 +93,7 @@ class CheckReport:
 
     def _repr_html_(self) -> str:
         items = "".join(f"<li>{escape(line)}</li>" for line in self._lines())
-        colour = "#009E73" if self.ok else "#D55E00"
+        colour = "#E69F00" if self._breaches else "#009E73" if self.ok else "#D55E00"
         return untypeset(
             f'<div style="border-left: 4px solid {colour}; padding: 2px 10px; margin: 8px 0">'
             f'<b>{self._headline()}</b><ul style="margin: 4px 0">{items}</ul></div>'

@@ -74,6 +74,11 @@ class Result:
         """Check the cube as it now is against the case's rules, then by AC power flow."""
         return check(self.cube, self.case)
 
+    def _record_check(self) -> None:
+        """So that a summary can lead with the verdict, without checking again."""
+        report = self.check()
+        self.cube.attrs |= {"check_passed": int(report.ok), "ac_breaches": report._breaches}
+
     def restoration(self) -> pd.DataFrame:
         """By fault: load served, dark buses, switching, masters and mobile units."""
         return restoration(self.cube)
@@ -83,7 +88,10 @@ class Result:
         return switching(self.cube)
 
     def save(self, path: PathLike) -> None:
-        """Write netCDF. A file already there is replaced only once the new one is whole."""
+        """Write netCDF. A file already there is replaced only once the new one is whole.
+
+        If it cannot be written, the result is kept in another place, which the error names.
+        """
         write_cube(self.cube, path)
 
     def to_dict(self) -> dict[str, Any]:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import pandas as pd
 
+from rescore._records import unit_of
 from rescore._values import brief_value
 from rescore.results._result import Result
 
@@ -39,6 +40,9 @@ def changed_settings(results: Mapping[str, Result]) -> pd.DataFrame:
         }
         for name, result in results.items()
     }
+    for name, result in results.items():  # One study's budget is capital, and another's yearly.
+        if columns[name].get("budget", "none") != "none":
+            columns[name]["budget"] += f" {unit_of(type(result.case).model_fields['budget'])}"
     table = pd.DataFrame(columns)
     return table[table.nunique(axis=1) > 1].map(_shortened, na_action="ignore")
 

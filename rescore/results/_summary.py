@@ -8,11 +8,9 @@ from typing import Any
 
 import xarray as xr
 
-from rescore.results._cube import (
-    case_entry,
-    feeder_of,
-    has_plan,
-)
+from rescore.case._upgrades import annual_factor
+from rescore.results._cautions import cautions, gap_in_words
+from rescore.results._cube import case_entry, has_plan
 from rescore.results._report import untypeset
 from rescore.results._restoration import restoration
 from rescore.solvers._outcome import objective_digits
@@ -22,10 +20,6 @@ _SERVED = (
     "{mean_served_mwh:,.2f} of {demand_mwh:,.2f} MWh in the mean fault; "
     "{mean_unaided_mwh:,.2f} if nothing is done"
 )
-_COSTS = (
-    "{investment:,.0f} of investment, {emergency_cost:,.0f} of shedding in storms and "
-    "{normal_cost:,.0f} of normal operation"
-)
 _NORMAL = "{loss_mwh:.4f} MWh lost (no plan loses under {loss_bound_mwh:.4f}); open: {opened}"
 _ISLANDED = "{shed_mwh:.3f} MWh shed; resilience index {resilience_index_pct:.2f} %"
 _CONES = "largest slack {max_cone_slack_pu:.1e} pu, worth {invented_loss_kva:.3f} kVA on one line"
@@ -33,7 +27,7 @@ _SHED = "{shed_kwh:,.0f} kWh in the mean storm; {unaided_shed_kwh:,.0f} if nothi
 _HEADLINES = {
     "hosting": "{pv_kw:,.0f} kW of PV, {shed_kwh:,.0f} kWh shed",
     "recovery": "{mean_served_mwh:,.2f} of {demand_mwh:,.2f} MWh served",
-    "hardening": "{investment:,.0f} a year invested, {shed_kwh:,.0f} kWh shed",
+    "hardening": "${investment:,.0f} a year invested, {shed_kwh:,.0f} kWh shed",
     "siting": "a microgrid of {capacity_kw:,.0f} kW at {site}",
     "islanding": "{loss_mwh:.3f} MWh lost, {shed_mwh:.2f} MWh shed",
 }
@@ -71,14 +65,12 @@ def as_html(cube: xr.Dataset) -> str:
 
 def _title(cube: xr.Dataset) -> str:
     stored = " (a stored result, not solved now)" if cube.attrs.get("stored") else ""
-    return f"{case_entry(cube, 'name')}: {cube.attrs['status']}{stored}"
+    status = "; ".join(filter(None, [cube.attrs["status"], gap_in_words(cube.attrs)]))
+    return f"{case_entry(cube, 'name')}: {status}{stored}"
 
 
 def _facts(cube: xr.Dataset) -> list[tuple[str, str]]:
-    attrs, feeder = cube.attrs, feeder_of(cube)
-    facts = [("Why", attrs["reason"])] if attrs["reason"] else []
-    if feeder.caveat:
-        facts.append(("Feeder", feeder._warning))
+    attrs, facts = cube.attrs, cautions(cube)
     timing = f"{attrs['seconds']:.1f} s by {attrs['method']} on {attrs['solver']}"
     if not has_plan(cube):
         return [*facts, ("Time", timing)]
@@ -86,9 +78,10 @@ def _facts(cube: xr.Dataset) -> list[tuple[str, str]]:
         timing += f"; first checked plan after {attrs['first_plan_seconds']:.1f} s"
     digits = objective_digits(attrs["objective"])
     proof = f"bound {attrs['bound']:,.{digits}f}" if math.isfinite(attrs["bound"]) else "no bound"
-    facts.append(("Objective", f"{attrs['objective']:,.{digits}f} ({proof}{_gap(attrs['gap'])})"))
-    facts.append(("Time", timing))
     metrics = json.loads(attrs["metrics"])
+    value, terms = objective_in_words(cube)
+    facts.append(("Objective", f"{value} ({proof}{_gap(attrs['gap'])}): {terms}"))
+    facts.append(("Time", timing))
     if "mean_served_mwh" in metrics:
         facts.append(("Served", _SERVED.format(**metrics)))
     if "site" in metrics:
@@ -101,18 +94,21 @@ def _facts(cube: xr.Dataset) -> list[tuple[str, str]]:
     if "open_in_normal" in metrics:
         facts += _islanding_facts(metrics)
     elif "hardened" in metrics:
-        facts += _hardening_facts(metrics)
+        facts += _hardening_facts(cube, metrics)
     elif case_entry(cube, "candidates"):
-        sites = ", ".join(metrics["dg_buses"])
-        facts.append(
-            ("New DGs", f"at {sites}, for {metrics['investment']:,.0f}" if sites else "none")
+        bought = (
+            f"at {', '.join(metrics['dg_buses'])}, for ${metrics['investment']:,.0f} of capital"
         )
+        facts.append(("New DGs", bought if metrics["dg_buses"] else "none"))
+        if (budget := case_entry(cube, "budget")) is not None:
+            facts.append(("Budget", f"${budget:,.0f} of capital"))
     if case_entry(cube, "pv_buses"):
         facts += _pv_facts(cube, metrics)
     if case_entry(cube, "depots"):
         stationed = cube["mobile_units"].to_series()
         depots = ", ".join(f"{units} at {depot}" for depot, units in stationed.items() if units)
-        facts.append(("Mobile", depots or "none"))
+        price = f", for {_price(cube, metrics['mobile_cost'])}" if "mobile_cost" in metrics else ""
+        facts.append(("Mobile", depots + price if depots else "none"))
     if case_entry(cube, "cvar_weight"):
         worst = f"{100 * (1 - case_entry(cube, 'cvar_level')):.3g} %"
         facts.append(
@@ -123,17 +119,55 @@ def _facts(cube: xr.Dataset) -> list[tuple[str, str]]:
     return facts
 
 
+def objective_in_words(cube: xr.Dataset) -> tuple[str, str]:
+    """Its value with its unit, and its terms."""
+    objective, metrics = cube.attrs["objective"], json.loads(cube.attrs["metrics"])
+    value = f"{objective:,.{objective_digits(objective)}f}"
+    risk = f" + ${metrics['risk_cost']:,.0f} for risk" if metrics.get("risk_cost") else ""
+    if "pv_kw" in metrics:
+        penalty_kw = max(0.0, metrics["pv_kw"] - objective)
+        return f"{value} kW", (
+            f"{metrics['pv_kw']:,.1f} kW of PV, less a penalty of {penalty_kw:,.1f} for the "
+            f"{metrics['shed_kwh']:,.0f} kWh shed in the mean fault, at "
+            f"{case_entry(cube, 'shedding_cost'):g} kW for each kVAh"
+            + ", by priority" * bool(case_entry(cube, "priorities"))
+            + ", and for risk" * bool(case_entry(cube, "cvar_weight"))
+        )
+    if "normal_cost" in metrics:
+        return f"${value} a year", (
+            f"${metrics['investment']:,.0f} of investment + ${metrics['emergency_cost']:,.0f} of "
+            f"shedding in storms + ${metrics['normal_cost']:,.0f} of normal operation{risk}"
+        )
+    if "shedding_cost" in metrics:
+        return f"${value}", (
+            f"${metrics['investment']:,.0f} of capital for generators + "
+            f"${metrics['shedding_cost']:,.0f} of energy not served, over all faults{risk}"
+        )
+    if "site" in metrics:
+        return f"{value} kWh", "critical load served, by its weights, over all faults"
+    return value, (
+        f"the weighted mean of the loss over its least, {metrics['loss_optimum_mwh']:.4g} MWh"
+        + f", and the shedding over its least, {metrics['shedding_optimum_mwh']:.4g} MWh"
+        * bool(metrics["weightings"])
+        + ". It has no unit, and 1 is the best."
+    )
+
+
 def _ac_safety(metrics: dict[str, Any], objective: float, digits: int) -> str:
     account = metrics["ac_safe"]
     if not account["safe"]:
         return "NO"
+    unknown = "What safety costs is not known, since a gap is open"
     if account["rounds"] == 1:
-        return "yes, at no cost"
+        return "yes, at no cost" if account["both_proven"] else f"yes, with no margin. {unknown}"
     margins = ", ".join(
         key if size is True else f"{key} {size:g}"
         for key, size in account["margins"].items()
         if size
     )
+    safe = f"yes, in round {account['rounds']}, with the margins {margins}"
+    if not account["both_proven"]:
+        return f"{safe}. {unknown}"
     costs = [
         f"the objective from {account['first_objective']:,.{digits}f} to {objective:,.{digits}f}"
     ]
@@ -142,11 +176,7 @@ def _ac_safety(metrics: dict[str, Any], objective: float, digits: int) -> str:
         for key, before in account["first"].items()
         if not math.isclose(before, metrics[key], rel_tol=1e-5)
     ]
-    doubt = "" if account["both_proven"] else ", though an unproven gap may hide or add to that"
-    return (
-        f"yes, in round {account['rounds']}, with the margins {margins}. They move "
-        f"{', '.join(costs)}{doubt}"
-    )
+    return f"{safe}. They move {', '.join(costs)}"
 
 
 def _islanding_facts(metrics: dict[str, Any]) -> list[tuple[str, str]]:
@@ -162,18 +192,26 @@ def _islanding_facts(metrics: dict[str, Any]) -> list[tuple[str, str]]:
     return [fact for fact in facts if metrics["weightings"] or fact[0] != "Islanded"]
 
 
-def _hardening_facts(metrics: dict[str, Any]) -> list[tuple[str, str]]:
+def _hardening_facts(cube: xr.Dataset, metrics: dict[str, Any]) -> list[tuple[str, str]]:
     def bought(key: str, cost: str, wording: str = "{}") -> str:
         names = ", ".join(metrics[key])
-        return f"{wording.format(names)}, for {metrics[cost]:,.0f}" if names else "none"
+        return f"{wording.format(names)}, for {_price(cube, metrics[cost])}" if names else "none"
 
+    budget = case_entry(cube, "budget")
     return [
-        ("$ a year", _COSTS.format(**metrics)),
         ("Shed", _SHED.format(**metrics)),
+        *([] if budget is None else [("Budget", f"{_price(cube, budget)}; the setting is yearly")]),
+        ("Invested", _price(cube, metrics["investment"])),
         ("Hardened", bought("hardened", "hardening_cost", f"{{}} ({metrics['poles']} poles)")),
         ("New DGs", bought("dg_buses", "generator_cost", "at {}")),
         ("New ties", bought("ties", "tie_cost")),
     ]
+
+
+def _price(cube: xr.Dataset, yearly: float) -> str:
+    keys = "annual_factor", "interest_rate", "lifetime_years"
+    capital = yearly / annual_factor(*(case_entry(cube, key) for key in keys))
+    return f"${yearly:,.0f} a year (${capital:,.0f} of capital)"
 
 
 def _pv_facts(cube: xr.Dataset, metrics: dict[str, float]) -> list[tuple[str, str]]:
@@ -188,7 +226,7 @@ def _pv_facts(cube: xr.Dataset, metrics: dict[str, float]) -> list[tuple[str, st
             f"at most {metrics['pv_bound_kw']:,.0f} kW at this shedding{_gap(metrics['pv_gap'])}"
         )
     else:
-        proof = "no bound proven"
+        proof = "not proven to be the most"
     curtailed = f"{metrics['curtailment_pct']:.1f} %, {metrics['curtailed_kwh']:,.0f} kWh a day"
     return [
         ("PV", f"{metrics['pv_kw']:,.0f} kW ({proof})"),

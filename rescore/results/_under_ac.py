@@ -8,11 +8,13 @@ from rescore.results._cube import expected_kwh, require_plan, served_kwh
 from rescore.results._result import Result
 
 
-def under_ac(results: Mapping[str, Result]) -> pd.DataFrame:
-    """A row for each result. Energies are means over its faults.
+def under_ac(results: Result | Mapping[str, Result]) -> pd.DataFrame:
+    """A row for one result, or for each of several by name. Energies are means over its faults.
 
     The last columns give the largest of each kind of deviation that the check reports, or 0.
     """
+    if isinstance(results, Result):
+        results = {results.case.name: results}
     rows, deviations = {}, {}
     for name, result in results.items():
         cube = result.cube

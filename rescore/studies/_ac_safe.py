@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import xarray as xr
@@ -18,7 +18,10 @@ Solved = tuple[xr.Dataset, Verdict]
 Round = Callable[[Case, float, xr.Dataset | None], Solved]
 """Solves a case within so many seconds, from an earlier plan."""
 _MOST_ROUNDS = 8
-_SHARE = 0.5  # Of the time that is left, for each round.
+# Of the time that is left: for a round, and for going on from a safe plan that is not proven.
+_SHARE, _FURTHER_SHARE = 0.5, 0.85
+_USED_UP = 0.7  # A search ends somewhat before its limit, to finish its plan.
+_NOT_WORTH_A_ROUND = 0.04  # Of the whole time.
 _COMPARED = (
     "pv_kw",
     "shed_kwh",
@@ -30,38 +33,103 @@ _COMPARED = (
 )
 
 
+@dataclass(frozen=True)
+class _Attempt:
+    """One solve of `trial`, which is the case with the margins of round `number`."""
+
+    trial: Case
+    number: int
+    cube: xr.Dataset
+    verdict: Verdict
+    cut_short: bool
+    """Its time ended before its gap was proven."""
+
+
+class _Rounds:
+    def __init__(self, case: Case, solve: Round, clock: Clock, gap: float) -> None:
+        self._case, self._solve, self._clock, self._gap = case, solve, clock, gap
+        self._least_s = _NOT_WORTH_A_ROUND * clock.left_s
+
+    def attempt(
+        self, trial: Case, number: int, start: xr.Dataset | None, share: float = _SHARE
+    ) -> _Attempt:
+        seconds, left_s = share * self._clock.left_s, self._clock.left_s
+        cube, verdict = self._solve(trial, seconds, start)
+        if verdict.status == "no_plan" and share < 1 and not self._clock.expired:
+            # Trying the start may be what took the time.
+            return self.attempt(trial, number, None, 1)
+        used_up = left_s - self._clock.left_s >= _USED_UP * seconds
+        return _Attempt(trial, number, cube, verdict, used_up and verdict.status == "feasible")
+
+    def made_safe(self, last: _Attempt) -> tuple[_Attempt, str]:
+        """The last plan of ever wider margins, and what kept it from being safe, if anything."""
+        while not (report := check(last.cube, self._case)).ok:
+            obstacle, before = f"{last.number} rounds were not enough", last
+            if last.number < _MOST_ROUNDS:
+                obstacle = "wider margins leave no plan"
+                for margins in wider_margins(last.cube, last.trial, report.ac):
+                    found = self.attempt(
+                        last.trial.replace(margins=margins), last.number + 1, last.cube
+                    )
+                    if has_plan(found.cube):
+                        last = found
+                    elif found.verdict.status == "no_plan":
+                        obstacle = "it was stopped first"
+                    if found.verdict.status != "infeasible":
+                        break
+            if last is before:
+                return last, f"{obstacle}; {report.violations[0].message}"
+        return last, ""
+
+    def improved(self, best: _Attempt, first: Verdict) -> tuple[_Attempt, Verdict]:
+        """Spend the time that is left on a safe plan that is not proven.
+
+        Also gives the verdict without margins, which may have become better too.
+        """
+        latest, sense = best, 1 if first.bound > first.objective else -1
+        while latest.cut_short and self._clock.left_s > self._least_s:
+            latest = self.attempt(latest.trial, latest.number, best.cube, _FURTHER_SHARE)
+            if not has_plan(latest.cube):
+                break
+            if latest.number == 1:
+                bound = sense * min(sense * first.bound, sense * latest.verdict.bound)
+                first = max(latest.verdict, first, key=lambda each: sense * each.objective)
+                first = _with_bound(first, bound, self._gap)
+            latest, obstacle = self.made_safe(latest)
+            if obstacle:
+                break
+            room = 1e-9 * abs(best.verdict.objective)
+            if sense * (latest.verdict.objective - best.verdict.objective) >= -room:
+                best = latest
+        if best.number == 1:
+            best = replace(best, verdict=_with_bound(best.verdict, first.bound, self._gap))
+        return best, first
+
+
+def _with_bound(verdict: Verdict, bound: float, gap: float) -> Verdict:
+    """A bound from another solve of the same model can prove a plan only by its objective."""
+    if verdict.status == "optimal" or math.isnan(bound) or "capacity_kw" in verdict.metrics:
+        return verdict
+    return replace(verdict, bound=bound, status=status_of(verdict.objective, bound, gap))
+
+
 def solve_ac_safe(
     case: Case, solve: Round, clock: Clock, gap: float, start: xr.Dataset | None
 ) -> Solved:
-    """The bound is the first round's: only that one holds for every plan of the case."""
-
-    def attempt(trial: Case, start: xr.Dataset | None) -> Solved:
-        solved = solve(trial, _SHARE * clock.left_s, start)
-        again = solved[1].status == "no_plan" and not clock.expired
-        return solve(trial, clock.left_s, start) if again else solved
-
-    trial = case.replace(ac_safe=False)
-    cube, first = attempt(trial, start)
-    if not has_plan(cube):
-        return cube, first
+    """The bound is from the solves without margins: only it holds for every plan of the case."""
+    search = _Rounds(case, solve, clock, gap)
+    best = search.attempt(case.replace(ac_safe=False), 1, start)
+    first = best.verdict
+    if not has_plan(best.cube):
+        return best.cube, first
     if "loss_optimum_mwh" in first.metrics:  # So that every round has the same objective.
         optima = {key: first.metrics[key] for key in ("loss_optimum_mwh", "shedding_optimum_mwh")}
-        trial = trial.replace(**{key: mwh for key, mwh in optima.items() if mwh > 0})
-
-    last, rounds, obstacle = first, 1, ""
-    while not obstacle and not (report := check(cube, case)).ok:
-        obstacle = f"{rounds} rounds were not enough"
-        if rounds < _MOST_ROUNDS:
-            obstacle = "wider margins leave no plan"
-            for margins in wider_margins(cube, trial, report.ac):
-                found, verdict = attempt(wider := trial.replace(margins=margins), cube)
-                if has_plan(found):
-                    cube, last, trial, rounds, obstacle = found, verdict, wider, rounds + 1, ""
-                elif verdict.status == "no_plan":
-                    obstacle = "it was stopped first"
-                if verdict.status != "infeasible":
-                    break
-    obstacle = obstacle and f"{obstacle}; {report.violations[0].message}"
+        given = {key: mwh for key, mwh in optima.items() if mwh > 0}
+        best = replace(best, trial=best.trial.replace(**given))
+    best, obstacle = search.made_safe(best)
+    if not obstacle:
+        best, first = search.improved(best, first)
+    cube, last, trial, rounds = best.cube, best.verdict, best.trial, best.number
 
     account = {
         "safe": not obstacle,
@@ -75,8 +143,6 @@ def solve_ac_safe(
         last = _against(first, last, gap)
     if obstacle:
         last = replace(last, status="feasible", reason=f"no AC-safe plan was found: {obstacle}")
-    elif last.status == "feasible" and not last.reason:
-        last = replace(last, reason="its round's share of the time ended before the gap was proven")
     proven_s = clock.elapsed_s if last.status == "optimal" else math.nan
     first_s = first.first_plan_seconds if rounds == 1 and not obstacle else math.nan
     metrics = last.metrics | {"ac_safe": account}

@@ -6,6 +6,7 @@ import makers
 import numpy as np
 import pytest
 import xarray as xr
+from marks import few
 
 import rescore
 from rescore import InputError, Result
@@ -34,12 +35,14 @@ def test_nan_marks_dark_buses_and_points_that_do_not_exist(small):
 
 @pytest.mark.parametrize(
     "settings",
-    [
-        {},
-        {"depots": [], "faults": [], "pv_buses": []},
-        {"min_voltage_pu": 0.999},
-        {"name": "réseau 東"},
-    ],
+    few(
+        [
+            {},
+            {"depots": [], "faults": [], "pv_buses": []},
+            {"min_voltage_pu": 0.999},
+            {"name": "réseau 東"},
+        ]
+    ),
     ids=["plan", "bare", "infeasible", "unicode"],
 )
 def test_a_result_reloads_exactly(tmp_path, settings):
@@ -56,6 +59,7 @@ def test_a_result_reloads_exactly(tmp_path, settings):
     assert pickle.loads(pickle.dumps(result)).case == result.case
 
 
+@pytest.mark.slow
 def test_a_result_needs_no_other_file(tmp_path):
     year = tmp_path / "load.csv"
     year.write_text("kw\n" + "5\n9\n" * 4380)
@@ -69,12 +73,13 @@ def test_a_result_needs_no_other_file(tmp_path):
 
 @pytest.mark.parametrize("error", [OSError(28, "No space left on device"), KeyboardInterrupt()])
 def test_a_failed_save_keeps_the_old_file(small, tmp_path, monkeypatch, error):
-    def fail_halfway(self, path, **_):
-        path.write_bytes(b"half")
+    def fail_halfway(path, _):
+        path.write_text("half")
         raise error
 
     (tmp_path / "plan.nc").write_bytes(b"old")
-    monkeypatch.setattr(xr.Dataset, "to_netcdf", fail_halfway)
+    monkeypatch.setattr(Path, "write_bytes", fail_halfway)
+    monkeypatch.setattr("rescore.results._storage._kept_elsewhere", lambda _: None)
     with pytest.raises((InputError, KeyboardInterrupt)):
         small.save(tmp_path / "plan.nc")
     assert [(p.name, p.read_bytes()) for p in tmp_path.iterdir()] == [("plan.nc", b"old")]

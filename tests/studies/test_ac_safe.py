@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import makers
 import numpy as np
 import pandapower
@@ -5,6 +7,7 @@ import pytest
 
 import rescore
 from rescore.network import to_pandapower
+from rescore.studies.recovery import _study
 
 
 def chain(**settings):
@@ -56,6 +59,7 @@ def test_ratings_that_losses_would_pass(settings, ampacity_a, margin):
     assert result.check().ok and result.metrics["ac_safe"]["margins"][margin] > 0
 
 
+@pytest.mark.slow
 def test_the_papers_case_holds_in_pandapower_at_every_point():
     case = rescore.load_case("hosting/ieee33-I").replace(ac_safe=True, periods=3)
     result = rescore.solve(case)
@@ -83,6 +87,7 @@ def test_the_papers_case_holds_in_pandapower_at_every_point():
         assert (given_kva <= np.add(ratings, 0.1)).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("maker", [makers.small_recovery_case, makers.small_hardening_case])
 def test_margins_are_kept_by_both_methods(maker):
     margins = {"low_voltage_pu": 0.01, "generator": 0.3}
@@ -95,3 +100,32 @@ def test_margins_are_kept_by_both_methods(maker):
 
 def test_no_bundled_case_is_ac_safe():
     assert not any(rescore.load_case(name).ac_safe for name in rescore.list_cases())
+
+
+def test_a_round_that_runs_out_of_time_is_gone_on_with_and_no_price_is_given_without_proof(
+    recovered, monkeypatch
+):
+    """Each of the first rounds uses up its time at the plan that restores nothing."""
+    now_s, starved = [0.0], []
+    monkeypatch.setattr("rescore.solvers._clock.time", SimpleNamespace(monotonic=lambda: now_s[0]))
+    real = _study.METHODS["auto"]
+
+    def solve(rounds):
+        def slow(run, solver):
+            if len(starved) < rounds:
+                starved.append(
+                    monkeypatch.setattr(run.search, "close_gap", lambda *_: use_up(solver))
+                )
+            real(run, solver)
+
+        def use_up(solver):
+            now_s[0] += solver.clock.left_s
+
+        starved.clear()
+        monkeypatch.setitem(_study.METHODS, "auto", slow)
+        return rescore.solve(recovered.case.replace(ac_safe=True, ratings="circle"), time_limit=100)
+
+    revived, stuck = solve(1), solve(99)
+    assert revived.check().ok and revived.objective < 0.5 * stuck.objective
+    assert stuck.seconds > 90 and "time limit" in stuck.reason and stuck.gap == 1
+    assert "no cost" not in repr(stuck) and "costs is not known" in " ".join(repr(stuck).split())

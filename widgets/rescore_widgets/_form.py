@@ -10,7 +10,7 @@ from typing import Any, get_args, get_origin
 import ipywidgets
 from pydantic.fields import FieldInfo
 
-from rescore._errors import InputError, require_known
+from rescore._errors import InputError
 from rescore._records import bounds_of, choices_of, range_of, unit_of
 from rescore._values import brief_value, parse_value
 from rescore.case._base import Case
@@ -33,7 +33,7 @@ class Form(Panel):
 
     def set(self, changes: Mapping[str, Any]) -> None:
         """From code: bad values raise, and change nothing."""
-        require_known("key", changes, self._fields)
+        type(self.case)._require_keys(changes)
         case = self.base.replace(**self._changes | dict(changes))
         self._changes |= changes
         with self._quietly():

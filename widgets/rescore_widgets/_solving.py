@@ -9,8 +9,9 @@ from dataclasses import replace
 
 from rescore._background import SPARE, BackgroundSolve
 from rescore.case._base import Case
+from rescore.results._cautions import gap_in_words
 from rescore.results._result import Result
-from rescore.results._summary import headline
+from rescore.results._summary import headline, objective_in_words
 from rescore.solvers._outcome import Progress, objective_digits
 from rescore_widgets._parts import LOCK, Notice, Panel, button
 from rescore_widgets._progress import progress_text
@@ -69,19 +70,18 @@ class Solving(Panel):
 
     def report(self, result: Result, prefix: str = "") -> None:
         digits, attrs = objective_digits(result.objective), result.cube.attrs
-        figures = [f"Objective {result.objective:,.{digits}f}"]
+        figures = [f"Objective {objective_in_words(result.cube)[0]}"]
         if math.isfinite(result.gap):
             figures += [f"bound {result.bound:,.{digits}f}", f"gap {100 * result.gap:.2f} %"]
         passed = attrs.get("check_passed")
         figures += {None: [], 1: ["check passed"], 0: ["check FAILED: see the summary"]}[passed]
-        head = f"{result.status.capitalize()} after {result.seconds:.1f} s: {headline(result.cube)}"
+        head = f"{result.status.capitalize()} after {result.seconds:.1f} s"
+        head += f" ({doubt})" if (doubt := gap_in_words(attrs)) else ""
+        head += f": {headline(result.cube)}"
         head += f". {', '.join(figures)}"
-        text = ". ".join(
-            filter(None, [prefix, head, result.reason[:1].upper() + result.reason[1:]])
-        )
-        self.status.say(
-            f"{text}.", "bad" if passed == 0 else "good" if not result.reason else "plain"
-        )
+        doubts = [result.reason[:1].upper() + result.reason[1:], attrs.get("ac_breaches")]
+        text = ". ".join(filter(None, [prefix, head, *doubts]))
+        self.status.say(f"{text}.", "bad" if passed == 0 else "plain" if any(doubts) else "good")
 
     def _follow(self, job: BackgroundSolve, key: Key) -> None:
         started, drawn, drawn_s = time.monotonic(), None, -math.inf
@@ -115,7 +115,7 @@ class Solving(Panel):
         else:
             self.report(result)
         if result and "check_passed" not in result.cube.attrs:
-            result.cube.attrs["check_passed"] = int(result.check().ok)
+            result._record_check()
             if not job.error:
                 self.report(result)
         with LOCK:
@@ -128,4 +128,4 @@ class Solving(Panel):
 
 
 def key_of(case: Case, solver: str, method: str) -> Key:
-    return case.model_dump_json(exclude={"provenance"}), solver, method
+    return case.model_dump_json(exclude={"provenance", *case._left_out}), solver, method

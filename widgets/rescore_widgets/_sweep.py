@@ -12,7 +12,7 @@ import ipywidgets
 
 import rescore
 from rescore import plots
-from rescore._errors import InputError, require_known
+from rescore._errors import InputError
 from rescore._files import PathLike
 from rescore._records import choices_of
 from rescore._solve import limited
@@ -22,7 +22,7 @@ from rescore.results import Sweep
 from rescore.results._stacking import label_of
 from rescore.solvers._solver import SOLVERS
 from rescore.tuning._files import case_of
-from rescore.tuning._sweep import Runner, settings_of
+from rescore.tuning._sweep import Runner, require_settings, settings_of
 from rescore.tuning._trade_off import trace
 from rescore.tuning._workers import Count
 from rescore_widgets._explorer import Explorer
@@ -146,7 +146,7 @@ class SweepPanel(Panel):
 
     def set(self, **vary: str | Iterable[Any]) -> None:
         """Choose up to three settings and their values from code."""
-        require_known("setting", vary, settings_of(self._case))
+        require_settings(self._case, vary)
         if len(vary) > _ROWS:
             raise InputError(f"the panel varies {_ROWS} settings at most; rescore.sweep takes more")
         with LOCK:

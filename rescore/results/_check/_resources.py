@@ -72,7 +72,7 @@ def check_generator_budget(rules: Rules, case: GeneratorBudget) -> None:
     prices = rules.along("bus", {unit.bus: unit.cost for unit in case.candidates})
     cost = float(prices.where(rules.cube["dg_kw"] > 0).sum())
     if case.budget is not None and cost > case.budget + 0.01:
-        rules.fail("budget", f"the generators cost {cost:,.0f}, of {case.budget:,.0f}")
+        rules.fail("budget", f"the generators cost {cost:,.0f} $ of capital, of {case.budget:,.0f}")
 
 
 def check_pv(rules: Rules, case: Inverters) -> None:

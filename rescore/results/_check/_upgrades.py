@@ -36,7 +36,7 @@ def check_upgrades(rules: Rules, case: Upgrades) -> None:
         return  # It has no price.
     cost = sum(case._costs_of(bought).values())
     if case.budget is not None and cost > case.budget * (1 + 1e-6) + 0.01:
-        rules.fail("budget", f"the investments cost {cost:,.0f} a year, of {case.budget:,.0f}")
+        rules.fail("budget", f"the investments cost {cost:,.0f} $ a year, of {case.budget:,.0f}")
     if (given := case.investments) is not None:
         wanted, found = (
             (
