@@ -38,12 +38,15 @@ def test_environment_yml_is_in_step_with_pyproject():
             wanted.setdefault(name, set()).update(requirement.specifier)
 
     *conda, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
-    lines = [line if ">" in line else line.replace("=", "==") for line in conda + pip["pip"][:-1]]
+    lines = [line if ">" in line else line.replace("=", "==") for line in conda] + pip["pip"][:-1]
     listed = {r.name: set(r.specifier) for r in map(Requirement, lines)}
     assert listed.keys() - wanted.keys() == {"python", "pip", "glpk"}
     assert {name: listed.get(name) for name in wanted} == wanted
+    from_pip = {Requirement(line).name for line in pip["pip"][:-1]}
+    assert {"scikit-learn-extra", "pyomo", "pandapower"} <= from_pip  # conda cannot solve for them.
 
 
+@pytest.mark.slow
 def test_the_wheel_works_outside_the_checkout(tmp_path):
     python("-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path, cwd=ROOT)
     site = tmp_path / "site"
