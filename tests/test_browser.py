@@ -3,6 +3,7 @@
 import os
 import urllib.error
 import urllib.request
+from pathlib import Path
 
 import jupyter
 import makers
@@ -14,10 +15,11 @@ from jupyter import count, pixels, until
 from rescore.plots._style import BLUE, GREEN, INK, ORANGE, PINK, RED, tint
 from rescore.studies._case_file import case_file
 
-pytestmark = pytest.mark.skipif(
+needs_chromium = pytest.mark.skipif(
     not (jupyter.CHROMIUM or {"CI", "RESCORE_REQUIRE_BROWSER"} & os.environ.keys()),
     reason="there is no `chromium` on the PATH; on Debian, `apt install chromium`",
 )
+pytestmark = [pytest.mark.slow, needs_chromium]
 
 
 @pytest.fixture(scope="module")
@@ -117,7 +119,11 @@ def test_from_the_launcher_to_a_changed_network_and_a_cancelled_solve(lab, page)
 
     picture_when(page, changed, "another network")
 
-    large = shown(page, ".rescore-case select")  # On 118 buses, a proof takes minutes.
+    hold = f"import sys; sys.path.append({str(Path(__file__).parent)!r}); import holding\n"
+    hold += "from rescore import _background as b; b.order_of = holding.held_order()\n"
+    run_cell(page, 1, hold + "b.SPARE.end(); print('solves', 'are held')")
+    shown(page, ".jp-OutputArea-output").filter(has_text="solves are held").wait_for()
+    large = shown(page, ".rescore-case select")
     labels = large.locator("option").all_inner_texts()
     large.select_option(index=next(k for k, text in enumerate(labels) if "zhang118" in text))
     says(page, "status", "A stored result")

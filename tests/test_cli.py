@@ -1,7 +1,5 @@
 import json
 import signal
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
@@ -128,16 +126,16 @@ def test_bad_input_gets_one_line_and_code_two(run, words, message):
     assert message in err
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="sends SIGINT")
-def test_ctrl_c_saves_the_best_plan(tmp_path):
-    command = [sys.executable, "-m", "rescore", "run", ONE, "--json", "--out", tmp_path / "plan.nc"]
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    with subprocess.Popen(command, **pipes) as job:
-        next(line for line in job.stderr if "restoring each fault" in line)
-        job.send_signal(signal.SIGINT)
-        out, _ = job.communicate(timeout=120)
-    assert (job.returncode, json.loads(out)["status"]) == (0, "feasible")
-    assert rescore.load_result(tmp_path / "plan.nc").check().ok
+def test_ctrl_c_saves_the_best_plan(run, monkeypatch):
+    def press(_, now):
+        if now.stage == "restoring each fault" and not pressed:
+            pressed.append(signal.raise_signal(signal.SIGINT))
+
+    pressed = []
+    monkeypatch.setattr("rescore._commands._ProgressLines.__call__", press)
+    code, out, _ = run("run", SMALL, "--json", "--out", "plan.nc")
+    assert (code, out["status"]) == (0, "feasible") and "Ctrl-C" in out["reason"]
+    assert rescore.load_result("plan.nc").check().ok
 
 
 def test_lab_passes_flags_on_and_never_overwrites_an_edit(run, monkeypatch, tmp_path):

@@ -20,6 +20,7 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", read(page), flags=re.S | re.M)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
 def test_the_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -28,6 +29,7 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
     assert "rescore" in names
 
 
+@pytest.mark.slow
 def test_the_example_case_files_solve(tmp_path):
     examples = blocks("docs/cases.md", "toml")
     assert len(examples) == 2
@@ -71,6 +73,5 @@ def test_every_constraint_is_in_the_table_of_equations(case):
 
 
 def test_ci_calls_the_readmes_test_command():
-    command = read(".ci/run").splitlines()[-1]
-    assert "pytest" in command
-    assert command in read("README.md").splitlines()
+    command = next(line for line in read("README.md").splitlines() if "-m pytest" in line)
+    assert command in read(".ci/run").splitlines()

@@ -47,6 +47,7 @@ def test_the_model_by_hand_gives_figure_1_and_then_the_loop(monkeypatch):
     assert repaired["dark buses"] == ["3", "4", "5"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 def test_a_notebook_is_stripped_and_runs_cleanly(path, tmp_path):
     notebook = nbformat.read(path, as_version=4)

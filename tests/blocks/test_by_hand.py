@@ -6,6 +6,7 @@ import makers
 import numpy as np
 import pytest
 from makers import case, feeder
+from marks import few
 
 import rescore
 from rescore.blocks._supply import chords
@@ -128,13 +129,16 @@ def test_one_pv_schedule_must_suit_every_fault(solve):
 
 @pytest.mark.parametrize(
     ("travel_h", "settings", "units"),
-    [
-        (5, {}, 2),  # Connected at 6 h, as the load rises.
-        (5.1, {}, 0),  # Just too late, so rounded up to the next period.
-        (3, {"congestion_factor": 2}, 0),
-        (5, {"connection_h": 1.5}, 0),
-        (5, {"max_mobile_units": 1}, 0),
-    ],
+    few(
+        [
+            (5, {}, 2),  # Connected at 6 h, as the load rises.
+            (5.1, {}, 0),  # Just too late, so rounded up to the next period.
+            (3, {"congestion_factor": 2}, 0),
+            (5, {"connection_h": 1.5}, 0),
+            (5, {"max_mobile_units": 1}, 0),
+        ],
+        3,
+    ),
 )
 def test_mobile_units_must_arrive_in_time_and_in_number(solve, travel_h, settings, units):
     depots = [{"name": "D", "max_units": 5, "travel_h": {"b": travel_h}}]

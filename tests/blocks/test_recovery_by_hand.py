@@ -3,6 +3,7 @@
 import makers
 import numpy as np
 import pytest
+from marks import few
 
 import rescore
 from rescore.network import Bus, Feeder
@@ -55,14 +56,17 @@ def test_a_new_generator_leads_no_island():
 
 @pytest.mark.parametrize(
     ("ratings", "kw", "kvar_per_kw", "served"),
-    [
-        ("octagon", 99, 0.42, 1),  # 107 kVA, yet p + q is under 141.4.
-        ("octagon", 99, 0.44, 0),
-        ("octagon", 101, 0, 0),
-        ("circle", 99, 0.42, 0),
-        ("circle", 30, 1.9, 1),  # 57 of the 60 kvar of power factor 0.8
-        ("circle", 30, 2.1, 0),
-    ],
+    few(
+        [
+            ("octagon", 99, 0.42, 1),  # 107 kVA, yet p + q is under 141.4.
+            ("octagon", 99, 0.44, 0),
+            ("octagon", 101, 0, 0),
+            ("circle", 99, 0.42, 0),
+            ("circle", 30, 1.9, 1),  # 57 of the 60 kvar of power factor 0.8
+            ("circle", 30, 2.1, 0),
+        ],
+        2,
+    ),
 )
 def test_ratings(ratings, kw, kvar_per_kw, served):
     assert live(island(kw, kvar_per_kw=kvar_per_kw, ratings=ratings)) == [served]
@@ -98,14 +102,17 @@ def storage(**settings):
 
 @pytest.mark.parametrize(
     ("settings", "periods"),
-    [
-        ({}, [0, 0, 1, 1, 1]),  # Each period takes 100 / 0.95 of its 400 kWh.
-        ({"discharge_efficiency": 1}, [0, 1, 1, 1, 1]),
-        ({"max_mobile_units": 2}, [0, 1, 1, 1, 1]),  # It still takes 2 h to come.
-        ({"max_mobile_units": 2, "congestion_factor": 1.1}, [0, 0, 1, 1, 1]),
-        ({"storage_kw": 49}, [0, 0, 0, 0, 0]),
-        ({"arrival_charge": 0.3}, [0, 0, 0, 0, 1]),
-    ],
+    few(
+        [
+            ({}, [0, 0, 1, 1, 1]),  # Each period takes 100 / 0.95 of its 400 kWh.
+            ({"discharge_efficiency": 1}, [0, 1, 1, 1, 1]),
+            ({"max_mobile_units": 2}, [0, 1, 1, 1, 1]),  # It still takes 2 h to come.
+            ({"max_mobile_units": 2, "congestion_factor": 1.1}, [0, 0, 1, 1, 1]),
+            ({"storage_kw": 49}, [0, 0, 0, 0, 0]),
+            ({"arrival_charge": 0.3}, [0, 0, 0, 0, 1]),
+        ],
+        2,
+    ),
 )
 def test_storage_has_a_trip_a_rating_and_a_charge(settings, periods):
     assert live(island(150, *[1] * 5, **storage(**settings))) == periods

@@ -2,6 +2,7 @@
 
 import makers
 import pytest
+from marks import few
 
 import rescore
 from rescore.blocks import _branch_flow, _outage, _pv
@@ -11,7 +12,7 @@ CASES = [makers.random_case(seed).replace(pv_sizing="with_faults") for seed in r
 CASES += [makers.random_recovery_case(seed).replace(loss_segments=0) for seed in range(8, 16)]
 
 
-@pytest.mark.parametrize("case", CASES, ids=lambda case: f"{case.study}-{case.name}")
+@pytest.mark.parametrize("case", few(CASES, 2), ids=lambda case: f"{case.study}-{case.name}")
 def test_flow_bounds_and_pruned_arcs_cut_off_no_plan(case, monkeypatch):
     tight = solve_model(rescore.build_model(case), gap=0, time_limit=60)
 

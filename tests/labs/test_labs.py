@@ -46,6 +46,7 @@ def run(path, monkeypatch):
     return names["lab"], marks
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("study", CASE_TYPES)
 def test_the_solutions_pass_and_wrong_answers_do_not(study, handouts, monkeypatch):
     lab, marks = run(handouts / f"{study}_instructor.ipynb", monkeypatch)
@@ -62,6 +63,7 @@ def test_the_solutions_pass_and_wrong_answers_do_not(study, handouts, monkeypatc
     assert repr(lab.score()) == "0 of 6 tasks are right."
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("study", CASE_TYPES)
 def test_the_students_version_runs_and_holds_no_solution(study, handouts, monkeypatch):
     text = (handouts / f"{study}.ipynb").read_text(encoding="utf-8")

@@ -3,6 +3,7 @@ import itertools
 import holoviews as hv
 import numpy as np
 import pytest
+from marks import few
 from scipy.integrate import trapezoid
 
 import rescore
@@ -42,7 +43,7 @@ def test_the_network_shows_the_plan(case_one):
     assert not names(plots.network(case_one.cube, "1", 0), "mobile generator")  # Still on the road.
 
 
-@pytest.mark.parametrize("plot", [plots.network, plots.voltage_profile, plots.dispatch])
+@pytest.mark.parametrize("plot", few([plots.network, plots.voltage_profile, plots.dispatch]))
 def test_browsing_keeps_the_same_layers(small, plot):
     figure = plot(small)
     assert figure.kdims[0].values == ["normal", "head", "mid"]

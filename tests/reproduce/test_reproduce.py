@@ -17,6 +17,8 @@ import rescore
 from rescore._reproduce._ledger import applies, remarks_of
 from rescore.cli import main
 
+pytestmark = pytest.mark.slow
+
 # The papers' own numbers, less their tables of inputs and their sketches.
 NUMBERS = {
     "hosting": (range(2, 9), range(4, 8)),

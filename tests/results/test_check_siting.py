@@ -1,6 +1,7 @@
 """A sound siting plan, broken in any one way, fails by the rule for that way."""
 
 import pytest
+from marks import few
 
 import rescore
 from rescore import Result
@@ -15,29 +16,32 @@ def broken_rules(cube, case):
 
 @pytest.mark.parametrize(
     ("rule", "variable", "place", "change"),
-    [
-        ("microgrid_site", "microgrid", {"bus": "e"}, True),
-        ("microgrid_count", "microgrid", {"bus": "a"}, True),
-        ("reference", "microgrid", {"bus": "b"}, False),
-        ("microgrid_link", "p_supply_kw", {**SITE, "t": 0, "source": "microgrid"}, 5),
-        ("microgrid_balance", "microgrid_kw", {**SITE, "part": "generator"}, -5),
-        ("local_load", "microgrid_kw", {**SITE, "part": "load"}, 5),
-        ("microgrid_generator", "dg_kw", {"bus": "b"}, -5),
-        ("microgrid_pv", "microgrid_kw", {**SITE, "part": "pv"}, 5),
-        ("microgrid_wind", "microgrid_kw", {**SITE, "part": "wind"}, -5),
-        ("storage_refilled", "microgrid_kw", {**SITE, "t": 5, "part": "storage"}, 5),
-        ("storage_empty", "microgrid_kw", {**SITE, "part": "storage"}, 150),
-        ("resilience", "resilience_kw", {"t": 0, "fault": "cut"}, 5),
-        ("switching_time", "closed", {"line": "c-d", "t": 1, "fault": "cut"}, True),
-        ("switching_time", "linked_s", {"bus": "b", "fault": "grid"}, 3600),
-        ("operated_once", "closed", {"line": "c-d", "t": 5, "fault": "cut"}, False),
-        ("one_at_a_time", "operated_s", {"line": "c-d", "fault": "cut"}, -30),
-        ("loop", "closed", {"line": "c-d", "t": 5, "fault": "grid"}, True),
-        ("tap", "tap_ratio", {"line": "b-c", "t": 4, "fault": "cut"}, 0.003),
-        ("tap", "tap_ratio", {"line": "b-c", "t": 4, "fault": "cut"}, 0.025),
-        ("voltage_drop", "tap_ratio", {"line": "b-c", "t": 4, "fault": "cut"}, 0.00625),
-        ("current_of_flow", "current_a", {"line": "b-c", **LATE}, 10),
-    ],
+    few(
+        [
+            ("microgrid_site", "microgrid", {"bus": "e"}, True),
+            ("microgrid_count", "microgrid", {"bus": "a"}, True),
+            ("reference", "microgrid", {"bus": "b"}, False),
+            ("microgrid_link", "p_supply_kw", {**SITE, "t": 0, "source": "microgrid"}, 5),
+            ("microgrid_balance", "microgrid_kw", {**SITE, "part": "generator"}, -5),
+            ("local_load", "microgrid_kw", {**SITE, "part": "load"}, 5),
+            ("microgrid_generator", "dg_kw", {"bus": "b"}, -5),
+            ("microgrid_pv", "microgrid_kw", {**SITE, "part": "pv"}, 5),
+            ("microgrid_wind", "microgrid_kw", {**SITE, "part": "wind"}, -5),
+            ("storage_refilled", "microgrid_kw", {**SITE, "t": 5, "part": "storage"}, 5),
+            ("storage_empty", "microgrid_kw", {**SITE, "part": "storage"}, 150),
+            ("resilience", "resilience_kw", {"t": 0, "fault": "cut"}, 5),
+            ("switching_time", "closed", {"line": "c-d", "t": 1, "fault": "cut"}, True),
+            ("switching_time", "linked_s", {"bus": "b", "fault": "grid"}, 3600),
+            ("operated_once", "closed", {"line": "c-d", "t": 5, "fault": "cut"}, False),
+            ("one_at_a_time", "operated_s", {"line": "c-d", "fault": "cut"}, -30),
+            ("loop", "closed", {"line": "c-d", "t": 5, "fault": "grid"}, True),
+            ("tap", "tap_ratio", {"line": "b-c", "t": 4, "fault": "cut"}, 0.003),
+            ("tap", "tap_ratio", {"line": "b-c", "t": 4, "fault": "cut"}, 0.025),
+            ("voltage_drop", "tap_ratio", {"line": "b-c", "t": 4, "fault": "cut"}, 0.00625),
+            ("current_of_flow", "current_a", {"line": "b-c", **LATE}, 10),
+        ],
+        6,
+    ),
 )
 def test_a_broken_plan_fails(sited, rule, variable, place, change):
     cube = sited.cube.copy(deep=True)

@@ -36,6 +36,7 @@ def test_the_code_makes_the_same_case(case):
     assert names["case"].model_dump() == case.model_dump() and "solver='scip'" in solving
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["auto", "extensive"])
 @pytest.mark.parametrize("case", SMALL, ids=lambda case: case.study)
 def test_plans_on_the_way_pass_the_check(case, method):

@@ -8,6 +8,7 @@ import makers
 import numpy as np
 import pytest
 from makers import hardening_case, levels, small_hardening_case
+from marks import few
 
 import rescore
 from rescore import InputError
@@ -33,40 +34,47 @@ def checked(case, **options):
 
 @pytest.mark.parametrize(
     ("settings", "cost"),
-    [
-        ({}, 6000),
-        ({"budget": 5999}, DAY_OF_100_KW),
-        ({"emergency_weight": 0.1}, 0.1 * DAY_OF_100_KW),
-        ({"emergency_weight": 0.1, "priorities": {"a": 2}}, 6000),
-        ({"grid_lost": True}, DAY_OF_100_KW),
-        ({"poles": {"s-a": 0}}, DAY_OF_100_KW),
-        ({"investments": {}}, DAY_OF_100_KW),
-        ({"annual_factor": None}, 60000 * 0.1 * 1.1**15 / (1.1**15 - 1)),
-        ({"annual_factor": None, "interest_rate": 0}, 60000 / 15),
-        ({"normal_weight": 1}, 6000 + 364 * 24 * 100 * 0.11),
-        # 80 kW and 60 kvar: in the year it saves 35 $/MWh, and in the storm it carries 80 %.
-        (
-            {"normal_weight": 1, "budget": 1000}
-            | {"candidates": [{"bus": "a", "kva": 100, "cost": 10000}]},
-            1000 + 364 * 24 * (80 * 0.075 + 20 * 0.11) + 0.2 * DAY_OF_100_KW,
-        ),
-        # 96 kW but only 28 kvar, which carry 56 % of a load of 50 kvar.
-        (
-            {"grid_lost": True, "generators": [{"bus": "a", "kva": 100, "power_factor": 0.96}]},
-            0.44 * DAY_OF_100_KW,
-        ),
-        # Two of the three units of 20 kW can run at one bus.
-        (
-            {"grid_lost": True, "depots": [{"name": "d", "max_units": 3}]}
-            | {"mobile_kva": 25, "max_units_per_bus": 2},
-            3 * 2640 + 0.6 * DAY_OF_100_KW,
-        ),
-        (
-            {"grid_lost": True, "depots": [{"name": "d", "max_units": 3}], "buy_whole_fleet": False}
-            | {"mobile_kva": 25, "max_units_per_bus": 2},
-            2 * 2640 + 0.6 * DAY_OF_100_KW,
-        ),
-    ],
+    few(
+        [
+            ({}, 6000),
+            ({"budget": 5999}, DAY_OF_100_KW),
+            ({"emergency_weight": 0.1}, 0.1 * DAY_OF_100_KW),
+            ({"emergency_weight": 0.1, "priorities": {"a": 2}}, 6000),
+            ({"grid_lost": True}, DAY_OF_100_KW),
+            ({"poles": {"s-a": 0}}, DAY_OF_100_KW),
+            ({"investments": {}}, DAY_OF_100_KW),
+            ({"annual_factor": None}, 60000 * 0.1 * 1.1**15 / (1.1**15 - 1)),
+            ({"annual_factor": None, "interest_rate": 0}, 60000 / 15),
+            ({"normal_weight": 1}, 6000 + 364 * 24 * 100 * 0.11),
+            # 80 kW and 60 kvar: in the year it saves 35 $/MWh, and in the storm it carries 80 %.
+            (
+                {"normal_weight": 1, "budget": 1000}
+                | {"candidates": [{"bus": "a", "kva": 100, "cost": 10000}]},
+                1000 + 364 * 24 * (80 * 0.075 + 20 * 0.11) + 0.2 * DAY_OF_100_KW,
+            ),
+            # 96 kW but only 28 kvar, which carry 56 % of a load of 50 kvar.
+            (
+                {"grid_lost": True, "generators": [{"bus": "a", "kva": 100, "power_factor": 0.96}]},
+                0.44 * DAY_OF_100_KW,
+            ),
+            # Two of the three units of 20 kW can run at one bus.
+            (
+                {"grid_lost": True, "depots": [{"name": "d", "max_units": 3}]}
+                | {"mobile_kva": 25, "max_units_per_bus": 2},
+                3 * 2640 + 0.6 * DAY_OF_100_KW,
+            ),
+            (
+                {
+                    "grid_lost": True,
+                    "depots": [{"name": "d", "max_units": 3}],
+                    "buy_whole_fleet": False,
+                }
+                | {"mobile_kva": 25, "max_units_per_bus": 2},
+                2 * 2640 + 0.6 * DAY_OF_100_KW,
+            ),
+        ],
+        4,
+    ),
 )
 def test_one_line_by_hand(settings, cost):
     result = checked(one_line(**settings))
@@ -112,6 +120,7 @@ def test_the_small_case_buys_one_of_everything(hardened):
     assert hardened.cube["probability"].sum("scenario").values == pytest.approx(np.ones((2, 3)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "solver"), [(0, "highs"), (1, "scip"), (2, "glpk")])
 def test_every_solver_and_method_matches_enumeration(seed, solver):
     draw, case = random.Random(seed), small_hardening_case()
@@ -130,6 +139,7 @@ def test_every_solver_and_method_matches_enumeration(seed, solver):
         assert result.objective == pytest.approx(expected, rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_auto_agrees_with_extensive_and_its_bounds_hold(seed):
     case, seen = makers.random_hardening_case(seed), []
@@ -146,6 +156,7 @@ def test_the_public_model_has_the_same_optimum(hardened):
     assert outcome.objective == pytest.approx(hardened.objective)
 
 
+@pytest.mark.slow
 def test_the_papers_freedoms_cost_no_more(hardened):
     free = checked(hardened.case.replace(hourly_switching=True, load_foresight=True))
     assert free.cube["fault"].values.tolist() == ["normal", "mild/0", "bad/0", "mild/1", "bad/1"]
@@ -153,6 +164,7 @@ def test_the_papers_freedoms_cost_no_more(hardened):
     assert free.objective <= hardened.objective + 1e-3
 
 
+@pytest.mark.slow
 def test_a_start_is_tried_first(hardened):
     seen = []
     checked(hardened.case, start=hardened, progress=seen.append)
@@ -161,11 +173,10 @@ def test_a_start_is_tried_first(hardened):
     assert checked(hardened.case.replace(budget=3000), start=hardened).metrics["investment"] <= 3000
 
 
-def test_a_time_out_is_not_optimal():
-    result = rescore.solve("hardening/ieee33-4-no-grid", time_limit=3)
-    assert result.status in ("feasible", "no_plan")
-    assert "time limit" in result.reason
-    assert result.check().ok == result.has_plan
+def test_a_time_out_is_not_optimal(hardened, time_out):
+    result = rescore.solve(hardened.case, progress=time_out())
+    assert result.status == "feasible" and "time limit" in result.reason
+    assert result.bound <= hardened.objective < result.objective and result.check().ok
 
 
 @pytest.mark.parametrize("method", ["auto", "extensive"])
@@ -175,6 +186,7 @@ def test_an_infeasible_year_is_explained(method):
     assert "normal operation" in result.reason
 
 
+@pytest.mark.slow
 def test_the_value_of_information_by_hand():
     """A storm in ten fells the line: 3,360 a year against 6,000 for the poles. At 0.4, 13,440."""
 
@@ -198,7 +210,7 @@ def test_a_saved_result_opens_whole(hardened, tmp_path):
     again = rescore.load_result(tmp_path / "plan.nc")
     assert again.cube.identical(hardened.cube)
     assert again.case == hardened.case and again.check().ok
-    assert "s-a (2 poles), for 1,200" in repr(again)
+    assert "s-a (2 poles), for $1,200 a year ($12,000 of capital)" in repr(again)
 
 
 @pytest.mark.parametrize("seed", range(5))

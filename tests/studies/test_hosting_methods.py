@@ -1,20 +1,24 @@
+import itertools
 import math
 import signal
+from dataclasses import replace
 
 import brute_force
 import makers
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from marks import few
 
 import rescore
 from rescore.solvers import solve_model
+from rescore.studies import _neighbourhoods
 from rescore.studies.hosting import _auto
 
 
 @pytest.mark.parametrize(
     "settings",
-    [{}, {"shedding_cost": 0.02}, {"min_voltage_pu": 0.975, "max_curtailment": 0.3}],
+    few([{}, {"shedding_cost": 0.02}, {"min_voltage_pu": 0.975, "max_curtailment": 0.3}]),
     ids=["shedding first", "PV first", "tight voltage"],
 )
 def test_against_brute_force(settings):
@@ -42,6 +46,7 @@ def objective_from_cube(result):
     return cube["pv_kw"].sum().item() - cost
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(24))
 def test_auto_agrees_with_extensive(seed):
     case = makers.random_case(seed)
@@ -74,6 +79,7 @@ def test_a_loose_gap_hides_no_pv(small, method):
     assert loose.metrics["pv_gap"] == pytest.approx(0, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_a_generous_curtailment_cap_leaves_no_relaxation_unbounded():
     case = makers.six_bus_case(scenarios=None, max_curtailment=0.9, periods=8, gap=1e-4)
     auto, whole = (rescore.solve(case, method=method) for method in ("auto", "extensive"))
@@ -95,6 +101,7 @@ def test_no_time_gives_no_plan(small):
     assert not result.check().ok
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stage", ["restoring each fault", "bounding each fault"])
 def test_ctrl_c_keeps_a_checked_plan_and_a_true_bound(case_one, stage):
     pressed = []
@@ -121,6 +128,7 @@ def test_a_start_is_the_first_plan(small, method):
     assert (first.stage, first.objective) == ("the given start", pytest.approx(small.objective))
 
 
+@pytest.mark.slow
 def test_a_start_that_no_longer_works_is_passed_over_and_a_foreign_one_refused(small, case_one):
     weaker = small.case.replace(generators=[{"bus": "c", "kva": 300}])
     assert rescore.solve(weaker, start=small).objective == pytest.approx(
@@ -130,6 +138,7 @@ def test_a_start_that_no_longer_works_is_passed_over_and_a_foreign_one_refused(s
         rescore.solve(small.case, start=case_one)
 
 
+@pytest.mark.slow
 def test_districts_improve_a_plan_that_the_solver_had_no_time_for(case_one, monkeypatch):
     """As on large feeders: the fault's own solve ends with nothing better than its start."""
     real, improved = _auto.solve_lazily, []
@@ -139,13 +148,28 @@ def test_districts_improve_a_plan_that_the_solver_had_no_time_for(case_one, monk
             return real(solver, problem, dormant, **options)
         return _auto.Solution(options["start"], problem.value(options["start"]))
 
-    def spy(
-        solver, structure, case, fault, problem, dormant, x, seed, real=_auto.improve_by_districts
-    ):
-        better = real(solver.within(1.5), structure, case, fault, problem, dormant, x, seed)
+    def spy(solver, structure, case, fault, problem, dormant, x, seed):
+        """It stops at the first district that helps, or after 200."""
+        clock = solver.clock.extended(600)
+        tries[id(dormant)] = clock, problem.value(x), itertools.count(1)
+        better = districts(
+            replace(solver, clock=clock), structure, case, fault, problem, dormant, x, seed
+        )
         improved.append(problem.admits(better) and problem.value(better) > problem.value(x))
         return better
 
+    def counted(solver, district, dormant, **options):
+        found, (clock, before, count) = (
+            real(solver, district, dormant, **options),
+            tries[id(dormant)],
+        )
+        if found.objective > before + 1e-3 or next(count) == 200:
+            clock.shorten(600)
+        return found
+
+    tries, districts = {}, _auto.improve_by_districts
+    monkeypatch.setattr(_neighbourhoods, "solve_lazily", counted)
+    monkeypatch.setattr(_neighbourhoods, "_SOLVE_S", 60)
     monkeypatch.setattr(_auto, "solve_lazily", stalled)
     monkeypatch.setattr(_auto, "improve_by_districts", spy)
     result = rescore.solve(case_one.case)

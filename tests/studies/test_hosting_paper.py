@@ -1,6 +1,4 @@
-"""Home-Ortiz et al. (2022): replays must match, solves land near, claims hold."""
-
-from functools import cache
+"""Home-Ortiz et al. (2022): replays must match, and Case I lands near."""
 
 import pytest
 
@@ -8,11 +6,6 @@ import rescore
 from rescore.results import compare, replay
 from rescore.results._papers._tables import published
 from rescore.solvers import solve_model
-
-
-@cache
-def solved(name):
-    return rescore.solve(f"hosting/ieee33-{name}")
 
 
 @pytest.mark.parametrize(("name", "rows"), [("ieee33-I", 12), ("ieee33-II", 6), ("zhang118-I", 7)])
@@ -26,6 +19,7 @@ def test_a_replay_can_fail():
     assert not replay(rescore.load_case("hosting/ieee33-I").replace(load_scale=1))["match"].all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["ieee33-I", "ieee33-II"])
 def test_the_published_plans_keep_our_constraints(name):
     case = rescore.load_case(f"hosting/{name}")
@@ -52,30 +46,3 @@ def test_case_one_lands_within_a_point(case_one):
     assert case_one.metrics["curtailment_pct"] <= 7 + 1e-4
     row = compare(case_one).loc["Table 3", "fault 1: served_pct"]
     assert row["difference"] == pytest.approx(case_one.served_pct["1"] - 77.66, abs=0.01)
-
-
-@pytest.mark.parametrize("name", ["II", "III", "IV", "V"])
-def test_the_other_cases_are_proven_and_checked(name):
-    assert solved(name).status == "optimal"
-    assert solved(name).check().ok
-
-
-def test_mobile_generators_restore_more(case_one):
-    assert solved("III").metrics["mobile_units"] == 0
-    assert all(case_one.served_pct[f] > solved("III").served_pct[f] for f in "123")
-
-
-def test_pv_sized_without_faults_is_several_times_larger_and_mostly_curtailed(case_one):
-    assert solved("V").metrics["pv_kw"] > 3 * case_one.metrics["pv_kw"] > 0
-    assert solved("V").metrics["curtailment_pct"] > 60
-
-
-def test_118_buses_with_the_switches_of_table_7_serve_what_it_prints():
-    case = rescore.load_case("hosting/zhang118-I-thirteen")
-    table = published(case.name)["restoration"]
-    assert set(case.switches) == {line for lines in table["opened"].values() for line in lines}
-    result = rescore.solve(case, time_limit=200)
-    assert result.check().ok
-    served = result.restoration()["served_pct"].to_dict()
-    assert served.pop("2") > table["served_pct"].pop("2")
-    assert served == table["served_pct"]

@@ -7,6 +7,7 @@ import makers
 import networkx as nx
 import numpy as np
 import pytest
+from marks import few
 
 import rescore
 from rescore.blocks._outage import Outage
@@ -119,7 +120,7 @@ def stressed_case(seed):
     )
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", few(range(20), 2))
 def test_routes_cut_off_no_plan(seed):
     """Random prices on buses and arcs reach plans that no shedding cost would."""
     run, draw = run_of(stressed_case(seed), 400.0), np.random.default_rng(seed)
@@ -152,7 +153,7 @@ def by_routes(monkeypatch):
     return unfolded
 
 
-@pytest.mark.parametrize("solver", ["highs", "scip", "glpk"])
+@pytest.mark.parametrize("solver", few(["highs", "scip", "glpk"]))
 def test_by_routes_against_brute_force(by_routes, solver):
     case = makers.six_bus_case(min_voltage_pu=0.975, max_curtailment=0.3)
     result = rescore.solve(case, solver=solver)
@@ -168,6 +169,7 @@ def test_by_routes_with_no_pv_and_no_fleet(by_routes):
     assert len(by_routes) == 2 and all(by_routes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(20, 32))
 def test_by_routes_no_bound_is_beaten(by_routes, seed):
     case, seen = stressed_case(seed), []

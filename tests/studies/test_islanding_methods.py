@@ -8,6 +8,7 @@ import makers
 import networkx as nx
 import pytest
 from makers import feeder, islanding_case, small_islanding_case, window
+from marks import few
 
 import rescore
 from rescore import InputError
@@ -26,6 +27,7 @@ def checked(case, **options):
     return result
 
 
+@pytest.mark.slow
 def test_the_plain_33_bus_feeder_opens_the_known_five_and_loses_139_55_kw():
     case = islanding_case(
         rescore.load_feeder("ieee33"), normal_min_voltage_pu=0.9, gap=1e-4, time_limit_s=300
@@ -35,7 +37,7 @@ def test_the_plain_33_bus_feeder_opens_the_known_five_and_loses_139_55_kw():
     assert 1e3 * metrics["loss_mwh"] == pytest.approx(139.55, abs=0.005)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", few(range(4)))
 def test_the_least_loss_is_that_of_the_best_tree_under_ac_power_flow(seed):
     network = makers.random_islanding_case(seed).feeder
     lines = [
@@ -90,6 +92,7 @@ def test_storage_moves_what_the_generator_can_spare():
     assert 1e3 * checked(case).metrics["shed_mwh"] == pytest.approx(500 - 81, abs=0.05)
 
 
+@pytest.mark.slow
 def test_the_weights_choose_between_two_sites():
     """At a, the generator cuts the loss most. At b, it carries what the fault cuts off."""
     network = feeder({"a": 900, "b": 200}, ["s-a", "s-b"])
@@ -112,6 +115,7 @@ def test_the_weights_choose_between_two_sites():
     assert checked(case, start=whole).objective == pytest.approx(result.objective)
 
 
+@pytest.mark.slow
 def test_the_islands_are_counted_and_a_mesh_is_no_worse(islanded):
     two, mesh = (
         checked(islanded.case.replace(**c)) for c in ({"islands": 2}, {"meshed": True, "gap": 1e-4})
@@ -134,6 +138,7 @@ def test_a_cone_that_nothing_pulls_on_is_slack_and_the_check_says_so(islanded):
     assert "current_of_flow" in {each.rule for each in loose.check().violations}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, 2, 4, 5, 6, 7])
 def test_auto_agrees_with_true_cones_on_scip(seed):
     case = makers.random_islanding_case(seed)
@@ -145,6 +150,7 @@ def test_auto_agrees_with_true_cones_on_scip(seed):
         assert auto.bound <= whole.objective * (1 + 1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", ["highs", "glpk"])
 def test_the_outer_approximation_bounds_within_its_error(solver):
     given = {"loss_optimum_mwh": 0.1, "shedding_optimum_mwh": 0.5}
@@ -154,6 +160,7 @@ def test_the_outer_approximation_bounds_within_its_error(solver):
     assert (outside.cube.attrs["solver"], exact.cube.attrs["solver"]) == (solver, "clarabel")
 
 
+@pytest.mark.slow
 def test_the_public_model_has_the_same_optimum():
     case = small_islanding_case(scenarios=window([1], [0.5], 60))
     outcome = solve_model(rescore.build_model(case), solver="scip", time_limit=60)
@@ -173,10 +180,10 @@ def test_an_infeasible_case_is_explained(changes, cause):
     assert re.search(cause, result.reason)
 
 
-def test_a_time_out_is_not_optimal():
-    result = rescore.solve("islanding/ieee33-mesh-3", time_limit=8)
-    assert result.status in ("feasible", "no_plan") and "time limit" in result.reason
-    assert result.check().ok == result.has_plan
+def test_a_time_out_is_not_optimal(islanded, time_out):
+    result = rescore.solve(islanded.case, progress=time_out())
+    assert result.status == "feasible" and "time limit" in result.reason
+    assert result.check().ok
 
 
 def test_the_pv_module_by_hand(tmp_path):

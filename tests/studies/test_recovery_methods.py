@@ -8,6 +8,7 @@ import signal
 import makers
 import networkx as nx
 import pytest
+from marks import few
 
 import rescore
 from rescore.results._check import check
@@ -63,7 +64,9 @@ def subsets(items):
     return (c for size in range(len(items) + 1) for c in itertools.combinations(items, size))
 
 
-@pytest.mark.parametrize(("seed", "solver"), [(0, "highs"), (1, "highs"), (2, "scip"), (3, "glpk")])
+@pytest.mark.parametrize(
+    ("seed", "solver"), few([(0, "highs"), (1, "highs"), (2, "scip"), (3, "glpk")])
+)
 def test_auto_matches_brute_force(seed, solver):
     draw = random.Random(seed)
     loads = {bus: draw.randint(60, 200) for bus in "abcde"}
@@ -87,6 +90,7 @@ def test_auto_matches_brute_force(seed, solver):
     assert result.objective > 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [2, 3, 8, 9, 10, 12, 14, 15, 30, 31, 33, 35])
 def test_auto_agrees_with_extensive(seed):
     case = makers.random_recovery_case(seed)
@@ -102,6 +106,7 @@ def test_auto_agrees_with_extensive(seed):
     assert auto.bound <= whole.objective + 0.01
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", ["scip", "glpk"])
 def test_every_solver_finds_the_same_cost(recovered, solver):
     result = rescore.solve(recovered.case, solver=solver)

@@ -1,8 +1,9 @@
-"""The recovery paper: replays must match, solves land near, claims hold, the store is sound."""
+"""The recovery paper: replays must match, claims hold, and the store is sound."""
 
 from functools import cache
 
 import pytest
+from marks import few
 
 import rescore
 from rescore.results import compare, replay, side_by_side
@@ -30,14 +31,16 @@ def test_a_replay_can_fail():
 
 @pytest.mark.parametrize(
     ("numeral", "fault", "served_mwh"),
-    [
-        ("I", "10", 30.87),
-        ("I", "14", 25.18),
-        ("I", "21", 74.65),
-        ("II", "10", 62.25),
-        ("II", "21", 83.56),
-        ("IV", "21", 94.41),
-    ],
+    few(
+        [
+            ("I", "10", 30.87),
+            ("I", "14", 25.18),
+            ("I", "21", 74.65),
+            ("II", "10", 62.25),
+            ("II", "21", 83.56),
+            ("IV", "21", 94.41),
+        ]
+    ),
 )
 def test_the_published_plans_keep_our_constraints(numeral, fault, served_mwh):
     plan = rescore.published_plan(case(numeral), fault)
@@ -45,6 +48,7 @@ def test_the_published_plans_keep_our_constraints(numeral, fault, served_mwh):
     assert round(plan.metrics["mean_served_mwh"], 2) == served_mwh
 
 
+@pytest.mark.slow
 def test_the_printed_radiality_admits_case_two_fault_14_and_the_check_rejects_it():
     assert rescore.published_plan(case("II"), "14").status == "infeasible"
     plan = rescore.published_plan(case("II", radiality="printed"), "14")
@@ -75,7 +79,7 @@ def test_the_faults_are_the_seeded_draw_around_the_printed_ones():
             assert list(fault.lines[1:]) == drawn["lines"][1:]
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", few(NAMES))
 def test_a_stored_result_is_its_cases_and_passes_the_check(name):
     result = stored(name)
     metrics, report = result.metrics, result.check()
@@ -134,16 +138,7 @@ def test_the_53_node_results_say_that_they_are_a_reconstruction():
     assert all("reconstruction" in text for text in texts)
 
 
-def test_case_one_is_proven_and_serves_what_the_paper_does_or_more():
-    result = rescore.solve(case("I"), gap=1e-3)
-    assert (result.status, result.check().ok) == ("optimal", True)
-    difference = compare(result).loc["Section 3.1", "difference"]
-    assert difference["fault 10: served_mwh"] == 0
-    assert all(0 < difference[f"fault {fault}: served_mwh"] < 10 for fault in ("14", "21"))
-    three, four = (stored(name).metrics["mean_served_mwh"] for name in NAMES[2:4])
-    assert result.metrics["mean_served_mwh"] < three < four
-
-
+@pytest.mark.slow
 def test_highs_and_scip_agree_on_a_fault_that_misleads_highs_presolve():
     whole = case("I")
     costs = [

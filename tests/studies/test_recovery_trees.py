@@ -8,6 +8,7 @@ import makers
 import networkx as nx
 import numpy as np
 import pytest
+from marks import few
 
 import rescore
 from rescore.blocks._outage import Outage
@@ -112,15 +113,20 @@ def searched(case, solver_name, equipments):
 
 @pytest.mark.parametrize(
     ("make", "seed", "solver"),
-    [
-        *((makers.random_recovery_case, seed, "highs") for seed in (10, 26, 30, 120, 1056, 3008)),
-        (makers.random_recovery_case, 102, "scip"),
-        (makers.random_recovery_case, 14, "glpk"),
-        (makers.tight_recovery_case, 101, "highs"),
-        (makers.tight_recovery_case, 37, "scip"),
-        (makers.tight_recovery_case, 1022, "scip"),
-        (makers.tight_recovery_case, 19, "glpk"),
-    ],
+    few(
+        [
+            *(
+                (makers.random_recovery_case, seed, "highs")
+                for seed in (10, 26, 30, 120, 1056, 3008)
+            ),
+            (makers.random_recovery_case, 102, "scip"),
+            (makers.random_recovery_case, 14, "glpk"),
+            (makers.tight_recovery_case, 101, "highs"),
+            (makers.tight_recovery_case, 37, "scip"),
+            (makers.tight_recovery_case, 1022, "scip"),
+            (makers.tight_recovery_case, 19, "glpk"),
+        ]
+    ),
 )
 def test_trees_prove_the_optimum_of_the_whole_model(make, seed, solver):
     case, draw = make(seed), random.Random(seed)
@@ -200,6 +206,7 @@ def test_auto_turns_to_trees_where_ampacities_rule_some_out(steps):
     assert result.metrics["switch_operations"] == 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "floor_pu"), [(14, 0.975), (37, 0.98)])
 def test_trees_that_only_voltages_hold_agree_with_extensive(seed, floor_pu, steps, monkeypatch):
     case = makers.tight_recovery_case(seed)

@@ -9,6 +9,7 @@ import networkx as nx
 import numpy as np
 import pytest
 from makers import feeder, siting_case, small_siting_case, window
+from marks import few
 
 import rescore
 from rescore import InputError
@@ -49,18 +50,21 @@ def test_the_small_case_by_hand(method):
 
 @pytest.mark.parametrize(
     ("settings", "peak_kw"),
-    [
-        ({}, 100),
-        ({"local_load_kw": 40}, 140),
-        ({"scenarios": window([1, 0.5, 1, 0.5], pv=[0, 0, 0.3, 0])}, 70),
-        # Lossless storage levels the three periods and the idle one: 200 / 4.
-        ({"storage_kwh": 400, "charge_efficiency": 1, "discharge_efficiency": 1}, 50),
-        # 0.81 × (p + 2 (p − 50)) comes back, to meet 100 − p.
-        ({"storage_kwh": 400}, 181 / 3.43),
-        ({"storage_kwh": 400, "storage_kw": 20}, 80),
-        # From 95 % down to 20 % of 20 kWh, at 0.9, over half an hour.
-        ({"storage_kwh": 20}, 100 - 0.75 * 20 * 0.9 * 2),
-    ],
+    few(
+        [
+            ({}, 100),
+            ({"local_load_kw": 40}, 140),
+            ({"scenarios": window([1, 0.5, 1, 0.5], pv=[0, 0, 0.3, 0])}, 70),
+            # Lossless storage levels the three periods and the idle one: 200 / 4.
+            ({"storage_kwh": 400, "charge_efficiency": 1, "discharge_efficiency": 1}, 50),
+            # 0.81 × (p + 2 (p − 50)) comes back, to meet 100 − p.
+            ({"storage_kwh": 400}, 181 / 3.43),
+            ({"storage_kwh": 400, "storage_kw": 20}, 80),
+            # From 95 % down to 20 % of 20 kWh, at 0.9, over half an hour.
+            ({"storage_kwh": 20}, 100 - 0.75 * 20 * 0.9 * 2),
+        ],
+        2,
+    ),
 )
 def test_capacity_by_hand(settings, peak_kw):
     for method in ("auto", "t-hm"):
@@ -78,7 +82,7 @@ def test_s_hm_knows_only_the_mean_and_the_peak():
     )
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", few(METHODS))
 def test_a_far_load_needs_a_tap(method):
     """1 MW through 6 ohm would leave 0.936 pu. One tap is 0.625 %."""
     network = feeder(
@@ -101,7 +105,7 @@ def test_a_far_load_needs_a_tap(method):
         assert result.metrics["capacity_kw"] == pytest.approx(1.15 * (1000 + flow.loss_kw))
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", few(METHODS))
 def test_two_microgrids_are_parted_before_the_second_is_linked(method):
     """Either alone would pull the far end too low."""
     network = feeder({"a": 1000, "b": 900}, ["s-a", "a-b"], r_ohm={"a-b": 8})
@@ -116,6 +120,7 @@ def test_two_microgrids_are_parted_before_the_second_is_linked(method):
         ).objective == pytest.approx(1000 * 2)
 
 
+@pytest.mark.slow
 def test_exhaustive_search_against_every_permutation():
     """Algorithm 4 as printed, with no power flow, which does not bind here."""
     for seed in range(6):
@@ -157,6 +162,7 @@ def worth(case, fault, site, order):
     return total
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(10))
 def test_the_milp_matches_exhaustive_search_and_no_heuristic_beats_it(seed):
     case = makers.random_siting_case(seed)
@@ -179,21 +185,21 @@ def test_the_public_model_puts_resilience_first(sited):
     assert pyo.value(model.capacity_kw) == pytest.approx(sited.metrics["capacity_kw"], abs=0.01)
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", few(METHODS))
 def test_a_start_changes_nothing_but_the_order(sited, method):
     assert checked(sited.case, method, start=sited).objective == pytest.approx(sited.objective)
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_a_time_out_is_not_optimal(method):
-    case = rescore.load_case("siting/ieee123").replace(sites=None)
-    result = rescore.solve(case, method=method, time_limit=1)
+def test_a_time_out_is_not_optimal(method, time_out):
+    result = rescore.solve(small_siting_case(), method=method, progress=time_out(lambda _: True))
     assert result.status in ("feasible", "no_plan")
     assert "time" in result.reason
     assert result.check().ok == result.has_plan
 
 
-def test_ctrl_c_before_any_milp_keeps_the_heuristics_plan(sited):
+def test_ctrl_c_before_any_milp_keeps_the_heuristics_plan(sited, monkeypatch):
+    monkeypatch.setattr("rescore.studies.siting._study._SCOUT_S", 60)
     sent = []
 
     def once(_):

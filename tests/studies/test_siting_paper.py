@@ -1,22 +1,8 @@
-"""Borghei and Ghassemi (2021): replays, and the paper's claims on both feeders."""
-
-from functools import cache
-
-import pytest
+"""Borghei and Ghassemi (2021): replays, and the ties at the paper's site."""
 
 import rescore
-from rescore.results import compare, replay
+from rescore.results import replay
 from rescore.results._papers._tables import published
-
-FEEDERS = pytest.mark.parametrize("name", ["siting/ieee37", "siting/ieee123"])
-
-
-@cache
-def solved(name, method):
-    result = rescore.solve(name, method=method)
-    assert result.status == ("feasible" if method.endswith("hm") else "optimal")
-    assert result.check().ok
-    return result
 
 
 def test_the_capacities_replay():
@@ -24,34 +10,6 @@ def test_the_capacities_replay():
     table = replay(rescore.load_case("siting/ieee123"))
     assert table["ours"].tolist() == [655.0, 679.8, 881.9]
     assert table["match"].tolist() == [False, True, True]  # 655.1 is from 569.6 before rounding.
-
-
-@FEEDERS
-@pytest.mark.parametrize("method", ["t-hm", "exhaustive"])
-def test_the_ac_methods_agree_with_the_milp(name, method):
-    milp, other = solved(name, "auto").metrics, solved(name, method).metrics
-    assert other["site"] == milp["site"]
-    assert other["resilience_kwh"] == pytest.approx(milp["resilience_kwh"])
-    assert milp["capacity_kw"] < other["capacity_kw"] < 1.05 * milp["capacity_kw"]
-
-
-@FEEDERS
-def test_s_hm_oversizes_and_overrates(name):
-    milp, stationary = solved(name, "auto").metrics, solved(name, "s-hm").metrics
-    assert stationary["capacity_kw"] > 1.1 * milp["capacity_kw"]
-    for fault, kwh in stationary["stationary_resilience_kwh"].items():
-        assert kwh > stationary["resilience_kwh"][fault]
-    assert compare(solved(name, "s-hm"))["ours"].notna().all()
-
-
-@FEEDERS
-def test_the_rivals_are_the_strongest_of_all_buses(name):
-    case = rescore.load_case(name)
-    ranking = rescore.rank_sites(case.replace(sites=None))["resilience_kwh"].round(3)
-    strongest = ranking.drop_duplicates().head(len(case.sites))
-    assert set(strongest.index) == set(case.sites)
-    assert strongest.index[0] == solved(name, "auto").metrics["site"]
-    assert strongest.index[2] == published(name)["site"]
 
 
 def test_at_the_papers_site_on_123_nodes_the_ties_are_table_5s():

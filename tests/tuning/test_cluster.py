@@ -14,6 +14,8 @@ import rescore
 from rescore.cli import main
 from rescore.studies._case_file import case_file
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def cluster(tmp_path_factory):

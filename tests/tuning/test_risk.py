@@ -4,6 +4,7 @@ import random
 import makers
 import numpy as np
 import pytest
+from marks import few
 
 import rescore
 from rescore.case._risk import cvar
@@ -28,7 +29,7 @@ def test_cvar_by_hand_and_as_the_least_of_its_linear_program():
         assert cvar(losses, chances, level)[0] == pytest.approx(least)
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", few(METHODS))
 @pytest.mark.parametrize(("weight", "site", "mean", "tail"), [(0, "a", 50, 250), (1, "b", 90, 100)])
 def test_risk_moves_the_one_generator_to_the_rare_fault(method, weight, site, mean, tail):
     """The worst fifth is half `rare`, half `often`. Guarding a: 50 + 250 w. Guarding b: 90 + 90 w,
@@ -70,6 +71,7 @@ def test_risk_moves_the_one_mobile_unit(method, weight, depot, cost):
     assert (result.objective, result.bound) == pytest.approx((-cost, -cost))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize(
     "maker", [makers.random_case, makers.random_recovery_case, makers.random_hardening_case]
@@ -93,6 +95,7 @@ def test_with_no_weight_the_model_is_the_papers(maker):
     assert model.component("value_at_risk") is None and model.risk_cost() == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_a_budget_buys_the_best_set_that_it_affords(method):
     loads_kw, prices = {"a": 100, "b": 250, "c": 320, "d": 90}, {"a": 30, "b": 50, "c": 70, "d": 20}

@@ -70,6 +70,7 @@ def test_its_file_and_its_figures(stressed, tmp_path):
     assert hv.render(worst).renderers and hv.render(plots.stress_curve(again)).renderers
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("plan", ["small", "recovered", "hardened", "sited", "islanded"])
 def test_a_plans_own_faults_shed_no_more_than_it_planned(plan, request):
     plan = request.getfixturevalue(plan)
@@ -84,6 +85,7 @@ def test_a_plans_own_faults_shed_no_more_than_it_planned(plan, request):
     assert (found.cube["unaided_kwh"].sum("bus").values > planned).any()
 
 
+@pytest.mark.slow
 def test_a_new_generator_of_recovery_is_kept_but_still_needs_a_master():
     case = makers.star_recovery_case(
         {"a": 100, "b": 200},
@@ -95,6 +97,7 @@ def test_a_new_generator_of_recovery_is_kept_but_still_needs_a_master():
     assert found.cube["shed_kwh"].sum("bus").values == pytest.approx([0, 200, 100])
 
 
+@pytest.mark.slow
 def test_a_hardened_line_stands_in_a_hurricane(hardened):
     found = rescore.stress(hardened, 6, wind_mph=250, workers=1)
     assert found.cube["damaged"].sel(line="s-a").all()
@@ -140,6 +143,7 @@ def test_a_whole_year_keeps_the_plans_energy(case_one):
     assert year.summary().at["lowest voltage, pu", "hours_beyond"] > 0
 
 
+@pytest.mark.slow
 def test_the_command(star, tmp_path, monkeypatch, capfd):
     monkeypatch.chdir(tmp_path)
     star.save("plan.nc")

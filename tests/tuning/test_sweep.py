@@ -1,6 +1,5 @@
 import json
 import os
-import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -89,6 +88,7 @@ def test_its_figures_hold_its_numbers(swept):
         plots.trade_off_curve(sweep)
 
 
+@pytest.mark.slow
 def test_points_of_other_shapes_a_bad_value_and_a_name_that_is_also_a_metric(tmp_path):
     case = makers.small_recovery_case()
     faults = [[{"name": "x", "lines": ["a-b"]}], [dict(each) for each in case.faults]]
@@ -105,6 +105,7 @@ def test_points_of_other_shapes_a_bad_value_and_a_name_that_is_also_a_metric(tmp
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("maker", "key"),
     [
@@ -150,6 +151,7 @@ def workers_of(pid):
     return [child for child in psutil.Process(pid).children() if lives(child)]
 
 
+@pytest.mark.slow
 def test_a_killed_worker_costs_nothing():
     before, killed = set(workers_of(os.getpid())), []
 
@@ -166,6 +168,7 @@ def test_a_killed_worker_costs_nothing():
     assert set(workers_of(os.getpid())) <= before
 
 
+@pytest.mark.slow
 def test_a_point_that_always_kills_its_worker_is_named():
     from rescore.tuning._workers import Task, working
 
@@ -174,6 +177,7 @@ def test_a_point_that_always_kills_its_worker_is_named():
     assert (found["dies"].reason, found["lives"]) == ("its process died 3 times (exit code 3)", 1)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="sends signals")
 @pytest.mark.parametrize("blow", ["SIGKILL", "SIGINT"])
 def test_a_killed_parent_loses_no_finished_point(tmp_path, monkeypatch, capfd, blow):
@@ -183,24 +187,34 @@ def test_a_killed_parent_loses_no_finished_point(tmp_path, monkeypatch, capfd, b
         "sweep",
         "case.toml",
         "--vary",
-        "load_scale=0.3:1:8",
+        "load_scale=0.3:1:4",
         "--out",
         "s.nc",
         "--workers",
         "1",
     ]
-    pipes = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE, "text": True}
-    with subprocess.Popen([sys.executable, "-m", "rescore", *words], **pipes) as parent:
-        next(line for line in parent.stderr if "2 of 8" in line)
-        workers = workers_of(parent.pid)
-        parent.send_signal(getattr(signal, blow))
-        parent.stderr.read()
+    script = f"""
+import os, signal, sys, psutil
+from rescore import _commands, cli
+
+def strike(now):
+    if now.done == 2:
+        print(*(child.pid for child in psutil.Process().children()), flush=True)
+        sys.stdin.read()
+        os.kill(os.getpid(), signal.{blow})
+
+_commands._counter = lambda *_: strike
+sys.exit(cli.main({words}))
+"""
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen([sys.executable, "-c", script], **pipes) as parent:
+        workers = [psutil.Process(int(pid)) for pid in parent.stdout.readline().split()]
+        parent.communicate()
     until(lambda: not any(map(lives, workers)), "the worker to end with its parent")
     assert workers and parent.returncode in (-9, 1)
 
     assert main([*words, "--json"]) == 0
     out, err = capfd.readouterr()
-    kept = int(err.split(" were solved before")[0].split()[-1])
-    assert 2 <= kept < 8 and err.count("optimal") == 8 - kept
-    assert [point["status"] for point in json.loads(out)["points"]] == ["optimal"] * 8
+    assert "2 were solved before" in err and err.count("optimal") == 2
+    assert [point["status"] for point in json.loads(out)["points"]] == ["optimal"] * 4
     assert sorted(path.name for path in tmp_path.iterdir()) == ["case.toml", "s.nc"]

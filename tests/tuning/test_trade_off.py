@@ -20,6 +20,7 @@ def least_shed(prices, budget):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("study", ["recovery", "hardening"])
 def test_investment_against_shedding_is_the_knapsacks_even_where_nothing_pays(study):
     network = makers.feeder(LOADS_KW, [f"s-{bus}" for bus in LOADS_KW], ohm=0.01)
@@ -58,6 +59,7 @@ def test_investment_against_shedding_is_the_knapsacks_even_where_nothing_pays(st
     )
 
 
+@pytest.mark.slow
 def test_pv_against_shedding_by_hand():
     """The master carries a or b through the night. Only a has a roof, and takes 100 kW of PV."""
     case = makers.case(
@@ -76,6 +78,7 @@ def test_pv_against_shedding_by_hand():
     assert curve["shedding"].values == pytest.approx([24 * 300, 24 * 300, 24 * 100])
 
 
+@pytest.mark.slow
 def test_goals_that_do_not_conflict_give_one_point():
     assert "one plan is the best in both" in repr(rescore.trade_off(makers.six_bus_case(), 3))
 
@@ -93,6 +96,7 @@ def conflict(**settings):
     )
 
 
+@pytest.mark.slow
 def test_loss_against_shedding():
     curve = rescore.trade_off(conflict(), 3)
     assert curve["dg_buses"].values.tolist() == ["a", "a", "b"]

@@ -4,6 +4,7 @@ import holoviews as hv
 import makers
 import numpy as np
 import pytest
+from marks import few
 
 import rescore
 from rescore.plots import _slices
@@ -22,6 +23,7 @@ def title(explorer, side="_right"):
     ]["text"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", RESULTS)
 def test_every_figure_is_drawn_beside_a_pinned_run(name, request):
     result = request.getfixturevalue(name)
@@ -34,7 +36,7 @@ def test_every_figure_is_drawn_beside_a_pinned_run(name, request):
                 assert side.figure.item or "Check passed" in side.text.value, view
 
 
-@pytest.mark.parametrize("name", RESULTS)
+@pytest.mark.parametrize("name", few(RESULTS))
 def test_every_variable_is_sliced_along_each_of_its_axes(name, request):
     cube = request.getfixturevalue(name).cube
     variables = _slices.variables_of(cube)
@@ -79,6 +81,7 @@ def test_the_controls_follow_the_variable_and_the_player_moves_the_figure(small)
     assert explorer._time.layout.display == "none"
 
 
+@pytest.mark.slow
 def test_a_pinned_run_stays_and_what_it_lacks_is_said(small, sited, tmp_path):
     small.save(tmp_path / "plan.nc")
     explorer = Explorer(tmp_path / "plan.nc")

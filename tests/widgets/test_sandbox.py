@@ -3,6 +3,7 @@ from itertools import product
 
 import makers
 import pytest
+from marks import few
 
 import rescore
 from rescore.network import power_flow
@@ -29,6 +30,7 @@ def test_switching_by_hand_shows_islands_loops_and_the_load_served():
     assert sandbox.case.faults[0].lines == ("a-d",)
 
 
+@pytest.mark.slow
 def test_the_optimum_is_compared_and_can_be_taken():
     sandbox = Sandbox(makers.six_bus_case())
     sandbox.solve()
@@ -60,7 +62,7 @@ def test_the_ac_figures_are_baran_and_wus():
     assert low.beyond_limits == set(voltage.index[voltage < 0.92]) and "at 18" in low.problems[0]
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", few(range(6)))
 def test_no_valid_switching_by_hand_beats_the_optimum(seed):
     draw, case = random.Random(seed), makers.six_bus_case()
     case = case.replace(

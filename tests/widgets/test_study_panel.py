@@ -9,7 +9,9 @@ import ipywidgets
 import makers
 import psutil
 import pytest
+from holding import held_order
 from jupyter import lives, until
+from marks import few
 
 import rescore
 from rescore import _background
@@ -42,16 +44,18 @@ def solved():
     return panel
 
 
-def long_solve(panel, case="hosting/zhang118-I"):
-    """It takes minutes to prove, so it is still running once it has a plan."""
-    panel._open(rescore.load_case(case).replace(time_limit_s=900))
-    panel.solve()
+def long_solve(panel):
+    """It is still running once it has a plan."""
+    panel._open(makers.six_bus_case(load_scale=1.1, time_limit_s=900))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(_background, "order_of", held_order())
+        panel.solve()
     job = panel._solving.job
     until(lambda: job.result, "a first plan")
     return job
 
 
-@pytest.mark.parametrize("study", CASE_TYPES)
+@pytest.mark.parametrize("study", few(CASE_TYPES))
 def test_every_setting_has_a_control_that_gives_back_its_value(study):
     panel = StudyPanel(study)
     form, folds, case = panel._form, panel._tabs.children[2], panel.case
@@ -91,6 +95,7 @@ def test_it_solves_as_the_library_does_and_a_repeat_needs_no_solve(solved, small
     assert status(solved).startswith("Solved before")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("key", "text", "cause"),
     [
@@ -119,6 +124,7 @@ def test_from_code_a_bad_value_raises_and_changes_nothing():
     assert panel.case.max_curtailment == panel._form.input("max_curtailment").value == 0.2
 
 
+@pytest.mark.slow
 def test_an_infeasible_case_is_explained_and_the_last_result_stays(solved):
     result = solved.result
     solved.set(load_scale=8)
@@ -127,6 +133,7 @@ def test_an_infeasible_case_is_explained_and_the_last_result_stays(solved):
     assert status(solved).startswith("Infeasible: ") and is_stale(solved)
 
 
+@pytest.mark.slow
 def test_a_dead_worker_is_explained_and_the_next_solve_works(solved):
     result = solved.result
     os.kill(long_solve(solved).pid, signal.SIGKILL)
@@ -137,6 +144,7 @@ def test_a_dead_worker_is_explained_and_the_next_solve_works(solved):
     assert solved.wait().case.load_scale == 0.9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("frozen", [False, True])
 def test_cancel_keeps_a_checked_plan_even_if_the_solver_does_not_answer(frozen):
     panel = StudyPanel(makers.six_bus_case())
@@ -152,14 +160,16 @@ def test_cancel_keeps_a_checked_plan_even_if_the_solver_does_not_answer(frozen):
     assert panel._solving.known == {}
 
 
-def test_cancel_before_any_plan_says_so():
-    panel = StudyPanel(rescore.load_case("hosting/zhang118-I").replace(max_curtailment=0.1))
-    _background.SPARE.end()
+@pytest.mark.slow
+def test_cancel_before_any_plan_says_so(monkeypatch):
+    panel = StudyPanel(makers.six_bus_case(time_limit_s=900))
+    monkeypatch.setattr(_background, "order_of", held_order(with_plan=False))
     panel.solve()
     panel.cancel()
     assert panel.wait() is None and "Cancel before a plan" in status(panel)
 
 
+@pytest.mark.slow
 def test_a_solver_that_overruns_its_limit_is_ended(monkeypatch):
     monkeypatch.setattr(_background, "OVERTIME_S", 1)
     _background.SPARE.end()
@@ -169,19 +179,24 @@ def test_a_solver_that_overruns_its_limit_is_ended(monkeypatch):
     assert "past its time limit" in job.error
 
 
+@pytest.mark.slow
 def test_no_process_outlives_a_parent_that_is_killed():
     script = """
-import time, rescore
+import time, holding, makers
+from rescore import _background
 from rescore._background import SPARE, BackgroundSolve
-case = rescore.load_case("hosting/zhang118-I").replace(time_limit_s=900)
-job = BackgroundSolve(case, "highs", "auto")
+_background.order_of = holding.held_order()
+job = BackgroundSolve(makers.six_bus_case(time_limit_s=900), "highs", "auto")
 SPARE.put()
 while not job.result:
     time.sleep(0.1)
 print("solving", flush=True)
 time.sleep(900)
 """
-    with subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE) as parent:
+    found = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
+    with subprocess.Popen(
+        [sys.executable, "-c", script], stdout=subprocess.PIPE, env=found
+    ) as parent:
         parent.stdout.readline()
         workers = psutil.Process(parent.pid).children()
         parent.kill()
@@ -223,6 +238,7 @@ def test_a_slow_case_opens_with_its_stored_result_and_says_so():
     assert is_stale(panel)
 
 
+@pytest.mark.slow
 def test_the_file_and_the_code_repeat_the_run(solved, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     solved._show_code()
@@ -231,3 +247,7 @@ def test_the_file_and_the_code_repeat_the_run(solved, tmp_path, monkeypatch):
     names = {}
     exec(boxes.children[1].value, names)
     assert names["result"].objective == pytest.approx(solved.result.objective)
+
+
+def test_the_status_gives_the_objective_its_unit(solved):
+    assert f"Objective {solved.result.objective:,.1f} kW, bound" in status(solved)

@@ -4,6 +4,8 @@ import pytest
 import rescore
 from rescore_widgets import SweepPanel
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def panel():

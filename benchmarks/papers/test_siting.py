@@ -1,0 +1,47 @@
+"""Siting's bundled cases at full size, solved anew: `python -m pytest benchmarks/papers`."""
+
+from functools import cache
+
+import pytest
+
+import rescore
+from rescore.results import compare
+from rescore.results._papers._tables import published
+
+FEEDERS = pytest.mark.parametrize("name", ["siting/ieee37", "siting/ieee123"])
+
+
+@cache
+def solved(name, method):
+    result = rescore.solve(name, method=method)
+    assert result.status == ("feasible" if method.endswith("hm") else "optimal")
+    assert result.check().ok
+    return result
+
+
+@FEEDERS
+@pytest.mark.parametrize("method", ["t-hm", "exhaustive"])
+def test_the_ac_methods_agree_with_the_milp(name, method):
+    milp, other = solved(name, "auto").metrics, solved(name, method).metrics
+    assert other["site"] == milp["site"]
+    assert other["resilience_kwh"] == pytest.approx(milp["resilience_kwh"])
+    assert milp["capacity_kw"] < other["capacity_kw"] < 1.05 * milp["capacity_kw"]
+
+
+@FEEDERS
+def test_s_hm_oversizes_and_overrates(name):
+    milp, stationary = solved(name, "auto").metrics, solved(name, "s-hm").metrics
+    assert stationary["capacity_kw"] > 1.1 * milp["capacity_kw"]
+    for fault, kwh in stationary["stationary_resilience_kwh"].items():
+        assert kwh > stationary["resilience_kwh"][fault]
+    assert compare(solved(name, "s-hm"))["ours"].notna().all()
+
+
+@FEEDERS
+def test_the_rivals_are_the_strongest_of_all_buses(name):
+    case = rescore.load_case(name)
+    ranking = rescore.rank_sites(case.replace(sites=None))["resilience_kwh"].round(3)
+    strongest = ranking.drop_duplicates().head(len(case.sites))
+    assert set(strongest.index) == set(case.sites)
+    assert strongest.index[0] == solved(name, "auto").metrics["site"]
+    assert strongest.index[2] == published(name)["site"]
