@@ -112,6 +112,20 @@ def test_a_violation_gives_its_place_and_size(plan):
     assert "a dark bus is served by 12.5 kW (bus d, fault f, period 2, scenario 0)" in repr(report)
 
 
+@pytest.mark.parametrize("variable", ["p_supply_kw", "q_supply_kvar"])
+@pytest.mark.parametrize("amount", [10, -10])
+@pytest.mark.parametrize("source", ["hydro", "storage"])
+def test_power_from_a_source_that_the_case_lacks_fails(plan, variable, amount, source):
+    cube = plan.cube.reindex(source=[*plan.cube["source"].values, source], fill_value=0)
+    assert Result(cube, plan.case).check().ok
+    place = {"bus": "s", "fault": "f", **PEAK}
+    cube[variable].loc[place | {"source": source}] = amount
+    cube[variable].loc[place | {"source": "grid"}] -= amount  # So the balance holds.
+    (violation,) = Result(cube, plan.case).check().violations
+    assert violation.rule == "unclaimed_supply"
+    assert f"by 10.0 kVA (source {source}, bus s, fault f" in violation.message
+
+
 def test_too_large_a_fleet_fails(plan):
     report = Result(plan.cube, plan.case.replace(max_mobile_units=0)).check()
     assert [each.rule for each in report.violations] == ["fleet_size"]

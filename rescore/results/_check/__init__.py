@@ -85,6 +85,7 @@ def check(cube: xr.Dataset, case: Case) -> CheckReport:
     for part, (check_part, _) in _PARTS.items():
         if isinstance(case, part):
             check_part(rules, case)
+    rules.forbid_unclaimed_supply()
     ac, deviations = run_ac(rules, case)
     return CheckReport(tuple(rules.violations), deviations, ac)
 

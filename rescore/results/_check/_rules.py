@@ -23,6 +23,7 @@ class Rules:
             if name in cube:
                 self.cube[name] = self.cube[name].astype(bool)
         self.violations: list[Violation] = []
+        self._claimed: set[str] = set()
 
     def fail(self, rule: str, message: str) -> None:
         if all(known.rule != rule for known in self.violations):
@@ -54,9 +55,16 @@ class Rules:
         return chosen.rename(path="scenario").assign_coords(scenario=values["scenario"])
 
     def supply(self, source: str) -> tuple[xr.DataArray, xr.DataArray]:
-        """One source's kW and kvar."""
+        """One source's kW and kvar. A rule that reads them answers for that source."""
+        self._claimed.add(source)
         chosen = self.cube[["p_supply_kw", "q_supply_kvar"]].sel(source=source, drop=True)
         return chosen["p_supply_kw"], chosen["q_supply_kvar"]
+
+    def forbid_unclaimed_supply(self) -> None:
+        """After all other rules: power from a source that none has read would balance any plan."""
+        others = self.cube.drop_sel(source=list(self._claimed))
+        size = apparent(others["p_supply_kw"], others["q_supply_kvar"])
+        self.limit("unclaimed_supply", size, "supply passes the case's resources", "kVA")
 
 
 def ampacity_a(rules: Rules, case: Case) -> xr.DataArray:
