@@ -2,6 +2,7 @@
 
 import logging
 import math
+import re
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -43,6 +44,8 @@ _WEATHER = {
     ),
     "wind_speed_m_s": ("windspeed ws10m wspd wind", _units.SPEED_M_S, 0, 100),
 }
+_SUNSHINE = re.compile("radia|solar|global|insolation|strahlung|rayonnement")
+_PART_OF_IT = re.compile("dire[ck]t|diffus|beam|normal|net|longwave|clearsky|extraterr|reflect")
 _ALWAYS_SI = ("tempair", "t2m", "ws10m")
 _NO_VALUE = (-9900, -9999, -999, 9999)
 _SOLAR = ("ghi_w_m2", "poa_w_m2", "dni_w_m2", "dhi_w_m2", "pv_pu")
@@ -171,8 +174,12 @@ def _weather(
     planes = [c for key in ("gbi", "gdi", "gri") if (c := table.find(key))]
     wind = found["wind_speed_m_s"]
     others = [column for column in table.unread() if _is_numeric(table, column)]
-    if not (found["ghi_w_m2"] or found["poa_w_m2"] or outputs or planes or (wind and not others)):
-        return None
+    if not (found["ghi_w_m2"] or found["poa_w_m2"] or outputs or planes):
+        if len(others) == 1 and (sun := _as_sunshine(others[0])):
+            found["ghi_w_m2"] = sun
+            notes.append(f"Column {sun.title!r} is taken as the sun on level ground, or GHI.")
+        elif others or not wind:
+            return None
     columns = {name: column for name, column in found.items() if column}
     numbers = table.numbers([*columns.values(), *outputs.values(), *planes], gaps=True)
     weather = pd.DataFrame(dict(zip([*columns, *outputs], numbers, strict=False)))
@@ -200,6 +207,16 @@ def _weather(
     for key in outputs:
         weather[export.outputs[key][0]] = weather.pop(key) / export.outputs[key][1]
     return weather
+
+
+def _as_sunshine(column: Column) -> Column | None:
+    """With its unit, if its title speaks of the whole of the sun's light on an area."""
+    key, words = key_of(column.title), re.split(r"[\s_(\[]+", column.title)
+    endings = (key_of(" ".join(words[k:])) for k in range(len(words)))
+    unit = next((each for each in endings if each in _SUN), None)
+    if unit and _SUNSHINE.search(key) and not _PART_OF_IT.search(key):
+        return replace(column, unit=unit)
+    return None
 
 
 def _require_sunlike(series: YearFile, source: ProfileFile) -> None:

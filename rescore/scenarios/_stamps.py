@@ -52,11 +52,13 @@ def read_stamps(table: Table, source: ProfileFile) -> Stamps | None:
     clocks = [c for c in table.columns if re.fullmatch(_CLOCK, _sample(table, c))]
     table.take(*dated, *clocks)
     for kind in ("hour", "period"):
-        numbering = [c for c in table.unread() if _says(c, kind) and _is_numbering(table, c)]
+        numbering = [c for c in table.unread() if _says(c, kind) and _counts_up(table, c, kind)]
         parts[kind] = parts.get(kind) or next(iter(numbering), None)
         table.take(*numbering)
     counted = [c for c in table.unread() if _names_a_time(c)]
     table.take(*counted)
+    hours = (c for c in counted if _counts_up(table, c, "hour") and _hours(table, c).max() <= 25)
+    parts["hour"] = parts["hour"] or next(hours, None)
     # Of a step's start and its end, the start needs no more said of it.
     dated, clocks = (sorted(each, key=lambda c: _says(c, "end")) for each in (dated, clocks))
     if dated:
@@ -68,7 +70,11 @@ def read_stamps(table: Table, source: ProfileFile) -> Stamps | None:
             ahead = stamps.times - _parsed(table, beside, source).times
             return replace(stamps, offset_h=np.asarray(ahead / pd.Timedelta(hours=1)))
     elif numbered := [(c, s) for c in counted if (s := _from_numbers(table, c))]:
-        column, stamps = numbered[0][0], replace(numbered[0][1], marks=_marks(numbered[0][0]))
+        column, stamps = numbered[0]
+        stamps = replace(stamps, marks=_marks(column) or stamps.marks)
+        only_days = stamps.times.is_normalized and stamps.times.has_duplicates
+        if only_days and not (clocks or parts["hour"] or parts["period"]):
+            return None  # The count of rows gives the step.
     elif parts["month"] and parts["day"]:
         column, stamps = parts["day"], _from_parts(table, parts)
     else:
@@ -76,6 +82,7 @@ def read_stamps(table: Table, source: ProfileFile) -> Stamps | None:
     if (stamps.times == stamps.times.normalize()).all():
         of_day, marks = _times_of_day(table, stamps.times, clocks, parts)
         stamps = Stamps(stamps.times + of_day, stamps.offset_h, marks)
+    stamps = _with_closing_midnights(stamps)
     titles = " ".join(key_of(c.title) for c in (column, *clocks[:1], parts["hour"]) if c)
     if stamps.offset_h is None and re.search("utc|gmt", titles):
         stated = re.search(r"(?i)(?:utc|gmt) ?([+-]\d\d?)(?::?(\d\d))?", column.title)
@@ -85,6 +92,20 @@ def read_stamps(table: Table, source: ProfileFile) -> Stamps | None:
             else 0.0
         )
         return replace(stamps, offset_h=np.full(len(table), offset_h))
+    return stamps
+
+
+def _with_closing_midnights(stamps: Stamps) -> Stamps:
+    """Where 00:00 follows 23:00 under one date, it is that day's 24:00."""
+
+    def out_of_order(times: pd.DatetimeIndex) -> int:
+        steps = np.diff(times.to_numpy()).astype(np.int64)
+        return int(min((steps < 0).sum(), (steps > 0).sum()))
+
+    midnight = stamps.times == stamps.times.normalize()
+    moved = stamps.times + pd.to_timedelta(midnight.astype(int), "D")
+    if out_of_order(stamps.times) - out_of_order(moved) > midnight.sum() / 2:
+        return Stamps(moved, stamps.offset_h, stamps.marks or "end")
     return stamps
 
 
@@ -116,11 +137,12 @@ def _numbering(table: Table, column: Column) -> Floats:
     return np.where(np.isfinite(numbers) & (numbers == numbers.round()), numbers, np.nan)
 
 
-def _is_numbering(table: Table, column: Column) -> bool:
-    """Its values count up, so it is no load that has `hour` in its title."""
+def _counts_up(table: Table, column: Column, kind: str) -> bool:
+    """If it does, it is no load that has `hour` in its title."""
     if len(table) < 2 or is_energy(column.title) or is_power(column.title):
         return False
-    changes = abs(np.diff(_numbering(table, column)))
+    numbers = _numbering(table, column)
+    changes = abs(np.diff(numbers // 100 if kind == "hour" and _is_hhmm(numbers) else numbers))
     return bool(np.isin(changes, (0, 1)).mean() > 0.7 and (changes == 1).any())
 
 
@@ -130,7 +152,9 @@ def _sample(table: Table, column: Column) -> str:
 
 
 def _parsed(table: Table, column: Column, source: ProfileFile) -> Stamps:
-    given = pd.Series(table.texts(column), dtype=object)
+    written = pd.Series(table.texts(column), dtype=object)
+    given = written.str.replace(r"^(.*?:\d\d.*?) [-–] .*\d:\d\d.*$", r"\1", regex=True)
+    marks = _marks(column) if given.equals(written) else "start"  # Of "FROM - TO".
     offsets = given.where(given.str.contains(":"), "").str.extract(_OFFSET)
     named = offsets.notna().any(axis=1)
     text = given.where(~named, given.str.replace(_OFFSET, "", regex=True))
@@ -154,7 +178,7 @@ def _parsed(table: Table, column: Column, source: ProfileFile) -> Stamps:
     times = times.round("min") + pd.to_timedelta(midnight.to_numpy(int), "D")
     size_h = offsets[2].astype(float).fillna(0) + offsets[3].astype(float).fillna(0) / 60
     offset_h = np.where(offsets[1] == "-", -size_h, size_h) if named.any() else None
-    return Stamps(times, offset_h, _marks(column) or ("end" if midnight.any() else None))
+    return Stamps(times, offset_h, marks or ("end" if midnight.any() else None))
 
 
 def _year_first(table: Table, text: pd.Series, order: str | None) -> pd.Series:
@@ -179,10 +203,17 @@ def _year_first(table: Table, text: pd.Series, order: str | None) -> pd.Series:
 
 
 def _from_numbers(table: Table, column: Column) -> Stamps | None:
-    """A spreadsheet's serial days, or Unix time."""
+    """A date in digits alone, a spreadsheet's serial days, or Unix time."""
     if not readings(table.cells(column)[0]):
         return None
     (values,) = table.numbers([column])
+    digits = pd.Series(values).map("{:.0f}".format)
+    if digits.str.fullmatch(r"(19|20)\d{6}(\d\d){0,2}").all():
+        days = pd.to_datetime(digits.str[:8], format="%Y%m%d", errors="coerce")
+        hours, minutes = np.divmod(digits.str[8:].str.ljust(4, "0").to_numpy(int), 100)
+        if days.notna().all() and hours.max() <= 24 and minutes.max() < 60:
+            times = pd.DatetimeIndex(days) + pd.to_timedelta(60 * hours + minutes, "min")
+            return Stamps(times, marks="end" if hours.max() == 24 else None)
     if _EXCEL_DAYS[0] < values.min() and values.max() < _EXCEL_DAYS[1]:
         return Stamps(pd.to_datetime(values, unit="D", origin="1899-12-30").round("min"))
     if _UNIX_S[0] < values.min() and values.max() < _UNIX_S[1]:
@@ -247,5 +278,8 @@ def _hours(table: Table, column: Column) -> Floats:
     hours = _numbering(table, column)
     if np.isnan(hours).any():
         return table.numbers([column])[0]
-    hundreds = 100 <= hours.max() <= 2400 and (hours % 100 < 60).all()
-    return hours // 100 + hours % 100 / 60 if hundreds else hours
+    return hours // 100 + hours % 100 / 60 if _is_hhmm(hours) else hours
+
+
+def _is_hhmm(numbers: Floats) -> bool:
+    return bool(100 <= numbers.max() <= 2400 and (numbers % 100 < 60).all())

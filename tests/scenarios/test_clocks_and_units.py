@@ -210,3 +210,60 @@ def test_short_steps_and_padded_headers_in_every_format(file, service, step_min,
 def test_an_old_workbook():
     load = load_profile(f"{Path(__file__).parent / 'load.xls'}:kW")
     assert load.tolist() == (EVENING[:48] / 100).tolist()
+
+
+WEEK = pd.date_range("2023-01-09", periods=168, freq="h")
+ENDS = WEEK + pd.Timedelta("1h")
+WRITTEN = {
+    "midnight closes its date": {
+        "Date": WEEK.strftime("%m/%d/%Y"),
+        "Time": ENDS.strftime("%I:%M %p"),
+    },
+    "and in one cell": {"time": WEEK.strftime("%Y-%m-%d ") + ENDS.strftime("%H:%M")},
+    "midnight opens its date": {"Date": WEEK.strftime("%Y-%m-%d"), "Time": WEEK.strftime("%H:%M")},
+    "from and to": {"MTU": WEEK.strftime("%d.%m.%Y %H:%M - ") + ENDS.strftime("%d.%m.%Y %H:%M")},
+    "digits and hundreds": {"Date": WEEK.strftime("%Y%m%d"), "HourEnding": 100 * (WEEK.hour + 1)},
+    "a time in hundreds": {"Date": WEEK.strftime("%Y%m%d"), "Time": WEEK.strftime("%H%M")},
+    "a time in hours": {"Date": WEEK.strftime("%Y-%m-%d"), "Time": WEEK.hour},
+    "digits alone": {"time": WEEK.strftime("%Y%m%d%H")},
+    "digits to 24": {"time": WEEK.strftime("%Y%m%d00").astype(int) + WEEK.hour + 1},
+}
+
+
+@pytest.mark.parametrize("order", [1, -1], ids=["oldest first", "newest first"])
+@pytest.mark.parametrize("style", WRITTEN)
+def test_each_hour_stays_in_its_day(file, style, order):
+    load = YEAR[:168]
+    table = pd.DataFrame(WRITTEN[style] | {"kW": load})[::order]
+    assert load_profile(file(table)).to_numpy() == pytest.approx(load / load.max())
+
+
+def test_a_date_in_digits_with_no_time_leaves_the_step_to_the_count_of_rows(file):
+    days = pd.date_range("2023", periods=8760, freq="h").strftime("%Y%m%d")
+    assert load_profile(file({"Date": days, "kW": YEAR})).to_numpy() == pytest.approx(YEAR)
+    with pytest.raises(InputError, match="a row every 24 h"):
+        load_profile(file({"Date": days[: 360 * 24 : 24], "kW": YEAR[:360]}))
+
+
+def test_rows_that_were_sorted_as_text_keep_their_midnights(file):
+    load = YEAR[:168]
+    table = pd.DataFrame({"Date": WEEK.strftime("%Y-%m-%d"), "Time": WEEK.strftime("%I:%M %p")})
+    found = load_profile(file(table.assign(kW=load).sort_values(["Date", "Time"])))
+    assert found.to_numpy() == pytest.approx(load / load.max())
+
+
+@pytest.mark.parametrize(
+    ("title", "per_w_m2"),
+    [
+        ("Solar radiation (MJ/m²)", 900e-6),
+        ("Globalstrahlung [J/cm2]", 900e-4),
+        ("irradiance_kw_m2", 1e-3),
+    ],
+)
+def test_sunshine_is_known_by_its_unit(file, title, per_w_m2):
+    ghi = WEATHER["ghi_w_m2"].to_numpy()[:168]
+    quarters = pd.date_range("2023", periods=4 * 168, freq="15min")
+    path = file({"time": quarters, title: np.repeat(ghi, 4) * per_w_m2})
+    assert read_weather(path).table["ghi_w_m2"].to_numpy() == pytest.approx(ghi)
+    assert "is taken as the sun on level ground" in said(pv_profile(path))
+    assert not read_weather(file({"time": WEEK, f"Diffuse {title}": ghi})).has_sun
