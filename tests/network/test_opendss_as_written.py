@@ -1,6 +1,9 @@
 """Whatever an OpenDSS file sets is read or named, and the import is held against its solution."""
 
+import os
 import random
+import subprocess
+import sys
 
 import numpy as np
 import opendssdirect
@@ -192,3 +195,11 @@ def test_a_random_circuit_solves_as_in_opendss(read, tmp_path, seed):
         dss.Circuit.SetActiveBus(bus)
         assert ours == pytest.approx(np.mean(dss.Bus.puVmagAngle()[::2]), abs=5e-5)
     assert "WARNING" not in said(feeder)
+
+
+def test_an_open_load_reads_alike_whatever_is_in_memory(tmp_path):
+    (path := tmp_path / "feeder.dss").write_text(f"{BASE}{BASES}Open Load.b 1\nSolve\n")
+    command = [sys.executable, "-m", "rescore", "feeder", path]
+    dirty = os.environ | {"MALLOC_PERTURB_": "128"}  # glibc then fills new memory.
+    done = subprocess.run(command, env=dirty, capture_output=True, text=True, timeout=600)
+    assert "1,000.00 kW" in done.stdout and "WARNING" not in done.stdout, done.stderr

@@ -147,9 +147,22 @@ class _Circuit:
                         self.element.Close(*conductor)
                     for conductor in opened:
                         self.element.Open(*conductor)
+        self.settle_open_loads()
         solution.Solve()
         if not solution.Converged():
             raise InputError(f"{self.draft.where}: OpenDSS's own power flow does not converge")
+
+    def settle_open_loads(self) -> None:
+        """For a load with an open conductor, OpenDSS's solution depends on stale memory."""
+        found = False
+        for kind, name, _ in self.elements():
+            if kind == "load" and self.element.Enabled() and (opened := self.open_share()):
+                self.notes[_PARTLY_OPEN] += [f"{kind}.{name}"] * (opened < 1)
+                self.element.Close(1, 0)
+                self.element.Enabled(opened < 1)
+                found = True
+        if found:
+            self.dss.Solution.SolveDirect()  # The file's own Solve may have left NaN.
 
     def open_conductors(self) -> set[tuple[int, int]]:
         """Each as its terminal and its phase."""
