@@ -28,6 +28,8 @@ dependencies:
   - psutil>=5.9
   - pvlib>=0.11
   - pydantic>=2.9
+  - cloudpickle>=3
+  - tomli-w>=1
   - pyscipopt>=6.0
   - pytest>=8
   - pytest-xdist>=3.5

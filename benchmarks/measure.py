@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 import rescore
-from rescore._solve import Solve
 from rescore.solvers import Progress, _clarabel, _highs
+from rescore.solving._solve import Solve
 
 NEAR = 0.02
 solver_cpu_s: list[float] = []

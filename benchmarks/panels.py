@@ -9,7 +9,7 @@ from types import SimpleNamespace
 from typing import Any
 
 import rescore
-from rescore._background import BackgroundSolve
+from rescore.solving._background import BackgroundSolve
 
 jupyter = SimpleNamespace(**runpy.run_path(str(Path(__file__).parents[1] / "tests/jupyter.py")))
 _CANCELLED = (

@@ -15,8 +15,8 @@ from pathlib import Path
 from typing import Any
 
 import rescore
-from rescore._reproduce._reproduce import paper_of
-from rescore.studies._catalogue import CASE_TYPES
+from rescore.papers._reproduce import paper_of
+from rescore.studies._catalogue import BUNDLED
 
 PAPERS_S = {
     "hosting/ieee33-I": 19,
@@ -76,7 +76,7 @@ def main() -> None:
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")
     print(f"| Case | Method | {' | '.join(COLUMNS)} |\n{'|---' * (2 + len(COLUMNS))}|")
     verdicts, bundled = [], rescore.list_cases()
-    for each in (each for study in CASE_TYPES for each in paper_of(study).runs()):
+    for each in (each for study in BUNDLED for each in paper_of(study).runs()):
         if (name := each.case.name) not in bundled or not name.startswith(tuple(arguments.cases)):
             continue
         out = f"{arguments.out}/results/{each.name}.nc" if arguments.out else ""

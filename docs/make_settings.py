@@ -6,15 +6,15 @@ from pathlib import Path
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
-from rescore._records import choices_of, range_of, unit_of
-from rescore.case._base import Fault, Generator, Margins
-from rescore.case._mobile import Depot
-from rescore.case._resources import Candidate
-from rescore.case._upgrades import Investments
+from rescore.model._case import Fault, Generator, Margins
 from rescore.network._source import FeederFile
+from rescore.records._records import choices_of, range_of, unit_of
+from rescore.resources._generators import Candidate
+from rescore.resources._investments import Investments
+from rescore.resources._mobile import Depot
 from rescore.scenarios import PvModule
 from rescore.scenarios._source import ProfileFile
-from rescore.studies._catalogue import CASE_TYPES
+from rescore.studies._catalogue import BUNDLED
 
 _HEAD = """# Settings
 
@@ -24,7 +24,7 @@ Each key can stand in a [case file](cases.md), in `--set KEY=VALUE` and in `case
 
 
 def page() -> str:
-    studies = {name.capitalize(): _rows(case_type) for name, case_type in CASE_TYPES.items()}
+    studies = {name.capitalize(): _rows(study._case_type()) for name, study in BUNDLED.items()}
     first, *others = studies.values()
     shared = [row for row in first if all(row in rows for rows in others)]
     tables = {"Every study": shared}

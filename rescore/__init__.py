@@ -7,35 +7,32 @@ with an underscore is private.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
-
 if TYPE_CHECKING:
-    from rescore._api import (
-        build_model,
-        load_result,
-        load_stored,
-        published_plan,
-        rank_sites,
-        solve,
+    from rescore.common import InputError, __version__ as __version__
+    from rescore.model import Case, Resource, Supply
+    from rescore.network import load_feeder
+    from rescore.papers import published_plan, reproduce
+    from rescore.records import setting
+    from rescore.results import Result, load_result, load_stored
+    from rescore.solving import build_model, rank_sites, solve
+    from rescore.studies import Study, list_cases, load_case, new_case
+    from rescore.tuning import (
+        load_stress,
+        load_sweep,
+        replay_year,
+        stress,
+        sweep,
+        trade_off,
         value_of_information,
     )
-    from rescore._errors import InputError
-    from rescore._reproduce._reproduce import reproduce
-    from rescore.case._base import Case
-    from rescore.network import load_feeder
-    from rescore.results._result import Result
-    from rescore.studies._catalogue import list_cases, load_case
-    from rescore.studies.new._file import new_case
-    from rescore.tuning._files import load_stress, load_sweep
-    from rescore.tuning._stress import stress
-    from rescore.tuning._sweep import sweep
-    from rescore.tuning._trade_off import trade_off
-    from rescore.tuning._year import replay_year
 
 __all__ = [
     "Case",
     "InputError",
+    "Resource",
     "Result",
+    "Study",
+    "Supply",
     "build_model",
     "list_cases",
     "load_case",
@@ -49,6 +46,7 @@ __all__ = [
     "rank_sites",
     "replay_year",
     "reproduce",
+    "setting",
     "solve",
     "stress",
     "sweep",
@@ -58,34 +56,31 @@ __all__ = [
 
 # Imported on first use, so that `import rescore` and `rescore --help` do not wait for Pyomo.
 _HOMES = {
-    "Case": "case._base",
-    "InputError": "_errors",
-    "Result": "results._result",
-    "build_model": "_api",
-    "list_cases": "studies._catalogue",
-    "load_case": "studies._catalogue",
-    "load_feeder": "network",
-    "load_result": "_api",
-    "load_stored": "_api",
-    "new_case": "studies.new._file",
-    "published_plan": "_api",
-    "rank_sites": "_api",
-    "reproduce": "_reproduce._reproduce",
-    "solve": "_api",
-    "value_of_information": "_api",
-    "load_stress": "tuning._files",
-    "load_sweep": "tuning._files",
-    "replay_year": "tuning._year",
-    "stress": "tuning._stress",
-    "sweep": "tuning._sweep",
-    "trade_off": "tuning._trade_off",
+    "common": ["InputError", "__version__"],
+    "records": ["setting"],
+    "network": ["load_feeder"],
+    "model": ["Case", "Resource", "Supply"],
+    "studies": ["Study", "list_cases", "load_case", "new_case"],
+    "results": ["Result", "load_result", "load_stored"],
+    "solving": ["build_model", "rank_sites", "solve"],
+    "tuning": [
+        "load_stress",
+        "load_sweep",
+        "replay_year",
+        "stress",
+        "sweep",
+        "trade_off",
+        "value_of_information",
+    ],
+    "papers": ["published_plan", "reproduce"],
 }
-_SUBPACKAGES = ("labs", "network", "plots", "results", "scenarios", "solvers")
+_SUBPACKAGES = ("labs", "model", "network", "plots", "resources", "results", "scenarios", "solvers")
 
 
 def __getattr__(name: str) -> Any:
-    if name in _HOMES:
-        return getattr(import_module(f"rescore.{_HOMES[name]}"), name)
+    for package, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"rescore.{package}"), name)
     if name in _SUBPACKAGES:
         return import_module(f"rescore.{name}")
     raise AttributeError(f"module 'rescore' has no attribute {name!r}")

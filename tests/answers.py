@@ -65,6 +65,7 @@ def size_differences(recorded, model):
         for kind, counts in size_of(model).items()
         for name in sorted(counts.keys() | recorded[kind].keys())
         if counts.get(name) != recorded[kind].get(name)
+        and (kind != "expressions" or name in recorded[kind])  # A new name for a sum is harmless.
     ]
 
 

@@ -2,12 +2,12 @@
 
 import time
 
-from rescore._process import order_of
-from rescore._solve import Solve
+from rescore.solving._process import order_of
+from rescore.solving._solve import Solve
 
 
 def held_order(with_plan=True):
-    """In place of `rescore._background.order_of`. The solve waits at its first plan, or sooner."""
+    """In place of `_background.order_of`. The solve waits at its first plan, or sooner."""
 
     class Held:
         def __init__(self, case):

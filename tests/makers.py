@@ -3,11 +3,11 @@
 import random
 
 from rescore.network import Bus, Feeder, Line
-from rescore.studies.hardening._case import HardeningCase
-from rescore.studies.hosting._case import HostingCase
-from rescore.studies.islanding._case import IslandingCase
-from rescore.studies.recovery._case import RecoveryCase
-from rescore.studies.siting._case import SitingCase
+from rescore.studies._hardening import Hardening
+from rescore.studies._hosting import Hosting
+from rescore.studies._islanding import Islanding
+from rescore.studies._recovery import Recovery
+from rescore.studies._siting import Siting
 
 # A night of low load, a noon with two kinds of weather, and the evening peak.
 DAY = {
@@ -33,7 +33,7 @@ def feeder(loads_kw, lines, *, ties=(), substations=("s",), kvar_per_kw=0.0, ohm
 
 def case(network, **settings):
     defaults = {"scenarios": PEAK_ONLY, "time_limit_s": 60, "gap": 0, "pv_gap": 0}
-    return HostingCase._parse({"feeder": network} | defaults | settings)
+    return Hosting._case_type()._parse({"feeder": network} | defaults | settings)
 
 
 def six_bus_case(**settings):
@@ -132,7 +132,7 @@ def random_case(seed):
 
 def recovery_case(network, **settings):
     defaults = {"scenarios": PEAK_ONLY, "time_limit_s": 60, "gap": 0, "substation_kva": 5000}
-    return RecoveryCase._parse({"feeder": network} | defaults | settings)
+    return Recovery._case_type()._parse({"feeder": network} | defaults | settings)
 
 
 def star_recovery_case(loads_kw, **settings):
@@ -261,7 +261,7 @@ def levels(*by_period, probability=None):
 def hardening_case(network, **settings):
     defaults = {"scenarios": levels([1]), "normal_scenarios": levels([1]), "annual_factor": 0.1}
     defaults |= {"time_limit_s": 60, "gap": 0, "substation_kva": 5000, "normal_weight": 0}
-    return HardeningCase._parse({"feeder": network} | defaults | settings)
+    return Hardening._case_type()._parse({"feeder": network} | defaults | settings)
 
 
 def small_hardening_case(**settings):
@@ -349,7 +349,7 @@ def window(load, pv=None, minutes=30):
 def siting_case(network, **settings):
     defaults = {"scenarios": window([1] * 6), "time_limit_s": 60, "gap": 0, "switches": []}
     defaults |= {"faults": [{"name": "grid", "lines": []}], "local_load_kw": 0, "storage_kwh": 0}
-    return SitingCase._parse({"feeder": network} | defaults | settings)
+    return Siting._case_type()._parse({"feeder": network} | defaults | settings)
 
 
 def small_siting_case(**settings):
@@ -415,7 +415,9 @@ def random_siting_case(seed, **settings):
 
 def islanding_case(network, **settings):
     defaults = {"scenarios": window([1], minutes=60), "time_limit_s": 60, "gap": 1e-3}
-    return IslandingCase._parse({"feeder": network, "substation_kva": 9000} | defaults | settings)
+    return Islanding._case_type()._parse(
+        {"feeder": network, "substation_kva": 9000} | defaults | settings
+    )
 
 
 def small_islanding_case(**settings):

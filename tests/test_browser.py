@@ -78,7 +78,7 @@ def workers(server):
     found = []
     for child in server.children(recursive=True):
         try:
-            found += [child] * ("rescore._worker" in child.cmdline())
+            found += [child] * ("rescore.solving._worker" in child.cmdline())
         except psutil.Error:
             continue
     return found
@@ -120,7 +120,7 @@ def test_from_the_launcher_to_a_changed_network_and_a_cancelled_solve(lab, page)
     picture_when(page, changed, "another network")
 
     hold = f"import sys; sys.path.append({str(Path(__file__).parent)!r}); import holding\n"
-    hold += "from rescore import _background as b; b.order_of = holding.held_order()\n"
+    hold += "from rescore.solving import _background as b; b.order_of = holding.held_order()\n"
     run_cell(page, 1, hold + "b.SPARE.end(); print('solves', 'are held')")
     shown(page, ".jp-OutputArea-output").filter(has_text="solves are held").wait_for()
     large = shown(page, ".rescore-case select")

@@ -5,8 +5,7 @@ from pathlib import Path
 import pytest
 
 import rescore
-from rescore import _jupyter
-from rescore.cli import main
+from rescore.cli import _jupyter, main
 
 ONE = "hosting/ieee33-I"
 SMALL = str(Path(__file__).parent / "results" / "stored" / "format-1.toml")
@@ -132,7 +131,7 @@ def test_ctrl_c_saves_the_best_plan(run, monkeypatch):
             pressed.append(signal.raise_signal(signal.SIGINT))
 
     pressed = []
-    monkeypatch.setattr("rescore._commands._ProgressLines.__call__", press)
+    monkeypatch.setattr("rescore.cli._commands._ProgressLines.__call__", press)
     code, out, _ = run("run", SMALL, "--json", "--out", "plan.nc")
     assert (code, out["status"]) == (0, "feasible") and "Ctrl-C" in out["reason"]
     assert rescore.load_result("plan.nc").check().ok

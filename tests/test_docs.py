@@ -6,7 +6,7 @@ import makers
 import pytest
 
 import rescore
-from rescore.results._cube import VARIABLES
+from rescore.model._cube import VARIABLES
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

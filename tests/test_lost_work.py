@@ -52,7 +52,7 @@ def contents():
 def test_an_output_that_is_an_input_is_refused_before_any_solve(words, capfd, monkeypatch):
     Path("heir").write_text('extends = "format-1.toml"')
     Path("load.csv").write_text("kw\n" + "1\n2\n3\n" * 16)
-    monkeypatch.setattr("rescore._solve.Solve.finish", None)
+    monkeypatch.setattr("rescore.solving._solve.Solve.finish", None)
     before = contents()
     assert main(words.split()) == 2
     assert re.search("an input|not a result|name two", capfd.readouterr().err)
@@ -69,7 +69,7 @@ def test_in_python_a_feeder_can_be_saved_in_place_but_no_plan_over_a_case(small)
 def test_a_plan_whose_folder_is_gone_is_kept_where_the_message_says(capfd, monkeypatch):
     Path("gone").mkdir()
     remove = lambda *_: shutil.rmtree("gone", ignore_errors=True)  # noqa: E731
-    monkeypatch.setattr("rescore._commands._ProgressLines.__call__", remove)
+    monkeypatch.setattr("rescore.cli._commands._ProgressLines.__call__", remove)
     assert main(["run", "format-1.toml", "--out", "gone/p.nc"]) == 2
     out, err = capfd.readouterr()
     assert "optimal" in out and "there is no folder gone" in err
@@ -103,7 +103,7 @@ def test_saving_follows_a_link_keeps_the_mode_and_clears_up_after_a_killed_save(
     real.write_text("old")
     real.chmod(0o640)
     link.symlink_to(real)
-    killed = "import os, rescore._files as f\nwith f.replacing('link.nc'): os._exit(9)"
+    killed = "import os, rescore.common._files as f\nwith f.replacing('link.nc'): os._exit(9)"
     subprocess.run([sys.executable, "-c", killed], check=False, timeout=600)
     assert len(list(Path().glob(".rescore-*"))) == 1
     small.save(link)

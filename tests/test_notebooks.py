@@ -4,7 +4,7 @@ import nbclient
 import nbformat
 import pytest
 
-from rescore._files import bundled
+from rescore.common._files import bundled
 
 NOTEBOOKS = sorted(bundled("notebooks").glob("*.ipynb"))
 
@@ -23,6 +23,7 @@ def test_the_notebooks_are_found():
         "09_results",
         "10_tuning",
         "11_your_feeder",
+        "12_your_own_model",
     } <= {path.stem for path in NOTEBOOKS}
 
 

@@ -7,6 +7,7 @@ import tomllib
 import zipfile
 from pathlib import Path
 
+import networkx as nx
 import pytest
 import yaml
 from packaging.requirements import Requirement
@@ -53,8 +54,8 @@ def test_the_wheel_works_outside_the_checkout(tmp_path):
     zipfile.ZipFile(next(tmp_path.glob("*.whl"))).extractall(site)
     script = """
 import json, pathlib, rescore, rescore_widgets
-from rescore._files import bundled
-from rescore._jupyter import copy_notebooks
+from rescore.common._files import bundled
+from rescore.cli._jupyter import copy_notebooks
 copy_notebooks(pathlib.Path("mine"))
 result = rescore.solve("hosting/ieee33-IV")
 rows = len(rescore.results.compare(result))
@@ -79,6 +80,8 @@ def test_every_public_name_resolves():
     for package in (
         rescore,
         rescore.labs,
+        rescore.model,
+        rescore.resources,
         rescore.network,
         rescore.plots,
         rescore.results,
@@ -88,25 +91,29 @@ def test_every_public_name_resolves():
         assert all(callable(getattr(package, name)) for name in package.__all__)
 
 
-@pytest.mark.parametrize(
-    ("package", "allowed"),
-    [
-        ("network", ""),
-        ("scenarios", "network"),
-        ("solvers", ""),
-        ("case", "network scenarios"),
-        ("blocks", "case network scenarios"),
-        ("results", "case network scenarios solvers"),
-        ("plots", "case network results scenarios"),
-        ("studies", "blocks case network results scenarios solvers"),
-        ("tuning", "case network results scenarios solvers studies"),
-    ],
-)
-def test_imports_run_one_way(package, allowed):
-    imported = {
-        node.module.split(".")[1]
-        for path in (ROOT / "rescore" / package).rglob("*.py")
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
-        if isinstance(node, ast.ImportFrom) and node.module.startswith("rescore.")
-    }
-    assert {name for name in imported if name[0] != "_"} <= {package, *allowed.split()}
+def imports_by_module():
+    def is_module(package, name):
+        return ROOT.joinpath(*package.split("."), f"{name}.py").exists()
+
+    found = {}
+    for path in (ROOT / "rescore").rglob("*.py"):
+        name = ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
+        nodes = ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        modules = {
+            f"{node.module}.{each.name}" if is_module(node.module, each.name) else node.module
+            for node in nodes
+            if isinstance(node, ast.ImportFrom)
+            for each in node.names
+        }
+        found[name] = {module for module in modules if module.startswith("rescore.")}
+    return found
+
+
+def test_no_import_runs_in_a_cycle_even_within_a_function():
+    assert not list(nx.simple_cycles(nx.DiGraph(imports_by_module())))
+
+
+def test_another_package_is_entered_by_its_door():
+    for name, modules in imports_by_module().items():
+        others = {module for module in modules if module.split(".")[:2] != name.split(".")[:2]}
+        assert all(module.count(".") == 1 for module in others), name

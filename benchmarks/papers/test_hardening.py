@@ -3,7 +3,7 @@
 import pytest
 
 import rescore
-from rescore.results import compare
+from rescore.papers._tables import compare
 
 
 @pytest.fixture(scope="module")

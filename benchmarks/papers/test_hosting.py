@@ -5,7 +5,7 @@ from functools import cache
 import pytest
 
 import rescore
-from rescore.results._papers._tables import published
+from rescore.results._published import published
 
 
 @cache

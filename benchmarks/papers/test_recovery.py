@@ -1,7 +1,7 @@
 """Recovery's bundled cases at full size, solved anew: `python -m pytest benchmarks/papers`."""
 
 import rescore
-from rescore.results import compare
+from rescore.papers._tables import compare
 
 
 def test_case_one_is_proven_and_serves_what_the_paper_does_or_more():

@@ -5,8 +5,8 @@ from functools import cache
 import pytest
 
 import rescore
-from rescore.results import compare
-from rescore.results._papers._tables import published
+from rescore.papers._tables import compare
+from rescore.results._published import published
 
 FEEDERS = pytest.mark.parametrize("name", ["siting/ieee37", "siting/ieee123"])
 

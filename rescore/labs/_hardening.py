@@ -3,15 +3,15 @@
 from typing import Any
 
 from rescore.labs._judging import names, near, require, same, solved
-from rescore.results._cube import investments_of
+from rescore.model import Case
+from rescore.resources import investments_of
 from rescore.scenarios import line_fragility, pole_fragility
-from rescore.studies.hardening._case import HardeningCase
 
 _POLES, _STRONGER_MPH, _THRESHOLD, _LEEWAY = 8, 130, 0.15, 1.75
 
 
-def _line_fails(case: HardeningCase, answer: Any) -> None:
-    pole = float(pole_fragility(case.wind_mph))
+def _line_fails(case: Case, answer: Any) -> None:
+    pole = float(pole_fragility(case._value("wind_mph")))
     right = 1 - (1 - pole) ** _POLES
     slips = {
         "to add the poles' probabilities counts some storms twice": _POLES * pole,
@@ -21,26 +21,29 @@ def _line_fails(case: HardeningCase, answer: Any) -> None:
     near(answer, right, 0.005, "the line stands only if every pole does", slips)
 
 
-def _felled_lines(case: HardeningCase, answer: Any) -> None:
+def _felled_lines(case: Case, answer: Any) -> None:
     chance = line_fragility(case.feeder, _STRONGER_MPH)["probability"]
     given = {case.feeder.line(name).name for name in names(answer)}
     same(given, set(chance.index[chance > _THRESHOLD]), f"the wind is {_STRONGER_MPH} mph here")
 
 
-def _yearly_price(case: HardeningCase, answer: Any) -> None:
-    price = case.pole_cost * line_fragility(case.feeder, case.wind_mph).loc["19-20", "poles"]
-    rate, years = case.interest_rate, case.lifetime_years
+def _yearly_price(case: Case, answer: Any) -> None:
+    price = (
+        case._value("pole_cost")
+        * line_fragility(case.feeder, case._value("wind_mph")).loc["19-20", "poles"]
+    )
+    rate, years = case._value("interest_rate"), case._value("lifetime_years")
     slips = {"that is the whole price": price, "money costs interest": price / years}
     near(answer, price * rate / (1 - (1 + rate) ** -years), 0.005, "count its poles", slips)
 
 
-def _saving(case: HardeningCase, answer: Any) -> None:
+def _saving(case: Case, answer: Any) -> None:
     idle = solved(case.replace(investments={"mobile_units": {"depot": 2}})).objective
     slips = {"subtract the optimum's cost": idle}
     near(answer, idle - solved(case).objective, 0.01, "compare the two objectives", slips)
 
 
-def _own_plan(case: HardeningCase, answer: Any) -> None:
+def _own_plan(case: Case, answer: Any) -> None:
     ties = [line.name for line in case.feeder.lines if line.normally_open]
     bought = {"hardened": sorted(names(answer)), "ties": ties, "mobile_units": {"depot": 2}}
     require(len(bought["hardened"]) <= 4, "the crews have time for four lines")
@@ -49,7 +52,7 @@ def _own_plan(case: HardeningCase, answer: Any) -> None:
     require(ratio <= _LEEWAY, f"it costs {ratio:.2f} times the optimum; {hint}")
 
 
-def _regret(case: HardeningCase, answer: Any) -> None:
+def _regret(case: Case, answer: Any) -> None:
     stronger = case.replace(wind_mph=_STRONGER_MPH)
     stuck = solved(stronger.replace(investments=dict(investments_of(solved(case).cube))))
     best = solved(stronger).objective

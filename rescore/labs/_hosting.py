@@ -2,10 +2,9 @@
 
 from typing import Any
 
-from rescore.case._base import Case, Fault
 from rescore.labs._judging import names, near, number, require, same, solved
+from rescore.model import Case, Fault, expected_kwh
 from rescore.network import power_flow
-from rescore.results._cube import expected_kwh
 
 _FAULT, _FLEET_PCT, _EVERY_FAULT_PCT, _NEW_KVA = "2", 90, 88, 700
 

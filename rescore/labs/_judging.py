@@ -5,9 +5,9 @@ from collections.abc import Iterable, Mapping
 from functools import lru_cache
 from typing import Any
 
-import rescore
-from rescore.case._base import Case
-from rescore.results._result import Result
+from rescore.model import Case
+from rescore.results import Result
+from rescore.solving import solve
 
 
 class NotYet(Exception):
@@ -56,7 +56,7 @@ def same(given: set[str], right: set[str], hint: str) -> None:
 
 @lru_cache(maxsize=16)
 def solved(case: Case, method: str = "auto") -> Result:
-    result = rescore.solve(case, method=method)
+    result = solve(case, method=method)
     require(result.has_plan, f"that case has no plan: {result.reason}")
     proven = result.status == "optimal" or method.endswith("-hm")
     require(proven, f"the check's own solve was {result.reason}, so it cannot judge; try again")

@@ -5,11 +5,10 @@ from html import escape
 from importlib import import_module
 from typing import Any
 
-from rescore._errors import InputError, require_known
-from rescore._files import bundled
+from rescore.common import InputError, bundled, require_known
 from rescore.labs._judging import NotYet
-from rescore.results._report import untypeset
-from rescore.studies._catalogue import CASE_TYPES, load_case
+from rescore.results import untypeset
+from rescore.studies import BUNDLED, load_case
 
 
 @dataclass(frozen=True, repr=False)
@@ -35,7 +34,7 @@ class Lab:
     """One study's lab. Each answer is judged by a calculation, not against a stored key."""
 
     def __init__(self, study: str) -> None:
-        require_known("lab", [study], CASE_TYPES)
+        require_known("lab", [study], BUNDLED)
         self.case = load_case(bundled("data", "labs", f"{study}.toml"))
         self._tasks = import_module(f"rescore.labs._{study}").TASKS
         self._right: set[int] = set()

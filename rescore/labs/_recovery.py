@@ -2,22 +2,21 @@
 
 from typing import Any
 
-from rescore.case._base import Fault
 from rescore.labs._judging import names, near, require, same, solved
-from rescore.network._topology import find_islands, reached_buses
-from rescore.results._papers._tables import published
-from rescore.studies.recovery._case import RecoveryCase
+from rescore.model import Case, Fault
+from rescore.network import find_islands, reached_buses
+from rescore.results import published
 
 
-def _fault(case: RecoveryCase, name: str) -> Fault:
+def _fault(case: Case, name: str) -> Fault:
     return next(each for each in case.faults if each.name == name)
 
 
-def _bare(case: RecoveryCase, **kept: Any) -> RecoveryCase:
+def _bare(case: Case, **kept: Any) -> Case:
     return case.replace(**{"candidates": [], "depots": [], "demand_response": 0} | kept)
 
 
-def _unaided_energy(case: RecoveryCase, answer: Any) -> None:
+def _unaided_energy(case: Case, answer: Any) -> None:
     load_kw = sum(case.feeder.bus(bus).load_kw for bus in case._unaffected(_fault(case, "21")))
     mwh = case.load_scale * load_kw * sum(case.day._full_load_h) / 1e3
     slips = {
@@ -27,7 +26,7 @@ def _unaided_energy(case: RecoveryCase, answer: Any) -> None:
     near(answer, mwh, 0.005, "count only the buses that the substation still reaches", slips)
 
 
-def _ties_to_close(case: RecoveryCase, answer: Any) -> None:
+def _ties_to_close(case: Case, answer: Any) -> None:
     feeder, down = case.feeder, case._faulted(_fault(case, "21"))
     ties = {line.name for line in feeder.lines if line.normally_open}
     chosen = {feeder.line(name).name for name in names(answer)}
@@ -41,7 +40,7 @@ def _ties_to_close(case: RecoveryCase, answer: Any) -> None:
     require(reached == most, f"{len(most - reached)} more buses could be reached")
 
 
-def _published_loop(case: RecoveryCase, answer: Any) -> None:
+def _published_loop(case: Case, answer: Any) -> None:
     plan, feeder = published("recovery/ieee33-II")["plans"]["14"], case.feeder
     opened = [*_fault(case, "14").lines, *plan["opened"]["0"]]
     islands = find_islands(feeder._bus, feeder._closed_lines(opened, plan["closed"]["0"]))
@@ -49,20 +48,20 @@ def _published_loop(case: RecoveryCase, answer: Any) -> None:
     same(names(answer), loop, "give the buses on the loop itself, without those that hang from it")
 
 
-def _worth_of_switching(case: RecoveryCase, answer: Any) -> None:
+def _worth_of_switching(case: Case, answer: Any) -> None:
     metrics = solved(_bare(case)).metrics
     served, unaided = metrics["mean_served_mwh"], metrics["mean_unaided_mwh"]
     hint = "leave out the candidates, the depots and demand response"
     near(answer, served - unaided, 0.02, hint, {"subtract what needs no action": served})
 
 
-def _storage_gain(case: RecoveryCase, answer: Any) -> None:
-    bare, stored = (solved(_bare(case, depots=d)).metrics for d in ((), case.depots))
+def _storage_gain(case: Case, answer: Any) -> None:
+    bare, stored = (solved(_bare(case, depots=d)).metrics for d in ((), case._value("depots")))
     gain_mwh = stored["mean_served_mwh"] - bare["mean_served_mwh"]
     near(answer, gain_mwh, 0.05, "add the depots alone to the case of task 4")
 
 
-def _break_even_price(case: RecoveryCase, answer: Any) -> None:
+def _break_even_price(case: Case, answer: Any) -> None:
     free = [{"bus": "28", "kva": 200, "cost": 0}]
     saved = solved(_bare(case)).objective - solved(_bare(case, candidates=free)).objective
     slips = {"the cost of shedding counts once for each fault": saved / len(case.faults)}

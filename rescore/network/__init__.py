@@ -1,8 +1,16 @@
 """Feeders, their files, their topology and their AC power flow."""
 
-from rescore.network._ac import PowerFlow, power_flow
+from rescore.network._ac import PowerFlow, power_flow, solve_flows as solve_flows
 from rescore.network._feeder import Bus, Feeder, Line, Plant
+from rescore.network._layout import bus_positions as bus_positions
 from rescore.network._readers import describe_feeder, list_feeders, load_feeder
+from rescore.network._regulating import regulated_flows as regulated_flows
+from rescore.network._source import FeederFile as FeederFile
+from rescore.network._topology import (
+    find_islands as find_islands,
+    graph_of as graph_of,
+    reached_buses as reached_buses,
+)
 from rescore.network._writers import save_feeder, to_pandapower
 
 __all__ = [

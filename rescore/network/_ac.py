@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from power_grid_model import LoadGenType, PowerGridModel, initialize_array
 
-from rescore._arrays import Floats
-from rescore._errors import InputError, require_known
+from rescore.common import InputError, require_known
 from rescore.network._feeder import Feeder, Line
+from rescore.records import Floats
 
 _STIFF_SOURCE_VA = 1e20  # So that a reference bus holds its voltage whatever it supplies.
 _LEAST_IMPEDANCE_OHM = 1e-6  # An ideal switch has no admittance matrix.

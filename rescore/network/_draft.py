@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
-from rescore._errors import InputError, about, require_known
+from rescore.common import InputError, about, require_known
 from rescore.network._comparison import OwnSolution
 from rescore.network._feeder import Bus, Feeder, Line, Plant
 from rescore.network._topology import find_islands, reached_buses

@@ -8,9 +8,9 @@ from typing import Any, Literal, Self
 import pandas as pd
 from pydantic import Field, field_validator, model_serializer, model_validator
 
-from rescore._errors import InputError, require_known, require_unique, unknown
-from rescore._records import Record
+from rescore.common import InputError, require_known, require_unique, unknown
 from rescore.network._topology import find_islands
+from rescore.records import Record
 
 
 class Bus(Record):

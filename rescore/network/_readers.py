@@ -4,8 +4,7 @@ import statistics
 from collections.abc import Mapping
 from typing import Any
 
-from rescore._errors import InputError, about, unknown
-from rescore._files import PathLike, bundled
+from rescore.common import InputError, PathLike, about, bundled, unknown
 from rescore.network._ac import PowerFlow, power_flow
 from rescore.network._comparison import DISAGREES, WARNING, compared
 from rescore.network._draft import Draft

@@ -5,10 +5,10 @@ from collections.abc import Mapping, Sequence
 import networkx as nx
 import numpy as np
 
-from rescore._arrays import Floats
 from rescore.network._ac import Flows, solve_flows
 from rescore.network._feeder import Feeder, Line
 from rescore.network._topology import graph_of
+from rescore.records import Floats
 
 
 def regulated_flows(

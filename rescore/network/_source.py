@@ -4,8 +4,8 @@ from typing import Any
 
 from pydantic import field_validator
 
-from rescore._records import setting
-from rescore._tables._options import TableFile
+from rescore.records import setting
+from rescore.tables import TableFile
 
 
 class FeederFile(TableFile):

@@ -8,9 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from rescore._errors import InputError
-from rescore._files import PathLike, replacing, require_writable
-from rescore._values import toml_line
+from rescore.common import InputError, PathLike, replacing, require_writable, toml_line
 from rescore.network._feeder import Feeder
 from rescore.network._formats._pandapower import NO_LIMIT_KA
 from rescore.network._formats._tables import FORMAT_VERSION, SUFFIXES

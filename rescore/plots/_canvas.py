@@ -5,10 +5,9 @@ from collections import Counter
 import numpy as np
 from scipy.spatial import KDTree
 
-from rescore._arrays import Floats
-from rescore.network import Feeder
-from rescore.network._layout import bus_positions
+from rescore.network import Feeder, bus_positions
 from rescore.plots._style import WIDTH_PX
+from rescore.records import Floats
 
 _MARGIN_PX = 34
 _BULGES = (0.12, -0.12, 0.2, -0.2, 0.3, -0.3)

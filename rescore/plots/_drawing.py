@@ -7,10 +7,10 @@ import holoviews as hv
 import numpy as np
 import pandas as pd
 
-from rescore._arrays import Floats
 from rescore.network import Feeder
 from rescore.plots import _style as style
 from rescore.plots._canvas import Canvas
+from rescore.records import Floats
 
 # Label -> marker, fill, size.
 SYMBOLS = {
@@ -54,7 +54,16 @@ def joined(paths: Iterable[Floats]) -> Floats:
 class Drawing:
     """The layers of a one-line diagram. Labels and symbols keep their spots in every frame."""
 
-    def __init__(self, feeder: Feeder, sites: Mapping[str, list[str]]) -> None:
+    def __init__(
+        self,
+        feeder: Feeder,
+        sites: Mapping[str, list[str]],
+        colours: Mapping[str, str] | None = None,
+    ) -> None:
+        """`colours` has the kinds of site that have no symbol of their own."""
+        self._symbols = SYMBOLS | {
+            kind: ("circle_cross", each, 14) for kind, each in (colours or {}).items()
+        }
         self.feeder, self.canvas = feeder, Canvas(feeder)
         self.font_px = 9 if self.canvas.dense else 11
         self.names = [
@@ -107,7 +116,7 @@ class Drawing:
         return points.opts(hover_tooltips=columns, show_legend=bool(label), **look)
 
     def symbols(self, kind: str, buses: Iterable[str], in_place_of: str = "") -> Any:
-        marker, fill, size = SYMBOLS[kind]
+        marker, fill, size = self._symbols[kind]
         spots = [(*self.spots[in_place_of or kind, bus], bus) for bus in buses] or _NOWHERE
         return hv.Points(spots, vdims="bus", label=kind).opts(
             marker=marker, size=size, fill_color=fill, line_color=style.INK, hover_tooltips=["bus"]

@@ -7,13 +7,12 @@ import holoviews as hv
 import numpy as np
 import pandas as pd
 
-from rescore._errors import InputError, require_known
-from rescore.case._base import Case
-from rescore.case._microgrids import Microgrids
+from rescore.common import InputError, require_known
+from rescore.model import Case, case_entry
 from rescore.plots import _style as style
 from rescore.plots._drawing import Drawing
-from rescore.results._cube import case_entry
-from rescore.results._sequence import switching
+from rescore.resources import CriticalLoads, Microgrids
+from rescore.results import switching
 
 _POWER = hv.Dimension("power_kw", label="power", unit="kW")
 _PARTS = {
@@ -29,7 +28,7 @@ def resilience_curve(plans: style.Plans, fault: str | None = None) -> Any:
     name. S-HM's curve is its own estimate, at the mean load and the moment of each operation."""
     cubes = style.cubes_of(plans)
     for cube in cubes.values():
-        style.require_study(cube, "resilience_curve", "siting")
+        style.require_setting(cube, "resilience_curve", "max_microgrids", "siting")
     first = next(iter(cubes.values()))
     weight = pd.Series(case_entry(first, "critical_loads")).rename_axis("bus").to_xarray()
     whole_kw = (weight * first["p_demand_kw"]).sum(["bus", "scenario"]).isel(fault=0)
@@ -77,7 +76,7 @@ def _stationary(cube: Any, fault: str) -> tuple[Any, Any]:
 def microgrid_dispatch(plan: style.Plan, fault: str | None = None) -> Any:
     """What supplies the microgrids' own load and the feeder, and the generators' highest output."""
     cube = style.cube_of(plan)
-    style.require_study(cube, "microgrid_dispatch", "siting")
+    style.require_setting(cube, "microgrid_dispatch", "max_microgrids", "siting")
     edges, parts = style.steps(cube), cube["microgrid_kw"].sum(["bus", "scenario"])
     rated_kw = float(cube["dg_kw"].sum()) / (1 + case_entry(cube, "capacity_margin"))
     top = max(rated_kw, float(parts.clip(min=0).sum("part").max()))
@@ -113,12 +112,15 @@ def microgrid_dispatch(plan: style.Plan, fault: str | None = None) -> Any:
 
 def site_map(case: Case, ranking: pd.DataFrame) -> Any:
     """The resilience that a microgrid gives at each site, from `rescore.rank_sites`."""
-    if not isinstance(case, Microgrids):
+    if not case._has(Microgrids):
         raise InputError("site_map needs a siting case")
     feeder, scores = case.feeder, ranking.dropna().round(1)
     require_known("bus", scores.index, feeder._bus)
     best = scores.index[scores["resilience_kwh"] == scores["resilience_kwh"].max()]
-    sites = {"critical load": list(case.critical_loads), "microgrid": list(best[:1])}
+    sites = {
+        "critical load": list(case._one(CriticalLoads).critical_loads),
+        "microgrid": list(best[:1]),
+    }
     drawing, tie = Drawing(feeder, sites), feeder.line_table()["normally_open"]
     colouring = {"color": "resilience_kwh", "cmap": "viridis", "colorbar": True}
     layers = [

@@ -6,44 +6,33 @@ import holoviews as hv
 import pandas as pd
 import xarray as xr
 
-from rescore.case._base import Case
-from rescore.case._microgrids import Microgrids
-from rescore.case._mobile import MobileUnits
-from rescore.case._resources import GeneratorSiting, PvPlants, PvSizing, StoragePlants, WindPlants
-from rescore.case._switching import Switching
-from rescore.network import Feeder, PowerFlow
-from rescore.network._topology import find_islands
+from rescore.model import (
+    Case,
+    Resource,
+    Switching,
+    TimedSwitching,
+    case_entry,
+    feeder_of,
+    labels_where,
+    served_pct,
+)
+from rescore.network import Feeder, PowerFlow, find_islands
 from rescore.plots import _style as style
 from rescore.plots._drawing import Drawing, joined
-from rescore.results._cube import case_entry, feeder_of, labels_where, served_pct
+from rescore.resources import CriticalLoads
+from rescore.results import looks_of
 
 
 def feeder_map(subject: Feeder | Case, flow: PowerFlow | None = None) -> Any:
     """A feeder's one-line diagram. A case adds its resources; `flow` colours buses by voltage."""
     feeder = subject.feeder if isinstance(subject, Case) else subject
     sites = {"capacitor": [bus.name for bus in feeder.buses if bus.capacitor_kvar]}
-    if isinstance(subject, Case):
-        sites["generator"] = [unit.bus for unit in subject.generators]
-    if isinstance(subject, PvSizing):
-        sites["PV candidate"] = list(subject.pv_buses)
-    if isinstance(subject, PvPlants):
-        sites["PV"] = list(subject.pv_kw)
-    if isinstance(subject, WindPlants):
-        sites["wind"] = list(subject.wind_kw)
-    if isinstance(subject, StoragePlants):
-        sites["storage"] = list(subject.storage_buses)
-    # Where any bus may have one, the symbols would only hide the feeder.
-    if isinstance(subject, GeneratorSiting) and len(subject.candidates) < len(feeder.buses) - len(
-        feeder.substations
-    ):
-        sites["generator candidate"] = [unit.bus for unit in subject.candidates]
-    if isinstance(subject, MobileUnits):
-        sites["mobile connection"] = list({b: 0 for d in subject.depots for b in d.travel_h or ()})
-    if isinstance(subject, Microgrids):
-        sites = {
-            "critical load": list(subject.critical_loads),
-            "candidate site": list(subject.sites or ()),
-        }
+    case = subject if isinstance(subject, Case) else None
+    for resource in case._all(Resource) if case else ():
+        for symbol, buses in resource._sites().items():
+            sites[symbol] = list(dict.fromkeys([*sites.get(symbol, ()), *buses]))
+    if case and case._has(CriticalLoads):  # They are disconnected.
+        del sites["capacitor"]
     drawing = Drawing(feeder, sites)
 
     tie = feeder.line_table()["normally_open"]
@@ -56,13 +45,11 @@ def feeder_map(subject: Feeder | Case, flow: PowerFlow | None = None) -> Any:
     regulators = [line.name for line in feeder.lines if line.kind == "regulator"]
     if regulators:
         layers.append(drawing.on_lines("regulator", regulators, "hex", style.ORANGE, 12))
-    switches = subject._switchable() if isinstance(subject, Switching) else set()
+    switches = case._one(Switching)._switchable if case and case._has(Switching) else set()
     if len(switches) < len(tie) and (shut := [n for n in tie.index[~tie] if n in switches]):
         layers.append(drawing.on_lines("closed switch", shut, "square", style.GREY, 8))
-    if isinstance(subject, Microgrids) and subject._remote:
-        layers.append(
-            drawing.on_lines("remote switch", sorted(subject._remote), "square", style.SKY, 9)
-        )
+    if case and case._has(TimedSwitching) and (remote := case._one(TimedSwitching)._remote):
+        layers.append(drawing.on_lines("remote switch", sorted(remote), "square", style.SKY, 9))
     layers.append(drawing.substations())
 
     scale = subject.load_scale if isinstance(subject, Case) else 1
@@ -100,7 +87,11 @@ def network(plan: style.Plan, fault: str | None = None, t: int | None = None) ->
         if "depot" in cube
         else [],
     }
-    drawing = Drawing(feeder, sites)
+    used = abs(cube["p_supply_kw"]).max(["t", "scenario", "fault"]) >= 0.5
+    own = {name: look for name, look in style.sources_of(cube).items() if name in looks_of(cube)}
+    # The space keeps a label apart from the same word among the symbols.
+    sites |= {f"{label} ": labels_where(used.sel(source=name)) for name, (label, _) in own.items()}
+    drawing = Drawing(feeder, sites, {f"{label} ": colour for label, colour in own.values()})
     # Every frame has the same layers, some of them empty, so that the legend stands still.
     leaders = labels_where(cube["reference"].any(["t", "fault"]))
     leaders = [bus for bus in leaders if bus not in feeder.substations]

@@ -7,12 +7,11 @@ import holoviews as hv
 import numpy as np
 import pandas as pd
 
-from rescore._errors import require_known
-from rescore.case._base import NORMAL
+from rescore.common import require_known
+from rescore.model import NORMAL, case_entry
 from rescore.network import PowerFlow
 from rescore.plots import _style as style
-from rescore.results._cube import case_entry
-from rescore.results._result import Result
+from rescore.results import Result
 
 _VOLTAGE = hv.Dimension("voltage_pu", label="voltage", unit="pu")
 _SINKS = {"grid": ("export", style.SKY), "storage": ("charging", style.GREY)}
@@ -94,7 +93,7 @@ def dispatch(plan: style.Plan, fault: str | None = None) -> Any:
     supply, demand = expected(cube["p_supply_kw"].clip(min=0)), expected(cube["p_demand_kw"])
     curtailed = expected(cube["p_curtailed_kw"]) if "p_curtailed_kw" in cube else 0 * demand
     taken = expected(cube["p_supply_kw"].clip(max=0))
-    sources = [source for source in style.SOURCES if source in cube["source"]]
+    sources = style.sources_of(cube)
     used = [source for source in sources if supply.sel(source=source).max() > 0.5]
     sinks = [source for source in sources if taken.sel(source=source).min() < -0.5]
     top = float(np.maximum(supply.sum("source") + curtailed, demand).max())
@@ -113,22 +112,18 @@ def dispatch(plan: style.Plan, fault: str | None = None) -> Any:
         layers, level = [], np.zeros_like(edges)
         for source in used:
             lower, level = level, level + steps(supply.sel(source=source))
-            layers.append(
-                band(
-                    style.SOURCE_NAMES.get(source, source),
-                    lower,
-                    level,
-                    color=style.SOURCES[source],
-                )
-            )
+            label, colour = sources[source]
+            layers.append(band(label, lower, level, color=colour))
         if curtailed.max() > 0.5:
             upper = level + steps(curtailed)
             layers.append(band("PV curtailed", level, upper, color=style.ORANGE, alpha=0.45))
         level = 0 * level
         for source in sinks:
             lower, level = level, level + steps(taken.sel(source=source))
-            layers.append(band(_SINKS[source][0], lower, level, color=_SINKS[source][1]))
-        if "p_shifted_kw" in cube:
+            label, colour = sources[source]
+            label, colour = _SINKS.get(source, (f"into {label}", style.tint(colour)))
+            layers.append(band(label, lower, level, color=colour))
+        if any(str(name).endswith("p_shifted_kw") for name in cube):
             served = steps(expected(cube["p_served_kw"]))
             curve = hv.Curve((edges, served), _HOUR, _POWER, label="load served")
             layers.append(curve.opts(color=style.INK, line_width=1.5))

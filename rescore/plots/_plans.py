@@ -6,20 +6,18 @@ from typing import Any
 
 import xarray as xr
 
-from rescore._errors import require_known
-from rescore.case._base import NORMAL, Case
+from rescore.common import require_known
+from rescore.model import NORMAL, Case, case_entry, feeder_of, served_kwh, served_pct, unaided_kwh
 from rescore.plots import _style as style
 from rescore.plots._bars import NO_ACTION, Figures, grouped_bars
-from rescore.results._cube import case_entry, feeder_of, served_kwh, served_pct, unaided_kwh
-from rescore.results._outages import outages
-from rescore.results._papers._tables import published
+from rescore.results import outages, published
 
 
 def pv_by_bus(plans: style.Plans, *, with_paper: bool = False) -> Any:
     """PV installed at each candidate bus, for one result or for several by name."""
 
     def ours(cube: xr.Dataset) -> Figures:
-        style.require_study(cube, "pv_by_bus", "hosting")
+        style.require_setting(cube, "pv_by_bus", "pv_buses", "hosting")
         return {bus: float(cube["pv_kw"].sel(bus=bus)) for bus in case_entry(cube, "pv_buses")}
 
     def theirs(tables: dict[str, Any]) -> Figures:
@@ -71,7 +69,7 @@ def costs(plans: style.Plans, *, with_paper: bool = False) -> Any:
     """What hardening plans spend in a year, but for normal operation: one, or several by name."""
 
     def ours(cube: xr.Dataset) -> Figures:
-        style.require_study(cube, "costs", "hardening")
+        style.require_setting(cube, "costs", "pole_cost", "hardening")
         metrics = json.loads(cube.attrs["metrics"])
         return {label: metrics[key] for key, (label, _) in style.COSTS.items()}
 

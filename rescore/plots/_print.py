@@ -15,7 +15,7 @@ import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from rescore._files import replacing
+from rescore.common import replacing
 from rescore.plots import _style as style
 
 _PX_PER_INCH, _PT_PER_PX, _DPI = 96, 0.75, 300

@@ -6,7 +6,7 @@ import holoviews as hv
 import numpy as np
 import pandas as pd
 
-from rescore._errors import InputError, require_known
+from rescore.common import InputError, require_known
 from rescore.plots import _style as style
 from rescore.scenarios import ScenarioSet
 

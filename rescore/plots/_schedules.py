@@ -7,13 +7,11 @@ import holoviews as hv
 import numpy as np
 import xarray as xr
 
-from rescore._errors import InputError, require_known
-from rescore.case._base import Case
-from rescore.case._weather_day import WeatherDay
+from rescore.common import InputError, require_known
+from rescore.model import Case, WeatherDay, case_entry
 from rescore.plots import _style as style
 from rescore.plots._bars import grouped_bars
-from rescore.results._cube import case_entry
-from rescore.scenarios._profiles import read_weather, weather_column
+from rescore.scenarios import read_weather, weather_column
 
 _WEATHER = {
     "wind_speed_m_s": ("wind at 10 m", "m/s", style.SKY),
@@ -37,7 +35,7 @@ def schedule(plan: style.Plan, quantity: str, fault: str | None = None) -> Any:
     name, _, unit = quantity.rpartition("_")
     unit = unit.replace("kw", "kW")
     value, edges = (
-        hv.Dimension("value", label=style.SOURCE_NAMES.get(name, name), unit=unit),
+        hv.Dimension("value", label=style.sources_of(cube).get(name, [name])[0], unit=unit),
         style.steps(cube),
     )
     view = {"ylim": (1.06 * min(0, float(values.min())), 1.06 * max(1, float(values.max())))}

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from rescore.model import feeder_of
 from rescore.plots import _style as style
 from rescore.plots._drawing import Drawing
-from rescore.results._cube import feeder_of
 
 NETWORK = "the network"
 _BROWSED = ("fault", "t")

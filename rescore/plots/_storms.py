@@ -8,12 +8,10 @@ from typing import Any
 import holoviews as hv
 import numpy as np
 
-from rescore._errors import InputError
-from rescore.case._base import Case
-from rescore.case._storms import Storms
+from rescore.common import InputError
+from rescore.model import Case, Storms, case_entry, feeder_of, labels_where
 from rescore.plots import _style as style
 from rescore.plots._drawing import Drawing
-from rescore.results._cube import case_entry, feeder_of, labels_where
 from rescore.scenarios import pole_fragility
 
 _WIND = hv.Dimension("wind_mph", label="wind speed", unit="mph")
@@ -100,7 +98,7 @@ def damage_map(case: Case, fault: str | None = None) -> Any:
 def investment_map(plan: style.Plan) -> Any:
     """The lines hardened, the generators and ties bought, and where mobile units are sent."""
     cube = style.cube_of(plan)
-    style.require_study(cube, "investment_map", "hardening")
+    style.require_setting(cube, "investment_map", "pole_cost", "hardening")
     feeder, metrics = feeder_of(cube), json.loads(cube.attrs["metrics"])
     sites = {
         "generator": [unit["bus"] for unit in case_entry(cube, "generators")],
@@ -130,7 +128,7 @@ def cost_by_wind(plans: Iterable[style.Plan]) -> Any:
     """The costs of hardening plans, but for normal operation, against each one's `wind_mph`."""
     cubes = [style.cube_of(plan) for plan in plans]
     for cube in cubes:
-        style.require_study(cube, "cost_by_wind", "hardening")
+        style.require_setting(cube, "cost_by_wind", "pole_cost", "hardening")
     by_wind = {case_entry(cube, "wind_mph"): json.loads(cube.attrs["metrics"]) for cube in cubes}
     if not cubes or len(by_wind) < len(cubes):
         raise InputError("cost_by_wind needs results that each have another wind_mph")

@@ -7,12 +7,11 @@ import numpy as np
 from bokeh.embed import file_html
 from bokeh.resources import INLINE
 
-from rescore._files import PathLike, replacing
+from rescore.common import PathLike, replacing
+from rescore.model import feeder_of, labels_where
 from rescore.plots import _style as style
 from rescore.plots._drawing import Drawing
-from rescore.results._cube import feeder_of, labels_where
-from rescore.results._stress import Stress
-from rescore.results._year import YearReplay
+from rescore.results import Stress, YearReplay
 
 _WORST = 10
 _KWH = hv.Dimension("kwh", label="energy not served", unit="kWh")

@@ -10,11 +10,10 @@ import numpy as np
 import xarray as xr
 from bokeh.models import NumeralTickFormatter
 
-from rescore._errors import InputError, require_known
-from rescore.case._base import NORMAL
+from rescore.common import InputError, require_known
+from rescore.model import KINDS, NORMAL, case_entry, feeder_of, require_plan
 from rescore.network import Feeder
-from rescore.results._cube import case_entry, feeder_of, require_plan
-from rescore.results._result import Result
+from rescore.results import Result, looks_of
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, PINK = "#0072B2", "#E69F00", "#009E73", "#CC79A7"
@@ -22,16 +21,8 @@ SKY, RED, YELLOW = "#56B4E9", "#D55E00", "#F0E442"
 INK, GREY, PALE = "#222222", "#888888", "#C8C8C8"
 SERIES = (BLUE, ORANGE, GREEN, PINK, SKY, RED, YELLOW)
 ISLANDS = (ORANGE, GREEN, PINK, YELLOW, RED, GREY)
-SOURCES = {
-    "grid": BLUE,
-    "dg": GREEN,
-    "wind": SKY,
-    "pv": YELLOW,
-    "mobile": PINK,
-    "storage": PINK,
-    "microgrid": ORANGE,
-}
-SOURCE_NAMES = {"dg": "generators", "pv": "PV", "mobile": "mobile generators"}
+_STACKED = ("grid", "dg", "wind", "pv", "mobile", "storage", "microgrid")
+_SPARE = ("#8C6BB1", "#8C510A", "#01665E", RED, ORANGE, SKY)  # For a second of one kind.
 COSTS = {
     "hardening_cost": ("poles", GREEN),
     "generator_cost": ("generators", ORANGE),
@@ -126,8 +117,21 @@ def cubes_of(plans: Plans) -> dict[str, xr.Dataset]:
     return {name: cube_of(plan) for name, plan in plans.items()}
 
 
-def require_study(cube: xr.Dataset, figure: str, study: str) -> None:
-    if cube.attrs["study"] != study:
+def sources_of(cube: xr.Dataset) -> dict[str, tuple[str, str]]:
+    """The label and the colour of each source that gives kW, in the order of a stack."""
+    kinds = {kind._SOURCE: kind for kind in reversed(KINDS.values())}
+    looks = {name: (kinds[name].label or name, kinds[name].colour) for name in _STACKED}
+    taken = {looks[name][1] for name in looks if name in cube["source"]}
+    for name, look in looks_of(cube).items():
+        free = (colour for colour in (look["colour"], *_SPARE) if colour not in taken)
+        taken.add(colour := next(free, GREY))
+        looks[name] = look["label"], colour
+    return {name: look for name, look in looks.items() if name in cube["source"]}
+
+
+def require_setting(cube: xr.Dataset, figure: str, key: str, study: str) -> None:
+    """The figure draws the part that has this setting, as `study` does."""
+    if case_entry(cube, key) is None:
         raise InputError(f"{figure} needs a {study} result; this one is of {cube.attrs['study']}")
 
 

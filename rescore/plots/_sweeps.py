@@ -8,9 +8,9 @@ import holoviews as hv
 import numpy as np
 import xarray as xr
 
-from rescore._errors import InputError, require_known
+from rescore.common import InputError, require_known
 from rescore.plots import _style as style
-from rescore.results._sweep import Sweep
+from rescore.results import Sweep
 
 _MARKERS = ("circle", "square", "triangle", "diamond", "inverted_triangle", "hex")
 _MOST_LINES, _MOST_LABELLED = 14, 150

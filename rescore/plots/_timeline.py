@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from rescore.model import case_entry, labels_where, switch_operations
 from rescore.plots import _style as style
-from rescore.results._cube import case_entry, labels_where, switch_operations
-from rescore.results._sequence import switching
+from rescore.results import switching
 
 _CORNERS = ["start_h", "below", "end_h", "above"]
 _COLOURS = {

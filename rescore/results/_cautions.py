@@ -6,8 +6,7 @@ from typing import Any
 
 import xarray as xr
 
-from rescore.case._base import substation_warning
-from rescore.results._cube import case_entry, feeder_of, has_plan
+from rescore.model import case_entry, feeder_of, has_plan, substation_warning
 
 _WIDE_GAP = 0.05
 _MORE_TIME = "Solve again with a longer time limit (--time-limit), from this plan (--start)"

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from rescore.case._base import Case
+from rescore.model import Case
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 import pandas as pd
 
-from rescore.case._base import Case
+from rescore.model import Case
 
 
 def outages(case: Case) -> pd.DataFrame:

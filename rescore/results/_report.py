@@ -5,20 +5,16 @@ from html import escape
 
 import xarray as xr
 
+from rescore.model import Violation
+
+UNCHECKED = "unchecked"
+"""The rule of a violation that says what could not be checked."""
 _MODEL_ERRORS = ("voltage_error", "loss_error")
 
 
 def untypeset(html: str) -> str:
     """Jupyter would read names and prices between dollar signs as TeX."""
     return f'<div class="tex2jax_ignore mathjax_ignore">{html}</div>'
-
-
-@dataclass(frozen=True)
-class Violation:
-    """A broken rule of the model, at its worst place. It fails the check."""
-
-    rule: str
-    message: str
 
 
 @dataclass(frozen=True)
@@ -45,6 +41,8 @@ class CheckReport:
     violations: tuple[Violation, ...]
     deviations: tuple[Deviation, ...] = ()
     ac: xr.Dataset = field(default_factory=xr.Dataset, compare=False)
+    unchecked: tuple[str, ...] = ()
+    """What no rule can read from a cube. It does not fail the check."""
 
     @property
     def ok(self) -> bool:
@@ -58,11 +56,13 @@ class CheckReport:
             "ok": self.ok,
             "violations": [vars(each) for each in self.violations],
             "deviations": [vars(each) for each in self.deviations],
+            "unchecked": list(self.unchecked),
         }
 
     def _headline(self) -> str:
         if not self.ok:
-            return "Check FAILED"
+            broken = any(each.rule != UNCHECKED for each in self.violations)
+            return "Check FAILED" if broken else "Check INCOMPLETE: some rules could not be run"
         if self._breaches:
             return f"Check passed in the model only: {self._breaches}"
         points = int(self.ac["loss_kw"].count())
@@ -83,6 +83,7 @@ class CheckReport:
 
     def _lines(self) -> list[str]:
         broken = [f"{each.rule}: {each.message}" for each in self.violations]
+        broken += [f"Not checked: {what}" for what in self.unchecked]
         failed = {each.rule for each in self.violations}
         return broken + [
             f"AC: {d.message}" for d in self.deviations if f"ac_{d.kind}" not in failed

@@ -8,9 +8,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from rescore._arrays import Flags
-from rescore.case._base import NORMAL
-from rescore.results._cube import (
+from rescore.model import (
+    NORMAL,
     case_entry,
     feeder_of,
     labels_where,
@@ -19,6 +18,7 @@ from rescore.results._cube import (
     served_pct,
     switch_operations,
 )
+from rescore.records import Flags
 from rescore.results._sequence import timed_restoration
 
 

@@ -1,6 +1,5 @@
 """A case, its cube, and what a user asks of them."""
 
-import json
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -8,11 +7,10 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from rescore._files import PathLike
-from rescore.case._base import Case
+from rescore.common import PathLike
+from rescore.model import Case, has_plan, metrics_of, served_pct
 from rescore.results import _summary
 from rescore.results._check import check
-from rescore.results._cube import has_plan, served_pct
 from rescore.results._report import CheckReport
 from rescore.results._restoration import restoration
 from rescore.results._sequence import switching
@@ -63,7 +61,7 @@ class Result:
     @property
     def metrics(self) -> dict[str, Any]:
         """The study's own figures."""
-        return dict(json.loads(self.cube.attrs["metrics"]))
+        return metrics_of(self.cube)
 
     @property
     def served_pct(self) -> dict[str, float]:
@@ -105,10 +103,12 @@ class Result:
         return summary | {"served_pct": self.served_pct, "metrics": metrics}
 
     def __repr__(self) -> str:
-        return _summary.as_text(self.cube)
+        return _summary.as_text(self.cube, self.case)
 
     def _repr_html_(self) -> str:
-        return _summary.as_html(self.cube) + (self.check()._repr_html_() if self.has_plan else "")
+        return _summary.as_html(self.cube, self.case) + (
+            self.check()._repr_html_() if self.has_plan else ""
+        )
 
 
 def plain_data(value: Any) -> Any:

@@ -3,8 +3,8 @@
 import pandas as pd
 import xarray as xr
 
-from rescore._errors import InputError
-from rescore.results._cube import case_entry, feeder_of, labels_where, require_plan, served_pct
+from rescore.common import InputError
+from rescore.model import case_entry, feeder_of, labels_where, require_plan, served_pct
 
 _COLUMNS = [
     "fault",

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from rescore._records import unit_of
-from rescore._values import brief_value
+from rescore.common import brief_value
+from rescore.records import unit_of
 from rescore.results._result import Result
 
 _DESCRIBING = {"name", "title", "provenance", "feeder"}
@@ -34,6 +34,7 @@ def changed_settings(results: Mapping[str, Result]) -> pd.DataFrame:
     columns = {
         name: {"case": result.case.name, "feeder": result.case.feeder.name}
         | {key: result.cube.attrs[key] for key in ("solver", "method")}
+        | {"extend": result.cube.attrs.get("extension", "none")}
         | {
             key: brief_value(value)
             for key, value in result.case.model_dump(mode="json", exclude=_DESCRIBING).items()

@@ -10,12 +10,11 @@ import numpy as np
 import xarray as xr
 from pydantic_core import to_jsonable_python
 
-import rescore
-from rescore._records import unit_of
-from rescore._values import brief_value, toml_value
-from rescore.case._base import Case
-from rescore.results._cube import FORMAT_VERSION, VARIABLES
+from rescore.common import __version__, brief_value, toml_value
+from rescore.model import VARIABLES, Case
+from rescore.records import unit_of
 from rescore.results._result import Result
+from rescore.results._verdict import CUBE_VERSION
 
 _FACTS = ("objective", "bound", "gap", "seconds", "check_passed")
 RECORDS = "point_record"
@@ -59,7 +58,7 @@ def stacked(
             }
     coordinates: dict[Any, Any] = {dimension: list(known) for dimension, known in labels.items()}
     for key, given in grid.items():
-        coordinates[key] = (key, _axis(given), {"units": unit_of(type(case).model_fields[key])})
+        coordinates[key] = (key, _axis(given), {"units": unit_of(case._fields[key])})
 
     variables: dict[Any, Any] = {}
     for name in dict.fromkeys(
@@ -77,7 +76,8 @@ def stacked(
         values = np.full(sizes, "" if is_text else 0 if whole else np.nan, kind)
         for index, array in arrays.items():
             places = ([labels[d][x] for x in array.indexes[d].tolist()] for d in first.dims)
-            values[index][np.ix_(*places)] = array.transpose(*first.dims).values
+            place: Any = (*index, *np.ix_(*places))
+            values[place] = array.transpose(*first.dims).values
         variables[name] = ((*settings, *first.dims), values, first.attrs)
 
     facts = {index: _facts(point) for index, point in points.items()}
@@ -87,12 +87,12 @@ def stacked(
         for index, each in facts.items():
             values[index] = each.get(name, values[index])
         variables[name] = settings, values
-    attrs = {"kind": "sweep", "format_version": FORMAT_VERSION, "study": case.study}
+    attrs = {"kind": "sweep", "format_version": CUBE_VERSION, "study": case.study}
     attrs |= {
         "settings": json.dumps({key: list(map(label_of, values)) for key, values in grid.items()})
     }
-    attrs["rescore_version"] = rescore.__version__
-    attrs["case"] = case.model_dump_json(exclude=case._left_out)
+    attrs["rescore_version"] = __version__
+    attrs["case"] = case.model_dump_json(exclude=case._unstored)
     return xr.Dataset(
         {stored_name(n, settings): each for n, each in variables.items()}, coordinates, attrs
     )

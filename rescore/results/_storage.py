@@ -10,9 +10,14 @@ from pathlib import Path
 
 import xarray as xr
 
-from rescore._errors import InputError, require_readable_version
-from rescore._files import PathLike, replacing, require_writable
-from rescore.results._cube import FORMAT_VERSION
+from rescore.common import (
+    InputError,
+    PathLike,
+    replacing,
+    require_readable_version,
+    require_writable,
+)
+from rescore.results._verdict import CUBE_VERSION
 
 _HDF5_MARK, _GZIP_MARK = b"\x89HDF", b"\x1f\x8b"
 _MOST_UNZIPPED_BYTES = 2_000_000_000
@@ -90,7 +95,7 @@ def read_cube(path: PathLike, kind: str = "result") -> xr.Dataset:
         raise InputError(f"{file} is not a rescore {kind}")
     if found != kind:
         raise InputError(f"{file} is a {found}, not a {kind}; rescore.load_{found} opens it")
-    require_readable_version(cube.attrs["format_version"], FORMAT_VERSION, str(file))
+    require_readable_version(cube.attrs["format_version"], CUBE_VERSION, str(file))
     return cube
 
 

@@ -9,9 +9,8 @@ import pandas as pd
 import xarray as xr
 from scipy.special import stdtrit
 
-from rescore._files import PathLike
-from rescore.case._risk import cvar
-from rescore.results._cube import case_entry, feeder_of, labels_where
+from rescore.common import PathLike
+from rescore.model import case_entry, cvar, feeder_of, labels_where
 from rescore.results._report import untypeset
 from rescore.results._result import plain_data
 from rescore.results._storage import write_cube
@@ -71,6 +70,8 @@ class Stress:
         words = [f"{case_entry(self.cube, 'name')} in {len(table)} {attrs['origin']}: {counts}"]
         if len(table) < attrs["asked"]:
             words.append(f"It was stopped before all {attrs['asked']}.")
+        if extension := attrs.get("without"):
+            words.append(f"The purchases are kept, but not the constraints of {extension}.")
         if (unplanned := table[~table["status"].isin(["optimal", "feasible"])]).size:
             why = unplanned["reason"].iloc[0] or unplanned["status"].iloc[0]
             words.append(

@@ -10,21 +10,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from rescore._errors import InputError, require_known, unknown
-from rescore._files import PathLike
-from rescore.results._cube import case_entry
+from rescore.common import InputError, PathLike, require_known, unknown
+from rescore.model import case_entry
+from rescore.results._loading import result_in
 from rescore.results._report import untypeset
 from rescore.results._result import Result, plain_data
 from rescore.results._stacking import RECORDS, label_of, stored_name, unstacked
 from rescore.results._storage import write_cube
-
-_FOREMOST = {
-    "hosting": ("total_pv_kw", "shed_kwh", "cvar_kwh"),
-    "recovery": ("mean_served_mwh", "investment", "cvar_kwh"),
-    "hardening": ("investment", "shed_kwh", "cvar_kwh"),
-    "siting": ("capacity_kw", "site"),
-    "islanding": ("loss_mwh", "shed_mwh"),
-}
+from rescore.studies import STUDIES, Study
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -112,10 +105,9 @@ class Sweep:
         return self.cube[name or self.metrics[0]].reset_coords(drop=True)
 
     def _at(self, index: dict[str, int]) -> Result | None:
-        from rescore._api import result_of  # Only the studies know their cases.
 
         cube = unstacked(self.cube, index)
-        return None if cube is None else result_of(cube, "the sweep")
+        return None if cube is None else result_in(cube, "the sweep")
 
     def _point_names(self) -> list[str]:
         """In the order of `table`."""
@@ -150,7 +142,7 @@ class Sweep:
     def _foremost(self) -> list[str]:
         names = (
             json.loads(self.cube.attrs.get("trade_off", "[]"))
-            or _FOREMOST[self.cube.attrs["study"]]
+            or STUDIES.get(self.cube.attrs["study"], Study)._MAIN_METRICS
         )
         return [stored_name(name, self.settings) for name in (*names, "objective", "gap")]
 

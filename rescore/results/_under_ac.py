@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from rescore.results._cube import expected_kwh, require_plan, served_kwh
+from rescore.model import expected_kwh, require_plan, served_kwh
 from rescore.results._result import Result
 
 

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from rescore._errors import InputError
+from rescore.common import InputError
 from rescore.results._result import Result
 
 

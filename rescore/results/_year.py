@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from rescore.case._base import Case
+from rescore.model import Case
 from rescore.results._report import untypeset
 from rescore.results._result import plain_data
 

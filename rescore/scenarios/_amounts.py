@@ -5,8 +5,8 @@ import re
 import numpy as np
 import pandas as pd
 
-from rescore._arrays import Floats
-from rescore._tables._units import words_of
+from rescore.records import Floats
+from rescore.tables import words_of
 
 _ENERGY = re.compile(r"[kmg]?(wh|varh|vah)|[km]j|energy|energie|energia")
 _POWER = re.compile(r"[kmg]?(w|var|va)|pu")

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 from threadpoolctl import ThreadpoolController
 
-from rescore._arrays import Floats, Indices
+from rescore.records import Floats, Indices
 
 
 def kmeans(samples: Floats, count: int, seed: int) -> tuple[Floats, Indices]:

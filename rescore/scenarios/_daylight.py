@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from rescore._errors import InputError
-from rescore._tables._options import settle
+from rescore.common import InputError
 from rescore.scenarios._source import ProfileFile
+from rescore.tables import settle
 
 _NOON_H = (10.0, 14.5)
 _TURNED_NOON_H = (9.0, 15.5)  # Panels may face east or west.

@@ -3,13 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from rescore._errors import InputError
-from rescore._tables._grid import Cell, Grid, text_grid
-from rescore._tables._numbers import readings
-from rescore._text import read_text
+from rescore.common import InputError, read_text
 from rescore.scenarios._services import Export, small_number
 from rescore.scenarios._source import ProfileFile
 from rescore.scenarios._stamps import Stamps
+from rescore.tables import Cell, Grid, readings, text_grid
 
 _DATE = ("year", "month", "day", "hour")
 # By our name: the field, and the value that stands for none.

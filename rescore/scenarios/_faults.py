@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from math import comb
 from typing import Any
 
-from rescore._errors import InputError
+from rescore.common import InputError
 from rescore.network import Feeder
 
 

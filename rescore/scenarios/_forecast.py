@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial.distance import cdist
 
-from rescore._arrays import Floats, Indices
-from rescore._errors import InputError
+from rescore.common import InputError
+from rescore.records import Floats, Indices
 from rescore.scenarios._set import ScenarioSet
 
 MOST_SAMPLES = 5000  # The distances between so many take 200 MB.

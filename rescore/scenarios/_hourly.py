@@ -6,12 +6,12 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
-from rescore._arrays import Flags, Floats
-from rescore._errors import InputError
-from rescore._tables._options import settle
+from rescore.common import InputError
+from rescore.records import Flags, Floats
 from rescore.scenarios import _amounts, _summer_time
 from rescore.scenarios._source import ProfileFile, zone_of
 from rescore.scenarios._stamps import Stamps
+from rescore.tables import settle
 
 _HOUR, _DAY = _summer_time.HOUR, _summer_time.DAY
 _YEAR_H = 8760

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rescore._errors import InputError
+from rescore.common import InputError
 from rescore.network import Feeder
 
 POLES_PER_OHM = 10.6

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from rescore._records import Record, setting
+from rescore.records import Record, setting
 from rescore.scenarios._profiles import read_weather, weather_column
 from rescore.scenarios._series import noted
 from rescore.scenarios._source import Source

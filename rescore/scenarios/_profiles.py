@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rescore._errors import InputError, unknown
-from rescore._files import bundled
+from rescore.common import InputError, bundled, unknown
 from rescore.scenarios._daylight import require_daylight
 from rescore.scenarios._series import YearFile, noted, read_series
 from rescore.scenarios._solar import Site, pv_output

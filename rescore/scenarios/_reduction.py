@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from rescore._arrays import Floats, Indices
-from rescore._errors import InputError, require_known
+from rescore.common import InputError, require_known
+from rescore.records import Floats, Indices
 from rescore.scenarios._clustering import METHODS
 from rescore.scenarios._set import ScenarioSet
 

@@ -8,13 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from rescore._errors import InputError, unknown
-from rescore._tables import _units
-from rescore._tables._grid import read_grids
-from rescore._tables._numbers import is_missing, readings
-from rescore._tables._options import settle
-from rescore._tables._table import Column, NoHeader, Table
-from rescore._tables._units import key_of, words_of
+from rescore.common import InputError, unknown
 from rescore.scenarios._amounts import is_energy
 from rescore.scenarios._daylight import require_daylight
 from rescore.scenarios._epw import read_epw
@@ -23,8 +17,23 @@ from rescore.scenarios._services import Export, export_of
 from rescore.scenarios._solar import Site
 from rescore.scenarios._source import ProfileFile
 from rescore.scenarios._stamps import Stamps, read_stamps
+from rescore.tables import (
+    IRRADIANCE_W_M2,
+    RADIATION_WH_M2,
+    SPEED_M_S,
+    TEMPERATURE_C,
+    Column,
+    NoHeader,
+    Table,
+    is_missing,
+    key_of,
+    read_grids,
+    readings,
+    settle,
+    words_of,
+)
 
-_SUN = _units.IRRADIANCE_W_M2 | _units.RADIATION_WH_M2
+_SUN = IRRADIANCE_W_M2 | RADIATION_WH_M2
 # Our name -> other names, units, and the range beyond which a value is a code or a slip.
 _WEATHER = {
     "ghi_w_m2": (
@@ -38,11 +47,11 @@ _WEATHER = {
     "poa_w_m2": ("poa poaglobal gi", _SUN, -50, 1800),
     "temp_air_c": (
         "tempair temperature airtemperature temp t2m drybulb",
-        _units.TEMPERATURE_C,
+        TEMPERATURE_C,
         -80,
         60,
     ),
-    "wind_speed_m_s": ("windspeed ws10m wspd wind", _units.SPEED_M_S, 0, 100),
+    "wind_speed_m_s": ("windspeed ws10m wspd wind", SPEED_M_S, 0, 100),
 }
 _SUNSHINE = re.compile("radia|solar|global|insolation|strahlung|rayonnement")
 _PART_OF_IT = re.compile("dire[ck]t|diffus|beam|normal|net|longwave|clearsky|extraterr|reflect")
@@ -197,7 +206,7 @@ def _weather(
             column, units, *(["C", "F"] if name == "temp_air_c" else ["m/s", "km/h"])
         )
         weather[name] = weather[name].mask(weather[name].isin(_NO_VALUE))
-        energies += [name] * (unit in _units.RADIATION_WH_M2)
+        energies += [name] * (unit in RADIATION_WH_M2)
         if math.isnan(factor := units[unit]):
             weather[name] = weather[name] - 273.15 if unit == "k" else (weather[name] - 32) / 1.8
         else:

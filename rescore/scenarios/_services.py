@@ -5,9 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 
-from rescore._tables._grid import Cell
-from rescore._tables._numbers import readings
-from rescore._tables._table import Table
+from rescore.tables import Cell, Table, readings
 
 
 @dataclass

@@ -11,10 +11,15 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
-from rescore._errors import InputError, require_readable_version
-from rescore._files import PathLike, replacing
-from rescore._records import Record, Table
-from rescore._text import parse_json, read_text
+from rescore.common import (
+    InputError,
+    PathLike,
+    parse_json,
+    read_text,
+    replacing,
+    require_readable_version,
+)
+from rescore.records import Record, Table
 
 _FORMAT_VERSION = 1
 Point = tuple[int, int]

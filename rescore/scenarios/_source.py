@@ -8,10 +8,9 @@ from zoneinfo import ZoneInfo
 
 from pydantic import field_validator
 
-from rescore._errors import InputError
-from rescore._files import PathLike
-from rescore._records import setting
-from rescore._tables._options import TableFile
+from rescore.common import InputError, PathLike
+from rescore.records import setting
+from rescore.tables import TableFile
 
 
 class ProfileFile(TableFile):

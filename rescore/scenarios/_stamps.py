@@ -8,14 +8,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from rescore._arrays import Floats
-from rescore._errors import InputError
-from rescore._tables._numbers import readings
-from rescore._tables._options import settle
-from rescore._tables._table import Column, Table
-from rescore._tables._units import key_of, words_of
+from rescore.common import InputError
+from rescore.records import Floats
 from rescore.scenarios._amounts import is_energy, is_power
 from rescore.scenarios._source import ProfileFile
+from rescore.tables import Column, Table, key_of, readings, settle, words_of
 
 _OFFSET = r"(?<=\d)\s*(?:(Z|UTC|GMT)|(?:UTC|GMT)?([+-])(\d\d):?(\d\d)?)$"
 _TIME = r"\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)?(?:\s*[AaPp][Mm])?"

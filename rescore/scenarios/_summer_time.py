@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
-from rescore._arrays import Flags
+from rescore.records import Flags
 
 HOUR, DAY = pd.Timedelta(hours=1), pd.Timedelta(days=1)
 # One for each of the usual rules on when the clock changes.

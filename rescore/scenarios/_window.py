@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from rescore._arrays import Floats
-from rescore._errors import InputError
+from rescore.common import InputError
+from rescore.records import Floats
 from rescore.scenarios._set import ScenarioSet
 
 

@@ -7,7 +7,7 @@ import clarabel
 import numpy as np
 from scipy import sparse
 
-from rescore._arrays import Floats
+from rescore.records import Floats
 from rescore.solvers._clock import Clock
 from rescore.solvers._presolve import propagated
 from rescore.solvers._problem import Problem

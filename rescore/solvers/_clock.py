@@ -7,10 +7,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 
-class OutOfTime(Exception):
-    """The clock ended within a step that has nothing to show until it is done."""
-
-
 class Clock:
     """Time since the start, and time left."""
 
@@ -36,10 +32,6 @@ class Clock:
     @property
     def expired(self) -> bool:
         return self.left_s == 0
-
-    def require_time(self) -> None:
-        if self.expired:
-            raise OutOfTime
 
     def interrupt(self) -> None:
         self._interrupt.set()

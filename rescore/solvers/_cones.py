@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from rescore._arrays import Floats, Indices
-from rescore._errors import InputError
+from rescore.common import InputError
+from rescore.records import Floats, Indices
 from rescore.solvers._problem import Problem
 
 OUTER_ERROR = 0.01

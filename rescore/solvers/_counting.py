@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from rescore._arrays import Flags, Floats
+from rescore.records import Flags, Floats
 from rescore.solvers._problem import Problem
 from rescore.solvers._solver import Solution, Solver
 

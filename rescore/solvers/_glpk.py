@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 import swiglpk as glp
 
-from rescore._arrays import Floats
+from rescore.records import Floats
 from rescore.solvers._job import Job, SolverError, Unbounded
 from rescore.solvers._problem import Problem
 
@@ -98,6 +98,7 @@ def _search(lp: Any, job: Job) -> None:
         elif reason == glp.GLP_IBINGO:
             take_plan()
         elif reason == glp.GLP_ISELECT:
+            job.nodes += 1
             open_bound = library.glp_ios_node_bound(tree, library.glp_ios_best_node(tree))
             job.tighten(float(np.fmax(open_bound, job.objective)))
         if job.must_stop:

@@ -44,6 +44,7 @@ def run(job: Job) -> None:
     def poll(event: Any) -> None:
         if is_mip:
             job.tighten(event.data_out.mip_dual_bound)
+            job.nodes = event.data_out.mip_node_count
         if job.must_stop:
             event.interrupt()
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from rescore._arrays import Floats
+from rescore.records import Floats
 from rescore.solvers._problem import Problem
 from rescore.solvers._solver import Solution, Solver
 

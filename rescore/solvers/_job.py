@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from rescore._arrays import Floats
+from rescore.records import Floats
 from rescore.solvers._clock import Clock
 from rescore.solvers._problem import Problem
 
@@ -35,6 +35,9 @@ class Job:
     """A small problem among many, which should neither take every core nor start slowly."""
     probing: bool = True
     """Whether presolve may try out each binary. Only HiGHS heeds it, for one of many."""
+    most_nodes: float = math.inf
+    """Of branch and bound. Unlike seconds, that much work gives the same answer on any machine."""
+    nodes: int = 0
     x: Floats | None = None
     objective: float = math.nan
     bound: float = math.inf
@@ -50,7 +53,8 @@ class Job:
     def must_stop(self) -> bool:
         """Also once the gap is closed: each solver has its own idea of a relative gap."""
         allowed = max(self.absolute_gap, self.gap * abs(self.objective))
-        return self.abandoned or self.clock.expired or self.bound - self.objective <= allowed
+        spent = self.abandoned or self.clock.expired or self.nodes > self.most_nodes
+        return spent or self.bound - self.objective <= allowed
 
     def offer(self, x: Floats) -> None:
         if (value := self.problem.value(x)) < self.objective:

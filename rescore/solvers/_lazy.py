@@ -1,4 +1,4 @@
-"""Solve with most groups of rows left out, and bring back only those that matter."""
+"""An active-set method: leave most groups of rows out, and bring back those that matter."""
 
 import math
 from collections.abc import Callable
@@ -6,18 +6,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from rescore._arrays import Floats
+from rescore.records import Floats
 from rescore.solvers._implied import Implied
+from rescore.solvers._job import Unbounded
 from rescore.solvers._problem import TOLERANCE, Problem
 from rescore.solvers._solver import Solution, Solver
 
-_FIRST_AT_ONCE = 3  # Groups woken in one round; it doubles, so that rounds stay few.
+_FIRST_AT_ONCE = 3  # Groups made active in one round; it doubles, so that rounds stay few.
+_MOST_BANDS = 9
 
 
 def solve_lazily(
     solver: Solver,
     problem: Problem,
-    dormant: set[int],
+    inactive: set[int],
     *,
     gap: float = 0.0,
     absolute_gap: float = TOLERANCE,
@@ -25,14 +27,16 @@ def solve_lazily(
     round_s: float = math.inf,
     watch: Callable[[Solution], None] = lambda _: None,
     implied: Implied | None = None,
+    merge: Callable[[Problem, set[int], int], Problem] | None = None,
 ) -> Solution:
     """A point that suits all of `problem`, and a bound that holds for all of it.
 
-    Each round solves a relaxation, without the `dormant` groups, for at most `round_s`. A linear
-    program then tries its integers on every row. Groups that spoil them leave `dormant` for good.
+    Each round solves a relaxation, without the `inactive` groups, for at most `round_s`. A linear
+    program then tries its integers on every row. Groups that spoil them leave `inactive` for good.
     `watch` is given what holds for all of `problem` so far. Each round has the `implied` rows too.
+    `merge` adds the inactive groups up into so many bands, where it would lose much to drop them.
     """
-    best, at_once = Solution(), _FIRST_AT_ONCE
+    best, at_once, bands = Solution(), _FIRST_AT_ONCE, 1
     solve = implied.solve if implied else Solver.solve
     if start is not None and problem.admits(start):
         best = Solution(start, problem.value(start))
@@ -42,14 +46,23 @@ def solve_lazily(
 
     while not solver.clock.expired:
         watch(best)
-        relaxed = solve(
-            solver.within(round_s),
-            problem.without(dormant),
-            gap=gap,
-            absolute_gap=absolute_gap,
-            start=best.x,
-            watch=pass_on_bound,
-        )
+        left_out = inactive & set(problem.group.tolist())
+        try:
+            relaxed = solve(
+                solver.within(round_s),
+                merge(problem, left_out, bands)
+                if merge and left_out
+                else problem.without(inactive),
+                gap=gap,
+                absolute_gap=absolute_gap,
+                start=best.x,
+                watch=pass_on_bound,
+            )
+        except Unbounded:
+            if not left_out:
+                raise
+            inactive.difference_update(left_out)
+            continue
         best = replace(best, bound=min(best.bound, relaxed.bound))
         if relaxed.x is None or best.within(gap, absolute_gap):
             break
@@ -62,21 +75,23 @@ def solve_lazily(
             best = replace(whole, bound=best.bound)
         if best.objective >= target or best.within(gap, absolute_gap):
             break
-        asleep = dormant & set(problem.group.tolist())
-        if not asleep or solver.clock.expired:
+        if not left_out or solver.clock.expired:
             break
-        spoilers = _spoilers(solver, fixed.fixing(fixed.gain != 0, relaxed.x), asleep, at_once)
+        if merge and whole.x is not None and bands < _MOST_BANDS:
+            bands *= 3
+            continue
+        spoilers = _spoilers(solver, fixed.fixing(fixed.gain != 0, relaxed.x), left_out, at_once)
         at_once *= 2
         # With no culprit, only the whole problem can settle it.
-        dormant.difference_update(asleep if spoilers == [] else spoilers or ())
+        inactive.difference_update(left_out if spoilers == [] else spoilers or ())
     return replace(best, bound=float(np.fmax(best.bound, best.objective)))
 
 
-def _spoilers(solver: Solver, problem: Problem, asleep: set[int], most: int) -> list[int] | None:
+def _spoilers(solver: Solver, problem: Problem, left_out: set[int], most: int) -> list[int] | None:
     """The groups that must give way most for `problem` to be feasible; None if time ran out."""
     # Equations alone: a slack in a balance stands in for any limit, and the problem stays small.
     equations = problem.row_lower == problem.row_upper
-    soft, rows = problem.softened(equations & np.isin(problem.group, list(asleep)))
+    soft, rows = problem.softened(equations & np.isin(problem.group, list(left_out)))
     found = solver.solve(soft)
     if found.x is None:
         return [] if found.infeasible else None

@@ -65,3 +65,8 @@ class Outcome:
     @property
     def gap(self) -> float:
         return relative_gap(self.objective, self.bound)
+
+
+def gap_in_pct(gap: float) -> str:
+    """To follow a bound in a sentence."""
+    return f", gap {100 * gap:.3f} %" if math.isfinite(gap) else ""

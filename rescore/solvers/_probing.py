@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rescore._arrays import Flags, Floats
+from rescore.records import Flags, Floats
 from rescore.solvers._problem import Problem
 from rescore.solvers._solver import Solver
 

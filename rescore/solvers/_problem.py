@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
-from rescore._arrays import Flags, Floats, Indices
+from rescore.records import Flags, Floats, Indices
 
 TOLERANCE = 1e-6
 
@@ -68,12 +68,13 @@ class Problem:
     def without(self, groups: Collection[int]) -> Self:
         return self.keeping(~np.isin(self.group, list(groups)))
 
-    def summing(self, labels: Indices) -> Self:
+    def summing(self, labels: Indices, weights: Floats | None = None) -> Self:
         """Rows of one label added up, and those labelled -1 left out: a relaxation."""
         rows = np.flatnonzero(labels >= 0)
         _, sums = np.unique(labels[rows], return_inverse=True)
         shape = sums.max(initial=-1) + 1, len(labels)
-        adding = sparse.csr_array((np.ones(len(rows)), (sums, rows)), shape=shape)
+        factors = np.ones(len(rows)) if weights is None else weights[rows]
+        adding = sparse.csr_array((factors, (sums, rows)), shape=shape)
         return replace(
             self,
             matrix=adding @ self.matrix,

@@ -17,10 +17,8 @@ from pyomo.repn import generate_standard_repn
 from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
 from scipy import sparse
 
-from rescore._arrays import Flags, Floats
-from rescore._errors import InputError, require_known
-from rescore._files import PathLike, replacing
-from rescore._overtime import stop_if_overtime
+from rescore.common import InputError, PathLike, replacing, require_known, stop_if_overtime
+from rescore.records import Flags, Floats
 from rescore.solvers._clock import Clock
 from rescore.solvers._outcome import Outcome, Progress, status_of
 from rescore.solvers._problem import Problem
@@ -56,9 +54,9 @@ class Compiled:
     def linear(self, expression: Any) -> tuple[Floats, float]:
         """A linear expression as its coefficients by column, and its constant."""
         terms = generate_standard_repn(expression)
-        row = np.zeros(len(self.variables))
-        row[[self._column[id(variable)] for variable in terms.linear_vars]] = terms.linear_coefs
-        return row, float(terms.constant)
+        row = np.zeros(len(self.variables) + 1)
+        row[list(map(self.position, terms.linear_vars))] = terms.linear_coefs
+        return row[:-1], float(terms.constant)
 
     def vector(self, values: Iterable[tuple[Any, float]]) -> Floats:
         """A point with these (variable, value) pairs, and NaN in every other column."""
@@ -79,12 +77,12 @@ class Compiled:
             variable.set_value(value, skip_validation=True)
 
 
-def compile_model(model: Any, parts: Sequence[Any] = ()) -> Compiled:
+def compile_model(model: Any, parts: Sequence[Any] = (), wanted: Sequence[Any] = ()) -> Compiled:
     """Every constraint is linear, but for those named `cone`, each a**2 + b**2 <= c * d.
 
     The active blocks in `parts` are compiled one by one, which saves the memory that Pyomo holds
-    for each row until the last is done. Raises Pyomo's InfeasibleConstraintException if fixed
-    variables alone break a row.
+    for each row until the last is done. The `wanted` variables have a column even if nothing uses
+    them. Raises Pyomo's InfeasibleConstraintException if fixed variables alone break a row.
     """
     curved = [
         family
@@ -98,7 +96,7 @@ def compile_model(model: Any, parts: Sequence[Any] = ()) -> Compiled:
         if len(form.objectives) != 1:
             count = len(form.objectives)
             raise InputError(f"the model has {count} active objectives; it needs one")
-        compiled = _joined([form, *map(_standard_form, parts)])
+        compiled = _joined([form, *map(_standard_form, parts)], last=wanted)
     if not rows:
         return compiled
     cones = np.array([list(map(compiled.position, identify_variables(row.body))) for row in rows])
@@ -120,14 +118,19 @@ def _deactivated(components: Sequence[Any]) -> Iterator[None]:
 
 def _standard_form(block: Any) -> Any:
     stop_if_overtime()
-    return LinearStandardFormCompiler().write(
-        block, format=StandardFormFormat.EXTENDED_MIXED_STANDARD_FORM, set_sense=None
-    )
+    try:
+        return LinearStandardFormCompiler().write(
+            block, format=StandardFormFormat.EXTENDED_MIXED_STANDARD_FORM, set_sense=None
+        )
+    except ValueError as error:  # It names what is nonlinear, or of a kind that has no row.
+        raise InputError(
+            f"the solvers need a linear model: {' '.join(str(error).split())}"
+        ) from None
 
 
-def _joined(forms: list[Any], known: Sequence[Any] = ()) -> Compiled:
+def _joined(forms: list[Any], known: Sequence[Any] = (), last: Sequence[Any] = ()) -> Compiled:
     """The first has the objective, if any has. The `known` variables are the first columns."""
-    every = chain(known, *(form.columns for form in forms))
+    every = chain(known, *(form.columns for form in forms), last)
     variables = list({id(each): each for each in every}.values())
     column, first = {id(each): k for k, each in enumerate(variables)}, forms[0]
 

@@ -5,8 +5,8 @@ import uuid
 from dataclasses import replace
 from typing import Any
 
-from rescore._cluster import Cluster
 from rescore.solvers._clock import Clock
+from rescore.solvers._cluster import Cluster
 from rescore.solvers._job import Job, SolverError, Unbounded
 
 _POLL_S, _ASKING_S, _TRANSIT_S, _PATIENCE_S = 0.01, 0.5, 0.3, 5.0

@@ -61,6 +61,7 @@ def _attempt(job: Job, aggregating: bool) -> bool:
     def poll(*_: Any) -> None:
         if sound and scip.getStage() == pyscipopt.SCIP_STAGE.SOLVING:
             job.tighten(scip.getDualbound())
+            job.nodes = scip.getNTotalNodes()
         if job.must_stop or not sound:
             scip.interruptSolve()
 

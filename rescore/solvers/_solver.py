@@ -14,11 +14,10 @@ from typing import TypeVar
 
 import numpy as np
 
-from rescore._arrays import Floats
-from rescore._cluster import Cluster, cores
-from rescore._errors import require_known
-from rescore._overtime import thread_pool
+from rescore.common import require_known, thread_pool
+from rescore.records import Floats
 from rescore.solvers._clock import Clock
+from rescore.solvers._cluster import Cluster, cores
 from rescore.solvers._cones import lifted, outer
 from rescore.solvers._job import Job, Unbounded
 from rescore.solvers._problem import TOLERANCE, Problem
@@ -53,6 +52,8 @@ class Solution:
 
 
 INFEASIBLE = Solution(bound=-math.inf)
+ANY_GAP = 1e12
+"""An absolute gap that the first solution meets."""
 
 
 @dataclass(frozen=True)
@@ -67,6 +68,7 @@ class Solver:
     cluster: Cluster | None = None
     """Where the integer problems go that are `one_of_many`."""
     probing: bool = True
+    most_nodes: float = math.inf
 
     def __post_init__(self) -> None:
         require_known("solver", [self.name], SOLVERS)
@@ -82,6 +84,10 @@ class Solver:
     def within(self, seconds: float) -> "Solver":
         return replace(self, clock=self.clock.within(seconds))
 
+    def branching(self, most_nodes: float) -> "Solver":
+        """Each solve stops after so many nodes, with what it has found."""
+        return replace(self, most_nodes=most_nodes)
+
     def sparing(self, share: float, most_s: float) -> "Solver":
         """For a search that must leave time to finish its plan: this share of it, up to a most."""
         left_s = self.clock.left_s
@@ -89,7 +95,8 @@ class Solver:
 
     def with_grace(self, seconds: float = _GRACE_S) -> "Solver":
         """For the short solve that secures a plan, even just after a time-out or Ctrl-C."""
-        return self if self.clock.left_s > seconds else replace(self, clock=Clock(seconds))
+        clock = self.clock if self.clock.left_s > seconds else Clock(seconds)
+        return replace(self, clock=clock, most_nodes=math.inf)
 
     def solve(
         self,
@@ -147,7 +154,9 @@ class Solver:
         small, kept, settled = shrunk
         if not kept.any():
             return Solution(settled, small.offset, small.offset), None
-        job = Job(small, self.clock, gap, absolute_gap, self.one_of_many, self.probing)
+        job = Job(
+            small, self.clock, gap, absolute_gap, self.one_of_many, self.probing, self.most_nodes
+        )
         if start is not None and small.admits(start[kept]):
             job.offer(start[kept])
 

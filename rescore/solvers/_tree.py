@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy import sparse
 
-from rescore._arrays import Flags, Floats
+from rescore.records import Flags, Floats
 from rescore.solvers._clarabel import solve_convex
 from rescore.solvers._clock import Clock
 from rescore.solvers._presolve import propagated

@@ -2,7 +2,7 @@
 
 A box of equipment, from `least` to `most`, costs at least
 
-    the price of `least` + Σ each second stage's bound under `most`
+    its cheapest + Σ each second stage's bound under `most`
 
 The box with the lowest bound is worked on: its second stages are solved further, or it is split.
 """
@@ -13,35 +13,16 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass
 from typing import Generic
 
-import numpy as np
-
-from rescore._overtime import thread_pool
+from rescore.common import thread_pool
+from rescore.solvers._first_stage import FirstStage
 from rescore.solvers._recourse import AnyPlan, Equipment, Recourse, need_of
 from rescore.solvers._solver import Solver
 
 _POLL_S = 0.2
 _OWN_SHARE = 0.25  # Of the gap: how near each second stage is brought to its own bound.
 _EAGERNESS = 3  # That an item pays is as a rule easier to prove than a hard stage's last percent.
-_FAIR_S = 4.0  # Each gets this long, even if the gap over all of them is closed without it.
-
-
-@dataclass(frozen=True)
-class FirstStage:
-    price: tuple[float, ...]
-    most: Equipment
-    pooled: tuple[bool, ...]
-    """The items of which there are at most `pool_size` in all."""
-    pool_size: int
-    budget: float = math.inf
-
-    def cost(self, equipment: Equipment) -> float:
-        return float(np.dot(self.price, equipment))
-
-    def spare(self, equipment: Equipment) -> int:
-        return self.pool_size - int(np.dot(self.pooled, equipment))
-
-    def affords(self, equipment: Equipment) -> bool:
-        return self.cost(equipment) <= self.budget + 1e-6
+_FAIR_STEPS = 2  # Each gets so many, even if the gap over all of them is closed without it.
+_LEAST_STEP_S = 4.0
 
 
 @dataclass(frozen=True)
@@ -73,45 +54,39 @@ class TwoStage(Generic[AnyPlan]):
         self.total = total
         self.first, self.stages, self._report = first, stages, report
         self.plans: list[AnyPlan] = []
-        self.equipment: Equipment = (0,) * len(first.most)
-        self.objective, self.bound, self._given_bound = math.inf, 0.0, 0.0
-        self._boxes = {self._box(self.equipment, first.most): 0.0}
-        self._longest_s, self._spent_s = [0.0] * len(stages), [0.0] * len(stages)
+        self.equipment: Equipment = first.least
+        self.objective, self.bound = math.inf, first.cost(first.least)
+        self._boxes = {self._box(first.least, first.most): self.bound}
+        self._longest_s, self._steps = [0.0] * len(stages), [0] * len(stages)
         self._exhausted: set[tuple[int, Equipment]] = set()
 
     def close_gap(self, solver: Solver, gap: float) -> None:
-        self._run(solver, gap, lambda: (1 - gap - 1e-7) * self.objective, fair=True)
+        self._run(solver, gap, lambda: _less(self.objective, gap), fair=True)
 
     def settle_equipment(self, solver: Solver, gap: float) -> None:
         """Go on until no other equipment could save more than the second stages leave open."""
 
         def cutoff() -> float:
             bounds = self.total([stage.bound(self.equipment) for stage in self.stages])
-            return (1 - 1e-7) * (self.first.cost(self.equipment) + bounds)
+            return _less(self.first.cost(self.equipment, self.equipment) + bounds, 0)
 
         self._run(solver, gap, cutoff, fair=False)
 
-    def tighten(self, bound: float) -> None:
-        """Take a bound that was proven elsewhere."""
-        if (bound := min(bound, self.objective)) > self.bound:
-            self.bound = self._given_bound = bound
-            self._report()
-
-    def update(self, *to_try: Equipment) -> None:
+    def update(self) -> None:
         """Take the best that the second stages' plans add up to, and their bounds."""
         before = self.objective, self.bound
-        for most in {self.equipment, *to_try, *(box.most for box in self._boxes)}:
+        for most in {self.equipment, *(box.most for box in self._boxes)}:
             plans = [plan for stage in self.stages if (plan := stage.best(most))]
-            if len(plans) == len(self.stages) and self.first.spare(need := need_of(plans)) >= 0:
-                cost = self.first.cost(need) + self.total([plan.cost for plan in plans])
-                if cost < self.objective and self.first.affords(need):
-                    self.objective, self.equipment, self.plans = cost, need, plans
+            if len(plans) == len(self.stages) and (bought := self.first.cheapest(need_of(plans))):
+                cost = bought.cost + self.total([plan.cost for plan in plans])
+                if cost < self.objective:
+                    self.objective, self.equipment, self.plans = cost, bought.equipment, plans
         self._boxes = {
-            box: self.first.cost(box.least)
+            box: self.first.cost(box.least, box.most)
             + self.total([stage.bound(box.most) for stage in self.stages])
             for box in self._boxes
         }
-        self.bound = min(self.objective, max(self._given_bound, min(self._boxes.values())))
+        self.bound = min(self.objective, *self._boxes.values())
         if (self.objective, self.bound) != before:
             self._report()
 
@@ -129,7 +104,7 @@ class TwoStage(Generic[AnyPlan]):
                     for stage, equipment in wanted:
                         busy = {step.stage for step in running.values()}
                         if len(busy) < solver.workers and stage not in busy:
-                            seconds = max(3 * first_s, 3 * self._longest_s[stage], _FAIR_S)
+                            seconds = max(3 * first_s, 3 * self._longest_s[stage], _LEAST_STEP_S)
                             step = _Step(stage, equipment, solver.within(seconds))
                             improve = self.stages[stage].improve
                             running[pool.submit(improve, step.solver, equipment, own_gap)] = step
@@ -145,7 +120,7 @@ class TwoStage(Generic[AnyPlan]):
 
     def _record(self, step: _Step, can_go_on: bool) -> None:
         seconds = step.solver.clock.elapsed_s
-        self._spent_s[step.stage] += seconds
+        self._steps[step.stage] += 1
         self._longest_s[step.stage] = max(self._longest_s[step.stage], seconds)
         if not can_go_on:
             self._exhausted.add((step.stage, step.equipment))
@@ -166,7 +141,7 @@ class TwoStage(Generic[AnyPlan]):
         if fair and self.plans and not wanted:
             steps = [(stage, self.equipment) for stage in self._left_open(self.equipment, own_gap)]
             return [
-                (stage, equipment) for stage, equipment in steps if self._spent_s[stage] < _FAIR_S
+                (stage, equipment) for stage, equipment in steps if self._steps[stage] < _FAIR_STEPS
             ]
         return wanted
 
@@ -182,29 +157,41 @@ class TwoStage(Generic[AnyPlan]):
         }
 
     def _split(self, box: _Box, left_open: float) -> bool:
-        """Split where the plans need more than the pool has, or than the box's bound pays for."""
-        plans = [plan for stage in self.stages if (plan := stage.best(box.most))]
-        need = need_of(plans, box.least)
-        extra = np.subtract(need, box.least, dtype=float)
-        unpaid = extra * self.first.price
-        if self.first.spare(need) < 0:
-            item = int((extra * self.first.pooled).argmax())
-        elif _EAGERNESS * unpaid.sum() > left_open or not self.first.affords(need):
-            item = int(unpaid.argmax())
-        else:
+        """Split where the plans need more than is allowed, or than the box's bound pays for."""
+        first, least, most = self.first, box.least, box.most
+        need = need_of((plan for stage in self.stages if (plan := stage.best(most))), least)
+        unpaid = first.cost(need, most) - first.cost(least, most)
+        if not _EAGERNESS * unpaid > left_open or need == least:
             return False
 
-        def with_item(equipment: Equipment, count: int) -> Equipment:
-            return (*equipment[:item], count, *equipment[item + 1 :])
+        def blame(item: int) -> tuple[float, float, int]:
+            """To spare it helps most, then it costs most, then most of it is needed."""
+            spared = first.cost(_with(need, item, least[item]), most)
+            return (
+                -spared,
+                first.cost(_with(least, item, need[item]), most),
+                need[item] - least[item],
+            )
 
+        item = max((k for k in range(len(need)) if need[k] > least[k]), key=blame)
         bound = self._boxes.pop(box)
-        self._boxes[self._box(box.least, with_item(box.most, need[item] - 1))] = bound
-        self._boxes[self._box(with_item(box.least, need[item]), box.most)] = bound
+        self._boxes[self._box(least, _with(most, item, need[item] - 1))] = bound
+        self._boxes[self._box(_with(least, item, need[item]), most)] = bound
         return True
 
     def _box(self, least: Equipment, most: Equipment) -> _Box:
-        """No item beyond what the least of the others leave, of the pool and of the budget."""
-        room = np.where(self.first.pooled, np.add(least, self.first.spare(least)), most)
-        left = self.first.budget - self.first.cost(least) + 1e-6
-        room = np.where(np.greater(self.first.price, left), least, room)
-        return _Box(least, tuple(np.minimum(most, room).astype(int).tolist()))
+        """No item beyond what the least of the others leave room for."""
+        for item in range(len(most)):
+            while most[item] > least[item] and not self.first.cheapest(
+                _with(least, item, most[item]), most
+            ):
+                most = _with(most, item, most[item] - 1)
+        return _Box(least, most)
+
+
+def _with(equipment: Equipment, item: int, count: int) -> Equipment:
+    return (*equipment[:item], count, *equipment[item + 1 :])
+
+
+def _less(cost: float, gap: float) -> float:
+    return cost if cost == math.inf else cost - (gap + 1e-7) * abs(cost)

@@ -3,8 +3,8 @@
 from pprint import pformat
 from typing import Any
 
-from rescore._values import toml_line
-from rescore.case._base import FORMAT_VERSION, Case
+from rescore.common import toml_line
+from rescore.model import FORMAT_VERSION, Case
 from rescore.network import list_feeders, load_feeder
 from rescore.studies._catalogue import list_cases, load_case
 
@@ -17,8 +17,9 @@ def plain_setting(case: Case, key: str) -> Any:
         same = load_feeder(case.feeder.name).model_dump() == case.feeder.model_dump()
         if same:
             return case.feeder.name
-    whole = case.model_dump(mode="json", include={key})
-    return (whole | case.model_dump(mode="json", include={key}, exclude_defaults=True))[key]
+    owner, key = case._owner(key)
+    whole = owner.model_dump(mode="json", include={key})
+    return (whole | owner.model_dump(mode="json", include={key}, exclude_defaults=True))[key]
 
 
 def case_file(case: Case) -> str:
@@ -32,7 +33,7 @@ def case_file(case: Case) -> str:
     return "".join(f"{toml_line(key, value)}\n" for key, value in entries.items())
 
 
-def repeating_code(case: Case, solver: str, method: str) -> str:
+def repeating_code(case: Case, solver: str, method: str, extend: str = "") -> str:
     """Python that solves the case. Unless that is a bundled one, it reads `FILE_NAME`."""
     base = _original(case)
     lines = [
@@ -46,7 +47,8 @@ def repeating_code(case: Case, solver: str, method: str) -> str:
             text = pformat(value, width=96 - len(key), sort_dicts=False, compact=True)
             lines.append(f"    {key}={text},".replace("\n", "\n" + " " * (5 + len(key))))
         lines.append(")")
-    lines.append(f"result = rescore.solve(case, solver={solver!r}, method={method!r})")
+    options = f"solver={solver!r}, method={method!r}" + f", extend={extend}" * bool(extend)
+    lines.append(f"result = rescore.solve(case, {options})")
     return "\n".join(lines) + "\n"
 
 

@@ -2,29 +2,49 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
-from rescore._errors import InputError, about, require_readable_version, unknown
-from rescore._files import PathLike, bundled
-from rescore._text import MOST_DEPTH, read_toml
-from rescore.case._base import FORMAT_VERSION, Case
+from pydantic import Field
+
+from rescore.common import (
+    MOST_DEPTH,
+    InputError,
+    PathLike,
+    about,
+    bundled,
+    read_toml,
+    require_readable_version,
+    unknown,
+)
+from rescore.model import FORMAT_VERSION, Case, restored
 from rescore.network import list_feeders
-from rescore.scenarios._profiles import LOAD_PROFILES, WEATHER_YEARS
-from rescore.scenarios._source import split_column
-from rescore.studies.hardening._case import HardeningCase
-from rescore.studies.hosting._case import HostingCase
-from rescore.studies.islanding._case import IslandingCase
-from rescore.studies.recovery._case import RecoveryCase
-from rescore.studies.siting._case import SitingCase
+from rescore.records import Table
+from rescore.scenarios import LOAD_PROFILES, WEATHER_YEARS, split_column
+from rescore.studies._hardening import Hardening
+from rescore.studies._hosting import Hosting
+from rescore.studies._islanding import Islanding
+from rescore.studies._recovery import Recovery
+from rescore.studies._siting import Siting
+from rescore.studies._study import STUDIES, Study
 
-CASE_TYPES: dict[str, type[Case]] = {
-    "hosting": HostingCase,
-    "recovery": RecoveryCase,
-    "hardening": HardeningCase,
-    "siting": SitingCase,
-    "islanding": IslandingCase,
-}
-"""By study. Each has a module `rescore.studies.<study>._study` with `build_model` and `solve`."""
+BUNDLED = {each._kind(): each for each in (Hosting, Recovery, Hardening, Siting, Islanding)}
+"""The papers' studies, in the order of the manual."""
+
+
+class _AbsentCase(Case):
+    """Stands in a saved result for a case whose study's code is not here."""
+
+    _PARTS: ClassVar[tuple[type[Any], ...]] = (Study,)
+
+    others: Table[Any] = Field({}, description="Its other settings, as plain data.")
+
+
+def is_absent(case: Case) -> bool:
+    return isinstance(case, _AbsentCase)
+
+
+def as_case(case: Case | PathLike) -> Case:
+    return case if isinstance(case, Case) else load_case(case)
 
 
 def list_cases() -> dict[str, str]:
@@ -45,6 +65,12 @@ def restore_case(stored: Mapping[str, Any], where: str) -> Case:
     """The case that a result holds."""
     data = dict(stored)
     require_readable_version(data.pop("format_version", None), FORMAT_VERSION, where)
+    if isinstance(data.get("study"), str) and data["study"] not in STUDIES:
+        shared = {*Case.model_fields, "reduced_year"} - {"provenance"}
+        others = {key: data.pop(key) for key in list(data) if key not in shared}
+        return _AbsentCase._from_stored(data | {"others": others}, where)
+    if isinstance(data.get("resources"), list):
+        data["resources"] = list(map(restored, data["resources"]))
     return _case_type(data, where)._from_stored(data, where)
 
 
@@ -52,14 +78,14 @@ def _case_type(data: Mapping[str, Any], where: str) -> type[Case]:
     if "study" not in data:
         raise InputError(f'{where}: study is missing; add a line such as study = "hosting"')
     with about(where):
-        return CASE_TYPES[study_named(data["study"])]
+        return STUDIES[study_named(data["study"])]._case_type()
 
 
 def study_named(name: Any) -> str:
     """In capitals or not."""
     folded = name.strip().casefold() if isinstance(name, str) else None
-    if folded is None or folded not in CASE_TYPES:
-        raise unknown("study", name, CASE_TYPES)
+    if folded is None or folded not in STUDIES:
+        raise unknown("study", name, STUDIES)
     return folded
 
 

@@ -6,15 +6,19 @@ import logging
 from contextlib import suppress
 from pathlib import Path
 
-from rescore._api import load_result
-from rescore._errors import InputError
-from rescore._files import PathLike
-from rescore.case._base import Case
-from rescore.results._result import Result
-from rescore.results._storage import read_cube, require_cube_path, rescued, write_cube
-from rescore.results._stress import Stress
-from rescore.results._sweep import Sweep
-from rescore.studies._catalogue import CASE_TYPES
+from rescore.common import InputError, PathLike, code_digest
+from rescore.model import Case, Extend
+from rescore.results import (
+    Result,
+    Stress,
+    Sweep,
+    load_result,
+    read_cube,
+    require_cube_path,
+    rescued,
+    write_cube,
+)
+from rescore.studies import STUDIES, study_named, users_parts
 
 _LOG = logging.getLogger("rescore")
 
@@ -26,7 +30,8 @@ def load_sweep(path: PathLike) -> Sweep:
 
 def case_of(sweep: Sweep) -> Case:
     """Before its settings were varied."""
-    return CASE_TYPES[sweep.cube.attrs["study"]]._parse(json.loads(sweep.cube.attrs["case"]))
+    study = STUDIES[study_named(sweep.cube.attrs["study"])]
+    return study.make_case(**json.loads(sweep.cube.attrs["case"]))
 
 
 def load_stress(path: PathLike) -> Stress:
@@ -34,11 +39,13 @@ def load_stress(path: PathLike) -> Stress:
     return Stress(read_cube(path, "stress"))
 
 
-def point_name(case: Case, solver: str, method: str) -> str:
-    """By all that decides its result. A profile counts by its content."""
+def point_name(case: Case, solver: str, method: str, extend: Extend | None = None) -> str:
+    """By all that decides its result. A profile counts by its content, and so does code."""
     settings = case._settings({"name", "title", "provenance"}, exclude_defaults=True)
     day = case._reduced.to_frame().round(9).to_numpy().tolist()
-    text = json.dumps([case.study, settings, day, solver, method], sort_keys=True)
+    kinds = users_parts(case)
+    code = [code_digest([extend, kinds])] if extend or kinds else []
+    text = json.dumps([case.study, settings, day, solver, method, *code], sort_keys=True)
     return hashlib.sha256(text.encode()).hexdigest()[:20]
 
 

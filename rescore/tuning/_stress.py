@@ -4,34 +4,31 @@ import time
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
+import pyomo.core as pyo
 import xarray as xr
 
-import rescore
-from rescore._api import load_result
-from rescore._errors import InputError, about
-from rescore._files import PathLike
-from rescore._solve import Solve, limited, study_of
-from rescore.case._base import Case, Fault
-from rescore.results._check import check
-from rescore.results._cube import (
-    FORMAT_VERSION,
+from rescore.common import InputError, PathLike, __version__, about
+from rescore.model import (
+    Case,
+    Extend,
+    Fault,
+    Resource,
     expected_kwh,
+    first_stage,
     has_plan,
     input_cube,
-    investments_of,
-    labels_where,
     require_plan,
     shed_kwh_by_bus,
 )
-from rescore.results._result import Result
-from rescore.results._stress import Stress
+from rescore.results import CUBE_VERSION, Result, Stress, check, load_result
 from rescore.scenarios import draw_faults, line_fragility, sample_damage
-from rescore.solvers._clock import Clock
-from rescore.solvers._outcome import relative_gap
-from rescore.solvers._solver import Solver
+from rescore.solvers import relative_gap
+from rescore.solving import Solve, limited, require_solvable
+from rescore.studies import study_of
 from rescore.tuning._workers import Count, Failure, Task, working
 
 _MOST_FAULTS = 100_000
@@ -63,11 +60,12 @@ def stress(
     """
     plan = plan if isinstance(plan, Result) else load_result(plan)
     require_plan(plan.cube)
+    require_solvable(plan.case)
     plan.case.day  # noqa: B018  So that every fault's case shares it.
     drawn, origin = _faults(plan.case, faults, lines, wind_mph, seed)
     fixed = limited(_with_investments(plan, drawn[0]), gap, time_limit)
     Solve(fixed, solver, "auto")  # Bad options fail here, and not at each fault.
-    places = defaultdict(list)
+    places, kept_by = defaultdict(list), _users_purchases(plan)
     for place, lost in enumerate(drawn):
         places[lost].append(place)
     rows: dict[int, dict[str, Any]] = {}
@@ -77,7 +75,9 @@ def stress(
 
         def tasks() -> Iterator[Task]:
             for lost in places:
-                yield Task(lost, _restore, (fixed, lost, solver, pool.threads), fixed.time_limit_s)
+                yield Task(
+                    lost, _restore, (fixed, lost, solver, kept_by, pool.threads), fixed.time_limit_s
+                )
 
         with suppress(KeyboardInterrupt):
             for lost, row in pool.each(tasks()):
@@ -92,6 +92,7 @@ def stress(
         raise KeyboardInterrupt
     cube = _cube(plan.case, drawn[:kept], [rows[place] for place in range(kept)])
     cube.attrs |= {"origin": origin, "asked": len(drawn), "seconds": time.monotonic() - started}
+    cube.attrs["without"] = plan.cube.attrs.get("extension", "")
     cube.attrs["drawn"] = int(isinstance(faults, int | np.integer))
     return Stress(cube)
 
@@ -143,39 +144,27 @@ def _faults(
 
 def _with_investments(plan: Result, lost: Lines) -> Case:
     """The case in which only restoration is left to choose."""
-    case, cube, given = plan.case, plan.cube, dict(plan.case)
-    changes = case._choosing_faults([{"name": "stress", "lines": lost}])
-    if "cvar_weight" in given:
-        changes["cvar_weight"] = 0
-    if case.study in ("hosting", "recovery"):
-        units = cube["mobile_units"].to_series()
-        changes["depots"] = [
-            dict(d) | {"max_units": int(units[d.name])} for d in given["depots"] if units[d.name]
-        ]
-    built = [u for u in given.get("candidates", ()) if cube["dg_kw"].sel(bus=u.bus) > 0]
-    if case.study == "recovery":
-        # As existing generators they could lead an island, which the study's new ones cannot.
-        changes |= {"candidates": [dict(unit) | {"cost": 0} for unit in built], "budget": None}
-    elif case.study == "hosting":
-        sizes_kw = {bus: kw for bus, kw in cube["pv_kw"].to_series().items() if kw > 0}
-        changes |= {"pv_buses": list(sizes_kw), "fixed_pv_kw": sizes_kw, "min_pv_kw": 0}
-        changes |= {"curtailment_per_fault": True, "pv_sizing": "with_faults"}
-    elif case.study == "hardening":
-        changes |= {
-            "investments": dict(investments_of(cube)),
-            "budget": None,
-            "load_foresight": False,
-        }
-        # So that the gap is of the shedding alone.
-        changes |= {"annual_factor": 1e-12, "normal_weight": 0, "emergency_weight": 1}
-    elif case.study == "siting":
-        capacity_kw = float(cube["dg_kw"].max()) * (1 + 1e-5) + 1e-3
-        changes |= {"sites": labels_where(cube["microgrid"]), "max_capacity_kw": capacity_kw}
-    elif case.study == "islanding":
-        new = [unit.model_dump(exclude={"cost"}) for unit in built]
-        changes |= {"generators": [*case.generators, *new], "candidates": ()}
-        changes |= {"islands": None, "max_loss_mwh": None, "loss_weight": 0, "shedding_weight": 1}
-    return case.replace(**changes)
+    changes = plan.case._choosing_faults([{"name": "stress", "lines": lost}])
+    return plan.case.replace(**changes | study_of(plan.case)._stressed(plan.cube))
+
+
+def _users_purchases(plan: Result) -> Extend | None:
+    """Holds the first stage of each resource that has no setting for that."""
+    kinds = (each for each in plan.case._all(Resource) if each.name and not each._SOURCE)
+    model, held = first_stage(plan.case._as_operated), {}
+    for resource in kinds:
+        for family in resource._block_in(model).component_objects(pyo.Var):
+            for key, variable in family.items():
+                values = plan.cube[resource._prefix + family.local_name]
+                labels = zip(values.dims, key if isinstance(key, tuple) else [key], strict=False)
+                at = {d: k if k in values.indexes[d] else str(k) for d, k in labels}
+                held[variable.name] = float(values.sel(at))
+    return partial(_keep_purchases, held) if held else None
+
+
+def _keep_purchases(held: Mapping[str, float], model: Any) -> None:
+    for name, value in held.items():
+        model.find_component(name).fix(value)
 
 
 def _under(fixed: Case, lost: Lines) -> Case:
@@ -190,18 +179,14 @@ def _unaided(case: Case) -> dict[str, Any]:
     return {"unaided": lost_kwh, "shed": lost_kwh, "gap": np.nan, "reason": ""}
 
 
-def _restore(fixed: Case, lost: Lines, solver: str, threads: int) -> dict[str, Any]:
+def _restore(
+    fixed: Case, lost: Lines, solver: str, extend: Extend | None, threads: int
+) -> dict[str, Any]:
     """Only a few figures come back, so memory does not grow with the faults."""
     case = _under(fixed, lost)
     row = _unaided(case)
-    if (quick := getattr(study_of(case), "restore", None)) and not case.ac_safe:
-        cube, verdict = quick(
-            case, Solver(solver, Clock(case.time_limit_s), threads=threads), case.gap
-        )
-        facts = vars(verdict) | {"check_passed": has_plan(cube) and check(cube, case).ok}
-    else:
-        cube = Solve(case, solver, "auto", threads=threads).finish().cube
-        facts = cube.attrs
+    cube = Solve(case, solver, "auto", extend=extend, threads=threads).finish(hasty=True).cube
+    facts = cube.attrs
     row |= {"status": facts["status"], "reason": facts["reason"]}
     if has_plan(cube) and not facts["check_passed"]:
         return row | {"status": "failed", "reason": check(cube, case).violations[0].message}
@@ -236,6 +221,6 @@ def _cube(case: Case, drawn: list[Lines], rows: list[dict[str, Any]]) -> xr.Data
         "bus": list(case.feeder._bus),
         "line": lines,
     }
-    attrs = {"kind": "stress", "format_version": FORMAT_VERSION, "study": case.study}
-    attrs |= {"rescore_version": rescore.__version__, "case": case._to_json()}
+    attrs = {"kind": "stress", "format_version": CUBE_VERSION, "study": case.study}
+    attrs |= {"rescore_version": __version__, "case": case._to_json()}
     return xr.Dataset(variables, labels, attrs)

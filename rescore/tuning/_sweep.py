@@ -10,18 +10,21 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
-from rescore._api import as_case
-from rescore._errors import InputError, require_known, require_unique
-from rescore._files import PathLike
-from rescore._records import unit_of
-from rescore._solve import Solve, limited, same_labels
-from rescore._values import MOST_POINTS, require_grid_size
-from rescore.case._base import Case
-from rescore.results._result import Result
-from rescore.results._stacking import Point, label_of, stacked
-from rescore.results._summary import headline
-from rescore.results._sweep import Sweep
+from rescore.common import (
+    MOST_POINTS,
+    InputError,
+    PathLike,
+    require_grid_size,
+    require_known,
+    require_unique,
+)
+from rescore.model import Case, Extend
+from rescore.records import unit_of
+from rescore.results import Point, Result, Sweep, headline, label_of, stacked
+from rescore.solving import Solve, limited, same_labels
+from rescore.studies import as_case
 from rescore.tuning._files import PointStore, point_name
 from rescore.tuning._workers import Count, Failure, Task, working
 
@@ -41,6 +44,7 @@ def sweep(
     workers: int | None = None,
     client: Any = None,
     progress: Callable[[Count], None] | None = None,
+    extend: Callable[[Any], Any] | None = None,
     **settings: Iterable[Any],
 ) -> Sweep:
     """Solve every combination of the values in `vary`, or given by keyword.
@@ -48,8 +52,17 @@ def sweep(
     With `out`, each point is saved as it ends, and the same call later goes on from there. Ctrl-C
     gives the points so far. `gap` and `time_limit` are each point's. Points run in `workers` local
     processes, by default one for each core, or on the dask `client` or scheduler's address.
+    `extend` is as in `solve`.
     """
-    run = Runner(limited(as_case(case), gap, time_limit), solver, method, workers, client, progress)
+    run = Runner(
+        limited(as_case(case), gap, time_limit),
+        solver,
+        method,
+        workers,
+        client,
+        progress,
+        extend=extend,
+    )
     return run.sweep({**(vary or {}), **settings}, out)
 
 
@@ -62,6 +75,7 @@ class Runner:
     client: Any = None
     progress: Callable[[Count], None] | None = None
     stop: threading.Event | None = None
+    extend: Extend | None = None
 
     def sweep(self, vary: Mapping[str, Iterable[Any]], out: PathLike | None = None) -> Sweep:
         grid, store = _grid(self.case, vary), PointStore(out)
@@ -78,7 +92,8 @@ class Runner:
         first_start: Result | None = None,
     ) -> dict[Index, Point]:
         """`first_start` is for the points that have no neighbour with a plan yet."""
-        Solve(self.case, self.solver, self.method)  # Bad options fail here, and not at each point.
+        # Bad options fail here, and not at each point.
+        Solve(self.case, self.solver, self.method, extend=self.extend)
         started, points, cases = time.monotonic(), {}, {}
         with suppress(InputError):
             self.case.day  # noqa: B018  Reduced once, for all points that share the year.
@@ -86,7 +101,7 @@ class Runner:
             try:
                 case = self.case.replace(**change)
                 case._require_solvable_size()
-                name = point_name(case, self.solver, self.method)
+                name = point_name(case, self.solver, self.method, self.extend)
             except InputError as error:
                 points[index] = Point(status="invalid", reason=str(error))
                 continue
@@ -95,7 +110,7 @@ class Runner:
                 cases[index] = case
         if all(point.status == "invalid" for point in points.values()):
             raise InputError(next(iter(points.values())).reason)
-        done, fields = len(points) - len(cases), type(self.case).model_fields
+        done, fields = len(points) - len(cases), self.case._fields
 
         def report(latest: str) -> None:
             if self.progress:
@@ -108,7 +123,14 @@ class Runner:
             def tasks() -> Iterator[Task]:
                 for index, case in cases.items():
                     start = _neighbour(index, case, points) or first_start
-                    arguments = case, self.solver, self.method, start, workers.threads
+                    arguments = (
+                        case,
+                        self.solver,
+                        self.method,
+                        start.cube if start else None,
+                        self.extend,
+                        workers.threads,
+                    )
                     yield Task(index, _solve_point, arguments, case.time_limit_s)
 
             with suppress(KeyboardInterrupt):
@@ -119,9 +141,14 @@ class Runner:
                             outcome.reason,
                         )
                     else:
+                        outcome = Result(outcome, cases[index])
                         store.put(points[index].name, outcome)
                         points[index] = Point(points[index].name, outcome)
-                        said = headline(outcome.cube) if outcome.has_plan else outcome.reason
+                        said = (
+                            headline(outcome.cube, outcome.case)
+                            if outcome.has_plan
+                            else outcome.reason
+                        )
                         said = f"{outcome.status}, {said}"
                     done += 1
                     place = ", ".join(
@@ -133,11 +160,11 @@ class Runner:
 
 
 def settings_of(case: Case) -> list[str]:
-    return [key for key in type(case).model_fields if key not in _NOT_SETTINGS]
+    return [key for key in case._fields if key not in _NOT_SETTINGS]
 
 
 def require_settings(case: Case, keys: Iterable[str]) -> None:
-    case._require_keys(keys)
+    case._require_settings(keys)
     require_known("setting", keys, settings_of(case))
 
 
@@ -179,6 +206,12 @@ def _neighbour(index: Sequence[int], case: Case, points: Mapping[Index, Point]) 
 
 
 def _solve_point(
-    case: Case, solver: str, method: str, start: Result | None, threads: int
-) -> Result:
-    return Solve(case, solver, method, start=start, threads=threads).finish()
+    case: Case,
+    solver: str,
+    method: str,
+    start: xr.Dataset | None,
+    extend: Extend | None,
+    threads: int,
+) -> xr.Dataset:
+    earlier = None if start is None else Result(start, case)
+    return Solve(case, solver, method, start=earlier, extend=extend, threads=threads).finish().cube

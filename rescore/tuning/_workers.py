@@ -9,9 +9,9 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-from rescore._cluster import Cluster, connected, cores
-from rescore._errors import InputError
-from rescore._process import OVERTIME_S, Process, order_of
+from rescore.common import InputError
+from rescore.solvers import Cluster, connected, cores
+from rescore.solving import OVERTIME_S, Process, order_of
 
 _POLL_S = 0.02
 _ATTEMPTS = 3

@@ -5,20 +5,20 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from rescore._api import load_result
-from rescore._arrays import Floats
-from rescore._errors import InputError
-from rescore._files import PathLike
-from rescore.case._base import NORMAL
-from rescore.network._ac import solve_flows
-from rescore.results._cube import require_plan
-from rescore.results._result import Result
-from rescore.results._year import YearReplay
-from rescore.scenarios import load_profile, pv_profile
-from rescore.scenarios._profiles import side_by_side
-from rescore.studies.hosting._case import HostingCase
+from rescore.common import InputError, PathLike
+from rescore.model import NORMAL, Case, ClusteredYear, Resource, require_plan
+from rescore.network import solve_flows
+from rescore.records import Floats
+from rescore.resources import PvSizing
+from rescore.results import Result, YearReplay, load_result
+from rescore.scenarios import load_profile, pv_profile, side_by_side
 
 _BATCH = 300_000  # Hours times buses.
+
+
+def has_a_year(case: Case) -> bool:
+    """Whether it sizes PV for normal operation."""
+    return case._has(PvSizing) and NORMAL in case._states
 
 
 def replay_year(plan: Result | PathLike) -> YearReplay:
@@ -26,8 +26,10 @@ def replay_year(plan: Result | PathLike) -> YearReplay:
     generators give the same, and PV the same share of what it has, at the same power factor."""
     plan = plan if isinstance(plan, Result) else load_result(plan)
     require_plan(plan.cube)
-    if not isinstance(case := plan.case, HostingCase):
+    if not (isinstance(case := plan.case, ClusteredYear) and has_a_year(case)):
         raise InputError(f"a year is replayed for a hosting plan; this one is of {case.study}")
+    if named := [each.name for each in case._all(Resource) if each.name]:
+        raise InputError(f"a replay does not know how {named[0]} would run in each hour")
     if case.scenarios:
         raise InputError(f"{case.name} has ready scenarios, and so no year to replay")
     year = side_by_side([load_profile(case.load_profile), pv_profile(case.pv_profile)])
@@ -81,7 +83,7 @@ def replay_year(plan: Result | PathLike) -> YearReplay:
     return YearReplay(hours, planned, case)
 
 
-def _require_same_year(case: HostingCase, load: Floats, sun: Floats) -> None:
+def _require_same_year(case: ClusteredYear, load: Floats, sun: Floats) -> None:
     """k-means keeps the mean of each period. Medoids can only be found again."""
     if case.reduction == "kmeans":
         chance = np.array(case._reduced.probability)

@@ -9,7 +9,7 @@ from makers import case, feeder
 from marks import few
 
 import rescore
-from rescore.blocks._supply import chords
+from rescore.model._supply import chords
 
 
 @pytest.fixture(params=["auto", "extensive"])

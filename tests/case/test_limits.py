@@ -6,8 +6,8 @@ import makers
 import pytest
 
 import rescore
-from rescore.blocks import _branch_flow
 from rescore.cli import main
+from rescore.model.flow import _branch_flow
 
 SIX = "recovery/six-node"
 DEEP = "[" * 2000 + "]" * 2000

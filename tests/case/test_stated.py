@@ -4,6 +4,7 @@ import makers
 import pytest
 
 import rescore
+from rescore.resources._ties import Ties
 from rescore.studies._case_file import case_file
 
 RAISED = makers.feeder({"a": 1000}, ["s-a"], ohm=6).model_copy(update={"source_pu": 1.05})
@@ -38,7 +39,7 @@ def test_a_ties_length_sets_its_price(settings, km, tmp_path):
     rescore.solve(tmp_path / "case.toml").save(tmp_path / "plan.nc")
     result = rescore.load_result(tmp_path / "plan.nc")
     assert result.metrics["tie_cost"] == pytest.approx(0.1 * (3 * 5000 + km * 10000))
-    assert result.case._tie_lengths_km == case._tie_lengths_km
+    assert result.case._one(Ties)._lengths_km == case._one(Ties)._lengths_km
 
 
 def test_a_study_may_be_in_capitals(tmp_path):

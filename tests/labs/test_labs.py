@@ -6,7 +6,7 @@ import pytest
 import rescore
 from rescore.cli import main
 from rescore.labs import Lab
-from rescore.studies._catalogue import CASE_TYPES
+from rescore.studies._catalogue import BUNDLED
 
 # By task: a wrong answer that is no mere number, and a part of its hint.
 WRONG = {
@@ -47,7 +47,7 @@ def run(path, monkeypatch):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("study", CASE_TYPES)
+@pytest.mark.parametrize("study", BUNDLED)
 def test_the_solutions_pass_and_wrong_answers_do_not(study, handouts, monkeypatch):
     lab, marks = run(handouts / f"{study}_instructor.ipynb", monkeypatch)
     assert [repr(mark) for _, mark in marks.values()] == [
@@ -64,7 +64,7 @@ def test_the_solutions_pass_and_wrong_answers_do_not(study, handouts, monkeypatc
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("study", CASE_TYPES)
+@pytest.mark.parametrize("study", BUNDLED)
 def test_the_students_version_runs_and_holds_no_solution(study, handouts, monkeypatch):
     text = (handouts / f"{study}.ipynb").read_text(encoding="utf-8")
     assert "SOLUTION" not in text and "Teaching note" not in text

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from rescore import InputError, load_feeder
-from rescore._files import bundled
+from rescore.common._files import bundled
 from rescore.network import list_feeders
 from rescore.network._layout import bus_positions, tree_layout
 from rescore.network._topology import find_islands

@@ -14,8 +14,8 @@ import pytest
 from PIL import Image
 
 import rescore
-from rescore._reproduce._ledger import applies, remarks_of
 from rescore.cli import main
+from rescore.papers._ledger import applies, remarks_of
 
 pytestmark = pytest.mark.slow
 

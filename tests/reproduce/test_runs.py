@@ -7,15 +7,15 @@ import pytest
 from marks import few
 
 import rescore
-from rescore._api import stored_files
-from rescore._reproduce import _runs
-from rescore._reproduce._reproduce import paper_of
-from rescore._reproduce._runs import PaperRun, obtain
 from rescore.cli import main
+from rescore.papers import _runs
+from rescore.papers._reproduce import paper_of
+from rescore.papers._runs import PaperRun, obtain
+from rescore.results._loading import stored_files
 from rescore.solvers._job import SolverError
-from rescore.studies._catalogue import CASE_TYPES
+from rescore.studies._catalogue import BUNDLED
 
-RUNS = {run.name: run for study in CASE_TYPES for run in paper_of(study).runs()}
+RUNS = {run.name: run for study in BUNDLED for run in paper_of(study).runs()}
 
 
 def origin(case, folder, fresh=True, progress=lambda _: None):
@@ -53,7 +53,7 @@ def test_a_paper_is_written_before_the_next_is_begun(tmp_path, monkeypatch):
         if "hosting" in now.stage:
             raise KeyboardInterrupt
 
-    monkeypatch.setattr("rescore._reproduce._reproduce.CASE_TYPES", ["islanding", "hosting"])
+    monkeypatch.setattr("rescore.papers._reproduce.BUNDLED", ["islanding", "hosting"])
     monkeypatch.setattr(paper_of("islanding"), "figures", lambda results: [])
     with pytest.raises(KeyboardInterrupt):
         rescore.reproduce(out=tmp_path, progress=stop)

@@ -2,8 +2,8 @@
 
 import pytest
 
-from rescore._reproduce._entries import Entry, Range
-from rescore._reproduce._ledger import ledger_of
+from rescore.papers._entries import Entry, Range
+from rescore.papers._ledger import ledger_of
 
 
 def entry(kind, published, ours, quantity="x", **more):

@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 
 from rescore import InputError
-from rescore._files import bundled
+from rescore.common._files import bundled
 from rescore.scenarios import load_profile, pv_profile
 from rescore.scenarios._profiles import read_year
 

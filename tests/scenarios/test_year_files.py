@@ -8,7 +8,7 @@ import pvlib
 import pytest
 
 from rescore import InputError, load_case
-from rescore._files import bundled
+from rescore.common._files import bundled
 from rescore.scenarios import load_profile, pv_profile, wind_profile
 from rescore.scenarios._profiles import read_weather
 

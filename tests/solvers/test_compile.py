@@ -3,8 +3,8 @@
 import makers
 
 import rescore
+from rescore.model import _build
 from rescore.solvers._pyomo import compile_model
-from rescore.studies import _structure
 
 
 def by_name(compiled):
@@ -19,7 +19,7 @@ def by_name(compiled):
 
 def test_compiling_point_by_point_gives_the_same_rows_and_columns(monkeypatch):
     model = rescore.build_model(makers.six_bus_case())
-    monkeypatch.setattr(_structure, "_MOST_ROWS_AT_ONCE", 0)
-    in_parts = _structure.Structure(model).compiled
+    monkeypatch.setattr(_build, "_MOST_ROWS_AT_ONCE", 0)
+    in_parts = _build.compile_states(model)
     assert by_name(in_parts) == by_name(compile_model(model))
     assert in_parts.problem.matrix.nnz > 100

@@ -246,7 +246,7 @@ def overrun(job):
     time.sleep(1)
     pathlib.Path("ended").touch()
 
-_highs.run, _solver._PATIENCE_S = overrun, 0
+_highs.run, _solver._PATIENCE_NODES = overrun, 0
 _solver.Solver("highs", Clock(60))._attend(Endless(), lambda: None)
 """
     subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True, timeout=120)

@@ -3,17 +3,18 @@
 import itertools
 import math
 import random
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
 from scipy import sparse
 
 from rescore.solvers._clock import Clock
+from rescore.solvers._first_stage import FirstStage
 from rescore.solvers._problem import Problem
 from rescore.solvers._recourse import Recourse
 from rescore.solvers._solver import Solver
-from rescore.solvers._two_stage import FirstStage, TwoStage
+from rescore.solvers._two_stage import TwoStage
 
 
 @dataclass
@@ -44,7 +45,20 @@ class Menu(Recourse):
 def test_the_search_finds_what_enumeration_does(seed):
     draw, most = random.Random(seed), (1, 1, 1, 2, 2)
     prices = (*(draw.uniform(0, 30) for _ in range(3)), 0, 0)
-    first = FirstStage(prices, most, (False, False, False, True, True), draw.randint(1, 4))
+    pool_size = draw.randint(1, 4)
+    purchases = replace(
+        program(),
+        matrix=sparse.csr_array([[0.0, 0, 0, 1, 1]]),
+        row_lower=np.array([-np.inf]),
+        row_upper=np.array([float(pool_size)]),
+        group=np.array([-1]),
+        lower=np.zeros(5),
+        upper=np.array(most, float),
+        integer=np.ones(5, bool),
+        gain=-np.array(prices),
+        offset=0.0,
+    )
+    first = FirstStage(purchases, np.arange(5), Solver("highs", Clock(30)))
 
     def offer():
         return Offer(draw.uniform(0, 100), tuple(draw.randint(0, n) for n in most))
@@ -54,7 +68,7 @@ def test_the_search_finds_what_enumeration_does(seed):
     least = min(
         np.dot(prices, e) + sum(stage.cheapest(e).cost for stage in stages)
         for e in choices
-        if e[3] + e[4] <= first.pool_size
+        if e[3] + e[4] <= pool_size
     )
     search = TwoStage(first, stages, lambda: None)
     search.close_gap(Solver("highs", Clock(30)), 0)

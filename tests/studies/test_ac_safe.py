@@ -6,8 +6,8 @@ import pandapower
 import pytest
 
 import rescore
+from rescore.methods.restoration._method import ByFault
 from rescore.network import to_pandapower
-from rescore.studies.recovery import _study
 
 
 def chain(**settings):
@@ -108,21 +108,19 @@ def test_a_round_that_runs_out_of_time_is_gone_on_with_and_no_price_is_given_wit
     """Each of the first rounds uses up its time at the plan that restores nothing."""
     now_s, starved = [0.0], []
     monkeypatch.setattr("rescore.solvers._clock.time", SimpleNamespace(monotonic=lambda: now_s[0]))
-    real = _study.METHODS["auto"]
+    real = ByFault.solve
 
     def solve(rounds):
-        def slow(run, solver):
+        def slow(self):
             if len(starved) < rounds:
-                starved.append(
-                    monkeypatch.setattr(run.search, "close_gap", lambda *_: use_up(solver))
-                )
-            real(run, solver)
+                starved.append(monkeypatch.setattr(self.stages, "close_gap", use_up))
+            real(self)
 
-        def use_up(solver):
+        def use_up(solver, _):
             now_s[0] += solver.clock.left_s
 
         starved.clear()
-        monkeypatch.setitem(_study.METHODS, "auto", slow)
+        monkeypatch.setattr(ByFault, "solve", slow)
         return rescore.solve(recovered.case.replace(ac_safe=True, ratings="circle"), time_limit=100)
 
     revived, stuck = solve(1), solve(99)

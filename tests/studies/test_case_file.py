@@ -2,7 +2,7 @@ import makers
 import pytest
 
 import rescore
-from rescore._solve import Solve
+from rescore.solving._solve import Solve
 from rescore.studies._case_file import case_file, repeating_code
 
 SMALL = [

@@ -12,9 +12,9 @@ from marks import few
 
 import rescore
 from rescore import InputError
+from rescore.methods.aggregation._merging import Merging
 from rescore.scenarios import ScenarioSet
 from rescore.solvers import solve_model
-from rescore.studies._merging import Merging
 
 DAY_OF_100_KW = 14 * 24 * 100
 

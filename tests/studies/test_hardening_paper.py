@@ -3,7 +3,7 @@
 import pytest
 
 import rescore
-from rescore.results import replay
+from rescore.papers._tables import replay
 
 
 @pytest.mark.parametrize(

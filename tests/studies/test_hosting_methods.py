@@ -1,7 +1,5 @@
-import itertools
 import math
 import signal
-from dataclasses import replace
 
 import brute_force
 import makers
@@ -11,9 +9,9 @@ import pytest
 from marks import few
 
 import rescore
+from rescore.methods.general import _decomposition
 from rescore.solvers import solve_model
-from rescore.studies import _neighbourhoods
-from rescore.studies.hosting import _auto
+from rescore.solvers._solver import Solution
 
 
 @pytest.mark.parametrize(
@@ -141,37 +139,21 @@ def test_a_start_that_no_longer_works_is_passed_over_and_a_foreign_one_refused(s
 @pytest.mark.slow
 def test_districts_improve_a_plan_that_the_solver_had_no_time_for(case_one, monkeypatch):
     """As on large feeders: the fault's own solve ends with nothing better than its start."""
-    real, improved = _auto.solve_lazily, []
+    real, districts = _decomposition._Decomposition._solve, _decomposition.improve_by_districts
+    improved = []
 
-    def stalled(solver, problem, dormant, **options):
-        if options["start"] is None or len(improved) == 3:
-            return real(solver, problem, dormant, **options)
-        return _auto.Solution(options["start"], problem.value(options["start"]))
+    def stalled(self, name, solver, alone, inactive, **options):
+        if (start := options.get("start")) is None or len(improved) >= 3:
+            return real(self, name, solver, alone, inactive, **options)
+        return Solution(start, alone.value(start))
 
-    def spy(solver, structure, case, fault, problem, dormant, x, seed):
-        """It stops at the first district that helps, or after 200."""
-        clock = solver.clock.extended(600)
-        tries[id(dormant)] = clock, problem.value(x), itertools.count(1)
-        better = districts(
-            replace(solver, clock=clock), structure, case, fault, problem, dormant, x, seed
-        )
+    def spy(solver, structure, name, problem, inactive, x, seeds):
+        better = districts(solver, structure, name, problem, inactive, x, seeds)
         improved.append(problem.admits(better) and problem.value(better) > problem.value(x))
         return better
 
-    def counted(solver, district, dormant, **options):
-        found, (clock, before, count) = (
-            real(solver, district, dormant, **options),
-            tries[id(dormant)],
-        )
-        if found.objective > before + 1e-3 or next(count) == 200:
-            clock.shorten(600)
-        return found
-
-    tries, districts = {}, _auto.improve_by_districts
-    monkeypatch.setattr(_neighbourhoods, "solve_lazily", counted)
-    monkeypatch.setattr(_neighbourhoods, "_SOLVE_S", 60)
-    monkeypatch.setattr(_auto, "solve_lazily", stalled)
-    monkeypatch.setattr(_auto, "improve_by_districts", spy)
+    monkeypatch.setattr(_decomposition._Decomposition, "_solve", stalled)
+    monkeypatch.setattr(_decomposition, "improve_by_districts", spy)
     result = rescore.solve(case_one.case)
     assert improved[:3] == [True] * 3
     assert result.objective == pytest.approx(case_one.objective, rel=1e-3)

@@ -3,8 +3,8 @@
 import pytest
 
 import rescore
-from rescore.results import compare, replay
-from rescore.results._papers._tables import published
+from rescore.papers._tables import compare, replay
+from rescore.results._published import published
 from rescore.solvers import solve_model
 
 

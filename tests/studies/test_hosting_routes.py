@@ -10,16 +10,16 @@ import pytest
 from marks import few
 
 import rescore
-from rescore.blocks._outage import Outage
-from rescore.blocks._supply import Supply
-from rescore.blocks._unfolding import list_routes
+from rescore.methods._search import Search
+from rescore.methods.general import _decomposition, _routing
+from rescore.methods.general._routing import Routes
+from rescore.methods.general._unfolding import list_routes
+from rescore.methods.general._whole import Whole
+from rescore.model._build import build
+from rescore.model._supply import Supply
+from rescore.model.switching._switching import Switching
 from rescore.solvers._clock import Clock
 from rescore.solvers._solver import Solver
-from rescore.studies._structure import Structure
-from rescore.studies.hosting import _auto, _routing
-from rescore.studies.hosting._model import build
-from rescore.studies.hosting._routing import Routes
-from rescore.studies.hosting._run import Run
 
 
 @pytest.fixture(autouse=True)
@@ -29,7 +29,7 @@ def _on_small_feeders_too(monkeypatch):
 
 def routes_of(case, supplies=(), most=1000):
     """Each as its buses, joined."""
-    routes = list_routes(case, Outage.after(case, case.faults[0]), 1.0, supplies, most)
+    routes = list_routes(case, case._one(Switching)._outage(case.faults[0]), 1.0, supplies, most)
     if routes is None:
         return None
     names = []
@@ -88,21 +88,22 @@ def test_no_routes_where_their_rules_do_not_hold():
         assert routes_of(makers.case(network, faults=[{"name": "f", "lines": []}])) is None
 
 
-def run_of(case, pv_ceiling_kw):
-    structure = Structure(build(case))
-    solver = Solver("highs", Clock(60))
-    return Run(case, structure, solver, None, structure.problem, pv_ceiling_kw=pv_ceiling_kw)
+def whole_of(case):
+    return Whole(Search(case, Solver("highs", Clock(60)), 0), build(case))
 
 
 def test_routes_alone_keep_the_voltage_limit():
     """With a and d live the squared voltage falls by 0.06. With e too it would fall by 0.12."""
     faults = [{"name": "f", "lines": ["s-d", "a-b"]}]
     case = ladder(1000, min_voltage_pu=0.93**0.5, substation_kva=9000, faults=faults)
-    run = run_of(case, 0)
-    live, routes = run.structure.decisions(["f"], "live").astype(float), Routes.of(run, "f")
-    free = run.structure.alone(run.problem, ["f"]).without(routes.dormant).maximizing(live)
-    assert run.solver.solve(free).objective == pytest.approx(7)
-    routed = routes.rows.solve(run.solver, free, start=None, watch=lambda _: None)
+    whole = whole_of(case)
+    live, routes = (
+        whole.structure.decisions(["f"], "live").astype(float),
+        Routes.of(whole, "f", whole.problem),
+    )
+    free = whole.structure.alone(whole.problem, ["f"]).without(routes.inactive).maximizing(live)
+    assert whole.solver.solve(free).objective == pytest.approx(7)
+    routed = routes.rows.solve(whole.solver, free, start=None, watch=lambda _: None)
     assert routed.objective == pytest.approx(3)
 
 
@@ -123,32 +124,32 @@ def stressed_case(seed):
 @pytest.mark.parametrize("seed", few(range(20), 2))
 def test_routes_cut_off_no_plan(seed):
     """Random prices on buses and arcs reach plans that no shedding cost would."""
-    run, draw = run_of(stressed_case(seed), 400.0), np.random.default_rng(seed)
-    capped = run.problem.requiring(run.pv_row, at_most=run.pv_ceiling_kw)
-    for fault in run.faults:
-        routes = Routes.of(run, fault)
+    whole, draw = whole_of(stressed_case(seed)), np.random.default_rng(seed)
+    capped = whole.problem.requiring(whole.structure.row(whole.structure.model.pv_kw), at_most=400)
+    for fault in (each.name for each in whole.case.faults):
+        routes = Routes.of(whole, fault, capped)
         for _ in range(2):
-            priced = run.structure.decisions([fault], "live", "feeds", "master", "sent")
-            alone = run.structure.alone(capped, [fault])
+            priced = whole.structure.decisions([fault], "live", "feeds", "master", "sent")
+            alone = whole.structure.alone(capped, [fault])
             alone = alone.maximizing(priced * draw.uniform(-0.5, 1, len(priced)))
-            plain = run.solver.solve(alone)
-            routed = routes.rows.solve(run.solver, alone, start=None, watch=lambda _: None)
+            plain = whole.solver.solve(alone)
+            routed = routes.rows.solve(whole.solver, alone, start=None, watch=lambda _: None)
             assert routed.bound == pytest.approx(plain.bound, abs=1e-4)
 
 
 @pytest.fixture
 def by_routes(monkeypatch):
     """As on large feeders: no fault is settled in the first round. Gives the faults unfolded."""
-    restore, of, unfolded = _auto._Decomposition._restore, Routes.of, []
+    restore, of, unfolded = _decomposition._Decomposition._restore, Routes.of, []
 
-    def slow(self, faults, round_s):
-        return restore(self, faults, round_s) if self.round else faults
+    def slow(self, faults, nodes):
+        return restore(self, faults, nodes) if self.round else faults
 
-    def spy(run, fault):
-        unfolded.append(routes := of(run, fault))
+    def spy(*given):
+        unfolded.append(routes := of(*given))
         return routes
 
-    monkeypatch.setattr(_auto._Decomposition, "_restore", slow)
+    monkeypatch.setattr(_decomposition._Decomposition, "_restore", slow)
     monkeypatch.setattr(Routes, "of", spy)
     return unfolded
 

@@ -5,7 +5,7 @@ from functools import cache
 import pytest
 
 import rescore
-from rescore.results import compare, replay
+from rescore.papers._tables import compare, replay
 
 NAMES = [f"{kind}-{count}" for kind in ("radial", "mesh") for count in "123"]
 

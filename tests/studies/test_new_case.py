@@ -9,8 +9,8 @@ import pytest
 from marks import few
 
 import rescore
-from rescore._values import ascii_toml
 from rescore.cli import main
+from rescore.common._values import ascii_toml
 from rescore.network import Bus, Feeder, Line
 
 STUDIES = ["hosting", "recovery", "hardening", "siting", "islanding"]

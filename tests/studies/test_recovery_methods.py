@@ -11,13 +11,16 @@ import pytest
 from marks import few
 
 import rescore
+from rescore.methods._purchases import Purchases
+from rescore.methods._search import Search
+from rescore.methods.restoration._fault_search import FaultSearch
+from rescore.methods.restoration._unaided import Unaided
+from rescore.model._cube import switch_operations
+from rescore.model._plan import Plan
+from rescore.model._writing import plan_cube
 from rescore.results._check import check
-from rescore.results._cube import switch_operations
 from rescore.solvers._clock import Clock
 from rescore.solvers._solver import Solver
-from rescore.studies.recovery._extract import plan_cube
-from rescore.studies.recovery._fault_search import FaultSearch
-from rescore.studies.recovery._unaided import Unaided
 
 
 def brute_force(case):
@@ -115,13 +118,16 @@ def test_every_solver_finds_the_same_cost(recovered, solver):
 
 
 def test_a_fault_whose_short_searches_time_out_still_gets_a_restoring_plan(monkeypatch):
-    monkeypatch.setattr("rescore.studies.recovery._fault_search._PATIENCE_S", 0)
+    monkeypatch.setattr("rescore.methods.restoration._fault_search._PATIENCE_NODES", 0)
     case, solver = makers.small_recovery_case(), Solver("highs", Clock(60))
     nothing = (0,) * (len(case.candidates) + len(case.depots))
     for fault in case.faults:
         search = FaultSearch(case, fault)
         search.improve(solver, nothing, 0)
-        assert search.cost(nothing) < Unaided(case).plan(solver, fault).cost
+        assert (
+            search.cost(nothing)
+            < Unaided(case, len(case.candidates) + len(case.depots)).plan(solver, fault).cost
+        )
 
 
 def test_the_plan_reads_by_period_and_switches_no_more_than_it_must(recovered):
@@ -210,10 +216,16 @@ def test_the_plans_that_restore_nothing_cost_what_each_fault_cuts_off(seed):
     case = makers.small_recovery_case(priorities={})
     drawn = rescore.scenarios.draw_faults(case.feeder, 3, fewest_lines=1, most_lines=2, seed=seed)
     case = case.replace(faults=[each | {"weight": k + 1} for k, each in enumerate(drawn)])
-    unaided, solver = Unaided(case), Solver("highs", Clock(60))
+    unaided, solver = (
+        Unaided(case, len(case.candidates) + len(case.depots)),
+        Solver("highs", Clock(60)),
+    )
     plans = [unaided.plan(solver, fault) for fault in case.faults]
+    nothing = Purchases(Search(case, solver, 0)).values(plans[0].need)
     lost_kwh = 1e3 * rescore.results.outages(case)["disconnected_mwh"]
     expected = case.shedding_cost * lost_kwh * [0.5, 1, 1.5]
     assert [plan.cost for plan in plans] == pytest.approx(expected.tolist())
-    cube = plan_cube(case, plans)
+    cube = plan_cube(
+        case, Plan(nothing, {f.name: p.values for f, p in zip(case.faults, plans, strict=True)})
+    )
     assert check(cube, case).ok and not switch_operations(cube).any()

@@ -6,7 +6,8 @@ import pytest
 from marks import few
 
 import rescore
-from rescore.results import compare, replay, side_by_side
+from rescore.papers._tables import compare, replay
+from rescore.results import side_by_side
 from rescore.scenarios import draw_faults
 
 NUMERALS = ("I", "II", "III", "IV")
@@ -104,7 +105,7 @@ def test_a_changed_case_is_never_answered_from_store(changes):
 
 
 def test_nor_is_a_changed_profile_or_a_case_with_nothing_stored(monkeypatch):
-    from rescore.case import _year
+    from rescore.model.horizons import _year
 
     with pytest.raises(rescore.InputError, match="no result is stored"):
         rescore.load_stored("hosting/ieee33-I")

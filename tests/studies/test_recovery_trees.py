@@ -11,16 +11,20 @@ import pytest
 from marks import few
 
 import rescore
-from rescore.blocks._outage import Outage
+from rescore.methods._purchases import Purchases
+from rescore.methods._search import Search
+from rescore.methods.restoration._dispatch import Unphysical
+from rescore.methods.restoration._fault_search import FaultSearch
+from rescore.methods.restoration.trees._method import ByTrees
+from rescore.methods.restoration.trees._splitting import by_lines, by_masters
+from rescore.methods.restoration.trees._trees import find_trees
+from rescore.model._plan import Plan
+from rescore.model._writing import plan_cube
+from rescore.model.switching._switching import Switching
+from rescore.resources._mobile import MobileUnits
 from rescore.results._check import check
 from rescore.solvers._clock import Clock
 from rescore.solvers._solver import Solver
-from rescore.studies.recovery._by_trees._method import ByTrees
-from rescore.studies.recovery._by_trees._splitting import by_lines, by_masters
-from rescore.studies.recovery._by_trees._trees import find_trees
-from rescore.studies.recovery._dispatch import Unphysical
-from rescore.studies.recovery._extract import plan_cube
-from rescore.studies.recovery._fault_search import FaultSearch
 
 
 def looped_case():
@@ -36,7 +40,7 @@ def looped_case():
 
 
 def trees_of(case):
-    return find_trees(case, Outage.after(case, case.faults[0]))
+    return find_trees(case, case._one(Switching)._outage(case.faults[0]))
 
 
 def arrangements(family):
@@ -99,7 +103,7 @@ def test_a_split_parts_the_arrangements_that_were_mixed_and_loses_none():
 def searched(case, solver_name, equipments):
     """For each equipment in turn: what the trees alone find, and the whole model's optimum."""
     fault = case.faults[0]
-    known, outage = FaultSearch(case, fault), Outage.after(case, fault)
+    known, outage = FaultSearch(case, fault), case._one(Switching)._outage(fault)
     method = ByTrees(known.built, outage, find_trees(case, outage), known)
     for equipment in equipments:
         solver = Solver(solver_name, Clock(60), one_of_many=True)
@@ -131,13 +135,17 @@ def searched(case, solver_name, equipments):
 def test_trees_prove_the_optimum_of_the_whole_model(make, seed, solver):
     case, draw = make(seed), random.Random(seed)
     case = case.replace(faults=case.faults[:1])
-    most = (*[1] * len(case.candidates), *[min(1, case._fleet_size)] * len(case.depots))
+    most = (
+        *[1] * len(case.candidates),
+        *[min(1, case._one(MobileUnits)._fleet_size)] * len(case.depots),
+    )
     equipments = [most, *(tuple(draw.randint(0, count) for count in most) for _ in range(2))]
     for bound, plan, optimum in searched(case, solver, dict.fromkeys(equipments)):
         assert bound == pytest.approx(optimum, abs=0.01)
         if math.isfinite(optimum):
             assert plan.cost == pytest.approx(optimum, abs=0.01)
-            assert check(plan_cube(case, [plan]), case).ok
+            bought = Purchases(Search(case, Solver("highs", Clock(60)), 0)).values(plan.need)
+            assert check(plan_cube(case, Plan(bought, {case.faults[0].name: plan.values})), case).ok
 
 
 def swapping_case(hours):
@@ -216,7 +224,7 @@ def test_trees_that_only_voltages_hold_agree_with_extensive(seed, floor_pu, step
     optimum = rescore.solve(case, method="extensive").objective
     assert rescore.solve(case).objective == pytest.approx(optimum, abs=0.01)
     assert not steps  # So small a feeder has few trees in a family.
-    monkeypatch.setattr("rescore.studies.recovery._fault_search._TREES_PER_FAMILY", 0)
+    monkeypatch.setattr("rescore.methods.restoration._fault_search._TREES_PER_FAMILY", 0)
     result = rescore.solve(case)
     assert steps
     assert (result.status, result.check().ok) == ("optimal", True)

@@ -198,8 +198,7 @@ def test_a_time_out_is_not_optimal(method, time_out):
     assert result.check().ok == result.has_plan
 
 
-def test_ctrl_c_before_any_milp_keeps_the_heuristics_plan(sited, monkeypatch):
-    monkeypatch.setattr("rescore.studies.siting._study._SCOUT_S", 60)
+def test_ctrl_c_before_any_milp_keeps_the_heuristics_plan(sited):
     sent = []
 
     def once(_):

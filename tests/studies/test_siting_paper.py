@@ -1,8 +1,8 @@
 """Borghei and Ghassemi (2021): replays, and the ties at the paper's site."""
 
 import rescore
-from rescore.results import replay
-from rescore.results._papers._tables import published
+from rescore.papers._tables import replay
+from rescore.results._published import published
 
 
 def test_the_capacities_replay():

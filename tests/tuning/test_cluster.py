@@ -90,7 +90,7 @@ def test_a_sweep_is_the_same_with_one_worker_lost(cluster):
 
 
 def test_a_scheduler_that_is_not_there(tmp_path, monkeypatch, capfd):
-    monkeypatch.setattr("rescore._cluster._CONNECTING_S", 1)
+    monkeypatch.setattr("rescore.solvers._cluster._CONNECTING_S", 1)
     (tmp_path / "case.toml").write_text(case_file(makers.six_bus_case()), encoding="utf-8")
     with (
         socket.socket() as ours

@@ -7,7 +7,7 @@ import pytest
 from marks import few
 
 import rescore
-from rescore.case._risk import cvar
+from rescore.model._risk import cvar
 
 METHODS = ["auto", "extensive"]
 ONE_HOUR = {"hours": [1], "probability": [[1]], "levels": {"load": [[1]], "pv": [[0]]}}

@@ -13,8 +13,8 @@ from jupyter import lives, until
 
 import rescore
 from rescore import InputError, plots
-from rescore._values import parse_values
 from rescore.cli import main
+from rescore.common._values import parse_values
 from rescore.studies._case_file import case_file
 
 GRID = {"load_scale": [0.5, 1, 9], "max_mobile_units": [0, None]}

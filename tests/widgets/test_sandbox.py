@@ -6,8 +6,8 @@ import pytest
 from marks import few
 
 import rescore
+from rescore.labs._by_hand import moment_of, operate, situation_of, with_faulted
 from rescore.network import power_flow
-from rescore.studies._by_hand import moment_of, operate, situation_of, with_faulted
 from rescore_widgets import Sandbox
 
 

@@ -7,6 +7,7 @@ from base64 import b64decode
 
 import ipywidgets
 import makers
+import own_model
 import psutil
 import pytest
 from holding import held_order
@@ -14,8 +15,8 @@ from jupyter import lives, until
 from marks import few
 
 import rescore
-from rescore import _background
-from rescore.studies._catalogue import CASE_TYPES
+from rescore.solving import _background
+from rescore.studies._catalogue import BUNDLED
 from rescore_widgets import StudyPanel
 
 
@@ -55,13 +56,13 @@ def long_solve(panel):
     return job
 
 
-@pytest.mark.parametrize("study", few(CASE_TYPES))
+@pytest.mark.parametrize("study", few(BUNDLED))
 def test_every_setting_has_a_control_that_gives_back_its_value(study):
     panel = StudyPanel(study)
     form, folds, case = panel._form, panel._tabs.children[2], panel.case
     for k in range(len(folds.children)):
         folds.selected_index = k
-    unset = {"study", "name", "title", "feeder", "provenance"}
+    unset = {"study", "name", "title", "feeder", "provenance", "resources"}
     assert form._inputs.keys() == type(case).model_fields.keys() - unset
     for key in form._inputs:
         form._edited(key)
@@ -183,8 +184,8 @@ def test_a_solver_that_overruns_its_limit_is_ended(monkeypatch):
 def test_no_process_outlives_a_parent_that_is_killed():
     script = """
 import time, holding, makers
-from rescore import _background
-from rescore._background import SPARE, BackgroundSolve
+from rescore.solving import _background
+from rescore.solving._background import SPARE, BackgroundSolve
 _background.order_of = holding.held_order()
 job = BackgroundSolve(makers.six_bus_case(time_limit_s=900), "highs", "auto")
 SPARE.put()
@@ -251,3 +252,22 @@ def test_the_file_and_the_code_repeat_the_run(solved, tmp_path, monkeypatch):
 
 def test_the_status_gives_the_objective_its_unit(solved):
     assert f"Objective {solved.result.objective:,.1f} kW, bound" in status(solved)
+
+
+def test_a_users_study_resource_and_constraint_reach_the_solve():
+    def one_turbine(model):
+        model.added["upper"].built["d"].fix(0)
+
+    case = own_model.RiverBackup.make_case(
+        feeder=makers.six_bus_case().feeder,
+        scenarios=makers.PEAK_ONLY,
+        generators=[{"bus": "c", "kva": 500}],
+        faults=[{"name": "head", "lines": ["s-a"], "masters": ["c"]}],
+        resources=[own_model.RunOfRiver(name="upper", weirs=["b", "d"])],
+    )
+    panel = StudyPanel(case, extend=one_turbine)
+    type_in(panel, "upper.turbine_kw", "250")
+    panel.solve()
+    cube = panel.wait().cube
+    assert cube["upper_built"].sel(bus=["b", "d"]).values.tolist() == [1, 0]
+    assert 100 < cube["p_supply_kw"].sel(source="upper").max() <= 250.01

@@ -6,14 +6,10 @@ from typing import Any
 import ipywidgets
 
 import rescore
-from rescore._errors import InputError
-from rescore._files import PathLike
-from rescore.case._base import NORMAL, Case
-from rescore.plots import _slices, feeder_map
-from rescore.plots._views import views_of
-from rescore.results._cube import require_plan
-from rescore.results._result import Result
-from rescore.results._side_by_side import changed_settings, side_by_side
+from rescore.common import InputError, PathLike
+from rescore.model import NORMAL, Case, require_plan
+from rescore.plots import _slices, feeder_map, views_of
+from rescore.results import Result, changed_settings, side_by_side
 from rescore_widgets._figure import Figure
 from rescore_widgets._parts import LOCK, Panel, button, column, dropdown, offer, row, show
 

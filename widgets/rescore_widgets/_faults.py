@@ -3,9 +3,9 @@
 from collections.abc import Iterable
 from itertools import count
 
-from rescore._errors import InputError
-from rescore.case._base import Fault
-from rescore.studies._by_hand import untouched
+from rescore.common import InputError
+from rescore.labs import untouched
+from rescore.model import Fault
 from rescore_widgets._form import Form
 from rescore_widgets._map import NetworkMap
 from rescore_widgets._parts import Notice, Panel, button, column, dropdown, offer, row

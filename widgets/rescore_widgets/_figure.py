@@ -12,8 +12,8 @@ import traitlets
 from bokeh.embed import json_item
 from bokeh.util.paths import static_path
 
-from rescore._errors import InputError
-from rescore.plots._style import WIDTH_PX
+from rescore.common import InputError
+from rescore.plots import WIDTH_PX
 from rescore_widgets._parts import STATIC
 
 _NARROW = 0.53  # Two fit across a laptop's notebook.

@@ -10,14 +10,13 @@ from typing import Any, get_args, get_origin
 import ipywidgets
 from pydantic.fields import FieldInfo
 
-from rescore._errors import InputError
-from rescore._records import bounds_of, choices_of, range_of, unit_of
-from rescore._values import brief_value, parse_value
-from rescore.case._base import Case
-from rescore.studies._case_file import plain_setting
+from rescore.common import InputError, brief_value, parse_value
+from rescore.model import Case
+from rescore.records import bounds_of, choices_of, range_of, unit_of
+from rescore.studies import plain_setting, study_of
 from rescore_widgets._parts import Panel, mark, row
 
-_NOT_SET_HERE = ("study", "name", "title", "feeder", "provenance")
+_NOT_SET_HERE = ("study", "name", "title", "feeder", "provenance", "resources")
 _LONG = 40  # Characters, beyond which a value gets a box of the panel's width.
 
 
@@ -26,14 +25,14 @@ class Form(Panel):
 
     def __init__(self, base: Case, changed: Callable[[], None]) -> None:
         self.base, self.case, self.error = base, base, ""
-        self._changed, self._fields = changed, type(base).model_fields
+        self._changed, self._fields = changed, base._fields
         self._changes: dict[str, Any] = {}
         self._inputs: dict[str, Any] = {}
         self._boxes: dict[str, Any] = {}
 
     def set(self, changes: Mapping[str, Any]) -> None:
         """From code: bad values raise, and change nothing."""
-        type(self.case)._require_keys(changes)
+        self.case._require_settings(changes)
         case = self.base.replace(**self._changes | dict(changes))
         self._changes |= changes
         with self._quietly():
@@ -55,10 +54,16 @@ class Form(Panel):
     def folded(self, but: Sequence[str]) -> Any:
         """All other settings, by the part of the case that declares them, made when opened."""
         groups: dict[str, list[str]] = {}
-        for part in reversed(type(self.base).__mro__):
-            for key in getattr(part, "model_fields", ()) if issubclass(part, Case) else ():
-                if key not in (*but, *_NOT_SET_HERE, *(k for g in groups.values() for k in g)):
-                    groups.setdefault(_words(part), []).append(key)
+        base, shown = self.base, {*but, *_NOT_SET_HERE}
+        declared = {
+            _words(kind): list(kind.model_fields) for kind in (Case, study_of(base).horizon)
+        }
+        declared |= {_words(kind): list(kind._settings()) for kind in base._PARTS}
+        declared |= {r.name: [f"{r.name}.{key}" for key in r._settings()] for r in base._added}
+        for title, keys in declared.items():
+            if keys := [key for key in keys if key in self._fields and key not in shown]:
+                groups[title] = keys
+                shown.update(keys)
         titles = [
             f"{title}: {', '.join(keys[:4])}{', …' * (len(keys) > 4)}"
             for title, keys in groups.items()
@@ -75,14 +80,14 @@ class Form(Panel):
     def input(self, key: str) -> Any:
         if key not in self._inputs:
             control = _input_for(self._fields[key], plain_setting(self.case, key))
-            control.add_class("rescore-input").add_class(f"rescore-set-{key}")
+            control.add_class("rescore-input").add_class(f"rescore-set-{key.replace('.', '-')}")
             self._inputs[key] = self._on(control, partial(self._edited, key))
         return self._inputs[key]
 
     def _control(self, key: str) -> Any:
         field, control = self._fields[key], self.input(key)
         unit, limits = unit_of(field), range_of(field)
-        name = ipywidgets.HTML(f'<span class="rescore-key">{key}</span>')
+        name = ipywidgets.HTML(f'<span class="rescore-key">{escape(key)}</span>')
         about = escape((field.description or "") + f" ({limits})" * bool(limits))
         about = re.sub("`(.*?)`", r"<code>\1</code>", about)
         parts = [name, control, *([ipywidgets.HTML(escape(unit))] if unit else [])]
@@ -109,7 +114,7 @@ class Form(Panel):
             case = self.base.replace(**self._changes)
             # A value that is back where it was keeps its provenance.
             for key in list(self._changes):
-                if getattr(case, key) == getattr(self.base, key):
+                if case._value(key) == self.base._value(key):
                     del self._changes[key]
             self.case, self.error = self.base.replace(**self._changes), ""
         except InputError as error:

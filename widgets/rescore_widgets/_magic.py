@@ -7,9 +7,9 @@ from IPython.core.error import UsageError
 from IPython.display import display
 
 import rescore
-from rescore._errors import InputError, unknown
+from rescore.common import InputError, unknown
 from rescore.results import Sweep
-from rescore.studies._catalogue import CASE_TYPES
+from rescore.studies import STUDIES
 from rescore_widgets import Explorer, Sandbox, ScenarioPanel, StudyPanel, SweepPanel
 from rescore_widgets._parts import Panel
 
@@ -65,7 +65,7 @@ def _panel_for(line: str, variables: dict[str, Any]) -> Panel:
     if word in _TOOLS:
         subject = subject.case if isinstance(subject, rescore.Result) else subject
         return _TOOLS[word](subject) if subject else _TOOLS[word]()
-    subject = line if line in CASE_TYPES else meant(line)
-    if isinstance(subject, str) and subject not in CASE_TYPES and not set(subject) & set("/."):
-        raise unknown("panel", subject, [*CASE_TYPES, *_TOOLS])
+    subject = line if line in STUDIES else meant(line)
+    if isinstance(subject, str) and subject not in STUDIES and not set(subject) & set("/."):
+        raise unknown("panel", subject, [*STUDIES, *_TOOLS])
     return StudyPanel(subject)

@@ -12,12 +12,10 @@ import numpy as np
 import traitlets
 from bokeh.palettes import Viridis256
 
-from rescore._arrays import Floats
-from rescore.case._base import Case
-from rescore.case._switching import Switching
-from rescore.plots import _style as style
-from rescore.plots._drawing import LINES, Drawing
-from rescore.studies._by_hand import Situation
+from rescore.labs import Situation
+from rescore.model import Case, Switching
+from rescore.plots import LINES, Drawing, _style as style
+from rescore.records import Floats
 from rescore_widgets._parts import LOCK, STATIC
 
 _STROKES = LINES | {"in a loop": (style.RED, 3.0, "solid")}
@@ -129,9 +127,9 @@ class NetworkMap(anywidget.AnyWidget):  # type: ignore[misc]
 
 def _marked_switches(case: Case, now: Situation) -> frozenset[str]:
     """The closed ones, where the switching is shown and only some lines have one."""
-    if not (isinstance(case, Switching) and now.voltage_pu):
+    if not (case._has(Switching) and now.voltage_pu):
         return frozenset()
-    switches = case._switchable()
+    switches = case._one(Switching)._switchable
     return now.closed & switches if len(switches) < len(case.feeder.lines) else frozenset()
 
 

@@ -5,19 +5,10 @@ from collections.abc import Iterable
 import ipywidgets
 
 import rescore
-from rescore._errors import InputError
-from rescore._files import PathLike
-from rescore.case._base import Case
-from rescore.results._result import Result
-from rescore.studies._by_hand import (
-    Situation,
-    moment_of,
-    operate,
-    operated_in,
-    situation_of,
-    with_faulted,
-)
-from rescore.studies.recovery._case import RecoveryCase
+from rescore.common import InputError, PathLike
+from rescore.labs import Situation, moment_of, operate, operated_in, situation_of, with_faulted
+from rescore.model import Case, Switching
+from rescore.results import Result
 from rescore_widgets._form import Form
 from rescore_widgets._map import NetworkMap
 from rescore_widgets._parts import LOCK, Notice, Panel, button, column, dropdown, heading, row, show
@@ -100,8 +91,7 @@ class Sandbox(Panel):
         return self._result
 
     @property
-    def _moment(self) -> RecoveryCase:
-        assert isinstance(self._form.case, RecoveryCase)
+    def _moment(self) -> Case:
         return self._form.case
 
     def _open(self) -> None:
@@ -116,7 +106,7 @@ class Sandbox(Panel):
     def _pick(self, line: str, shift: bool) -> None:
         if (self._mode.value == "fault") != shift or line in self._now.faulted:
             self._fault(self._now.faulted ^ {line})
-        elif line in self._moment._switchable():
+        elif line in self._moment._one(Switching)._switchable:
             self._switch(self._operated ^ {line})
         else:
             self._verdict.say(

@@ -1,10 +1,8 @@
 """A year of load and sun, reduced to one day as its settings change."""
 
 import rescore
-from rescore._errors import InputError
-from rescore._files import PathLike
-from rescore.case._base import Case
-from rescore.case._year import CLUSTERING_KEYS, ClusteredYear
+from rescore.common import InputError, PathLike
+from rescore.model import CLUSTERING_KEYS, Case, ClusteredYear
 from rescore.plots import scenario_day
 from rescore.scenarios import ScenarioSet, load_profile, pv_profile
 from rescore_widgets._figure import Figure

@@ -7,12 +7,10 @@ from collections import OrderedDict
 from collections.abc import Callable
 from dataclasses import replace
 
-from rescore._background import SPARE, BackgroundSolve
-from rescore.case._base import Case
-from rescore.results._cautions import gap_in_words
-from rescore.results._result import Result
-from rescore.results._summary import headline, objective_in_words
-from rescore.solvers._outcome import Progress, objective_digits
+from rescore.model import Case, Extend
+from rescore.results import Result, gap_in_words, headline, objective_in_words
+from rescore.solvers import Progress, objective_digits
+from rescore.solving import SPARE, BackgroundSolve
 from rescore_widgets._parts import LOCK, Notice, Panel, button
 from rescore_widgets._progress import progress_text
 
@@ -31,7 +29,9 @@ class Solving(Panel):
         ended: Callable[[Key, Result | None, str], None],
         interim: Callable[[Result], None] | None = None,
         text: str = "Solve",
+        extend: Extend | None = None,
     ) -> None:
+        self._extend = extend
         self._ended, self._interim = ended, interim
         self.known: OrderedDict[Key, Result] = OrderedDict()
         self.job: BackgroundSolve | None = None
@@ -55,7 +55,7 @@ class Solving(Panel):
             self.report(self.known[key], "Solved before")
             self._ended(key, self.known[key], "")
             return
-        self.job = BackgroundSolve(case, solver, method)
+        self.job = BackgroundSolve(case, solver, method, self._extend)
         self.solve_button.disabled, self.cancel_button.disabled = True, False
         self._follower = threading.Thread(target=self._follow, args=(self.job, key), daemon=True)
         self._follower.start()
@@ -70,14 +70,14 @@ class Solving(Panel):
 
     def report(self, result: Result, prefix: str = "") -> None:
         digits, attrs = objective_digits(result.objective), result.cube.attrs
-        figures = [f"Objective {objective_in_words(result.cube)[0]}"]
+        figures = [f"Objective {objective_in_words(result.cube, result.case)[0]}"]
         if math.isfinite(result.gap):
             figures += [f"bound {result.bound:,.{digits}f}", f"gap {100 * result.gap:.2f} %"]
         passed = attrs.get("check_passed")
         figures += {None: [], 1: ["check passed"], 0: ["check FAILED: see the summary"]}[passed]
         head = f"{result.status.capitalize()} after {result.seconds:.1f} s"
         head += f" ({doubt})" if (doubt := gap_in_words(attrs)) else ""
-        head += f": {headline(result.cube)}"
+        head += f": {headline(result.cube, result.case)}"
         head += f". {', '.join(figures)}"
         doubts = [result.reason[:1].upper() + result.reason[1:], attrs.get("ac_breaches")]
         text = ". ".join(filter(None, [prefix, head, *doubts]))

@@ -1,20 +1,28 @@
 """A study's panel: set, solve, look, compare, repeat."""
 
 from base64 import b64encode
+from collections.abc import Callable
 from contextlib import suppress
+from html import escape
 from typing import Any
 
 import ipywidgets
 
 import rescore
-from rescore._errors import InputError
-from rescore._files import PathLike
-from rescore._solve import study_of
-from rescore.case._base import Case
-from rescore.results._result import Result
-from rescore.solvers._solver import SOLVERS
-from rescore.studies._case_file import FILE_NAME, case_file, repeating_code
-from rescore.studies._catalogue import CASE_TYPES
+from rescore.common import InputError, PathLike
+from rescore.model import Case, name_of
+from rescore.results import Result
+from rescore.solvers import SOLVERS
+from rescore.studies import (
+    FILE_NAME,
+    STUDIES,
+    case_file,
+    first_case,
+    question_of,
+    repeating_code,
+    study_of,
+    users_parts,
+)
 from rescore_widgets._explorer import Explorer
 from rescore_widgets._faults import FaultPicker
 from rescore_widgets._form import Form
@@ -32,24 +40,22 @@ from rescore_widgets._parts import (
 )
 from rescore_widgets._solving import Key, Solving, key_of
 
-_FIRST_CASES = {
-    "hosting": "hosting/ieee33-I",
-    "recovery": "recovery/ieee33-I",
-    "hardening": "hardening/ieee33-2",
-    "siting": "siting/ieee37",
-    "islanding": "islanding/ieee33-radial-1",
-}
-
 
 class StudyPanel(Panel):
-    """A panel for a study by name, for a case or its file, or to go on from a result."""
+    """A panel for a study by name, for a case or its file, or to go on from a result.
 
-    def __init__(self, subject: Case | Result | PathLike) -> None:
+    `extend` is as in `rescore.solve`, and applies to every solve of the panel.
+    """
+
+    def __init__(
+        self, subject: Case | Result | PathLike, *, extend: Callable[[Any], Any] | None = None
+    ) -> None:
+        self._extended = name_of(extend) if extend else ""
         given = subject if isinstance(subject, Result) else None
         if isinstance(subject, Result):
             subject = subject.case
         if not isinstance(subject, Case):
-            subject = rescore.load_case(_FIRST_CASES.get(str(subject), subject))
+            subject = first_case(str(subject)) if subject in STUDIES else rescore.load_case(subject)
         self._first, study = subject, subject.study
         self._result: Result | None = None
         self._result_key: Key | None = None
@@ -63,9 +69,11 @@ class StudyPanel(Panel):
         self._cases.value = subject.name if bundled else ""
         self._on(self._cases, self._choose_case)
         self._solver = self._on(dropdown("solver", SOLVERS), self._changed)
-        self._method = self._on(dropdown("method", list(study_of(subject).METHODS)), self._changed)
+        self._method = self._on(
+            dropdown("method", study_of(subject)._method_names()), self._changed
+        )
         self._explorer, self._notice = Explorer(), Notice()
-        self._solving = Solving(self.solve, self._ended, self._show_interim)
+        self._solving = Solving(self.solve, self._ended, self._show_interim, extend=extend)
         self._limit, self._foremost, self._code = row([]), ipywidgets.VBox(), column([])
         self._tabs = ipywidgets.Tab()
         actions = [
@@ -76,9 +84,13 @@ class StudyPanel(Panel):
             ),
             self._on(button("Case file and code", "Show how to repeat this run"), self._show_code),
         ]
+        question = question_of(type(study_of(subject)))
         self.widget = column(
             [
-                heading(study.capitalize(), CASE_TYPES[study].__doc__ or ""),
+                heading(
+                    study.replace("_", " ").capitalize(),
+                    question + f" Extended by {self._extended}." * bool(extend),
+                ),
                 row([self._cases, self._solver, self._method, self._limit]),
                 self._foremost,
                 row([*actions, self._notice.widget]),
@@ -135,17 +147,21 @@ class StudyPanel(Panel):
         limit = form.input("time_limit_s").add_class("rescore-limit")
         limit.description, limit.style.description_width = "time limit, s", "auto"
         limit.layout.width = "150px"
-        self._limit.children, self._foremost.children = [limit], [form.grid(case._FOREMOST)]
-        folded = form.folded(but=[*case._FOREMOST, "time_limit_s"])
+        self._limit.children, self._foremost.children = (
+            [limit],
+            [form.grid(study_of(case)._foremost())],
+        )
+        folded = form.folded(but=[*study_of(case)._foremost(), "time_limit_s"])
         self._tabs.children = [self._explorer.widget, self._picker.widget, folded]
         self._tabs.titles = ["Plan", "Faults", "All other settings"]
-        if given is None and self._key not in self._solving.known:
+        if given is None and self._key not in self._solving.known and not self._extended:
             with suppress(InputError):
                 given = rescore.load_stored(case)
         if given and given.has_plan and not self._solving.job:
             stored = "A stored result, not solved now" if given.cube.attrs.get("stored") else ""
             self._solving.report(given, stored)
-            self._result, self._result_key = given, self._key
+            same = given.cube.attrs.get("extension", "") == self._extended
+            self._result, self._result_key = given, self._key if same else None
             self._explorer.show(given)
         elif self._result is None:
             self._explorer._show_case(case)
@@ -193,16 +209,18 @@ class StudyPanel(Panel):
             return
         text = case_file(self.case)
         solver, method = self._solver.value, self._method.value
+        own = " --code YOURS.py" * bool(self._extended or users_parts(self.case))
+        own += escape(f" --extend {self._extended}") * bool(self._extended)
         link = (
             f'<a download="{FILE_NAME}" style="text-decoration: underline" href="data:application/'
             f'toml;base64,{b64encode(text.encode()).decode()}">Download {FILE_NAME}</a>, and run '
-            f"<code>rescore run {FILE_NAME} --solver {solver} --method {method}</code>"
+            f"<code>rescore run {FILE_NAME} --solver {solver} --method {method}{own}</code>"
         )
         boxes = [
             ipywidgets.Textarea(each, rows=7, layout={"flex": "1 1 400px"}).add_class(
                 "rescore-code"
             )
-            for each in (text, repeating_code(self.case, solver, method))
+            for each in (text, repeating_code(self.case, solver, method, self._extended))
         ]
         self._code.children = [ipywidgets.HTML(link), row(boxes)]
         show(self._code, True)

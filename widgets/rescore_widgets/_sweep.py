@@ -12,19 +12,14 @@ import ipywidgets
 
 import rescore
 from rescore import plots
-from rescore._errors import InputError
-from rescore._files import PathLike
-from rescore._records import choices_of
-from rescore._solve import limited
-from rescore._values import parse_values
-from rescore.case._base import Case
-from rescore.results import Sweep
-from rescore.results._stacking import label_of
-from rescore.solvers._solver import SOLVERS
-from rescore.tuning._files import case_of
-from rescore.tuning._sweep import Runner, require_settings, settings_of
-from rescore.tuning._trade_off import trace
-from rescore.tuning._workers import Count
+from rescore.common import InputError, PathLike, parse_values
+from rescore.model import Case
+from rescore.records import choices_of
+from rescore.results import Sweep, label_of
+from rescore.solvers import SOLVERS
+from rescore.solving import limited
+from rescore.studies import study_of
+from rescore.tuning import Count, Runner, case_of, require_settings, settings_of, trace
 from rescore_widgets._explorer import Explorer
 from rescore_widgets._figure import Figure
 from rescore_widgets._parts import (
@@ -46,9 +41,15 @@ _NOTHING = "(nothing)"
 
 
 class SweepPanel(Panel):
-    """For a case or its file, or to look through a sweep or its file."""
+    """For a case or its file, or to look through a sweep or its file. `extend` is as in `solve`."""
 
-    def __init__(self, subject: Case | Sweep | PathLike = "hosting/ieee33-I") -> None:
+    def __init__(
+        self,
+        subject: Case | Sweep | PathLike = "hosting/ieee33-I",
+        *,
+        extend: Callable[[Any], Any] | None = None,
+    ) -> None:
+        self._extend = extend
         if not isinstance(subject, Case | Sweep):
             is_sweep = Path(subject).suffix == ".nc"
             subject = rescore.load_sweep(subject) if is_sweep else rescore.load_case(subject)
@@ -162,7 +163,7 @@ class SweepPanel(Panel):
 
     def run(self) -> None:
         """As the button does. It returns at once."""
-        fields = type(self._case).model_fields
+        fields = self._case._fields
         chosen = [
             (k.value, v.value)
             for k, v in zip(self._keys, self._values, strict=True)
@@ -190,20 +191,22 @@ class SweepPanel(Panel):
         self._case = case = (
             rescore.load_case(self._cases.value) if self._cases.value else self._first
         )
-        keys = [_NOTHING, *dict.fromkeys([*case._FOREMOST, *sorted(settings_of(case))])]
-        numbers = [key for key in case._FOREMOST if type(getattr(case, key)) in (int, float)]
+        keys = [_NOTHING, *dict.fromkeys([*study_of(case)._foremost(), *sorted(settings_of(case))])]
+        numbers = [
+            key for key in study_of(case)._foremost() if type(case._value(key)) in (int, float)
+        ]
         with self._quietly():
             self._limit.value = min(case.time_limit_s, 60)
             for k, menu in enumerate(self._keys):
                 menu.options = keys
-                menu.value = numbers[0] if not k else _NOTHING
+                menu.value = numbers[0] if numbers and not k else _NOTHING
                 self._suggest(k)
         self._changed()
 
     def _suggest(self, k: int) -> None:
         key, box = self._keys[k].value, self._values[k]
         show(box, key != _NOTHING)
-        field = type(self._case).model_fields.get(key)
+        field = self._case._fields.get(key)
         self._helps[k].value = (field.description or "").replace("`", "") if field else ""
         box.value = _listed(_near(self._case, key)) if field else ""
         self._changed()
@@ -231,7 +234,13 @@ class SweepPanel(Panel):
         def follow() -> None:
             try:
                 found = work(
-                    Runner(limited(case, None, limit_s), solver, progress=report, stop=self._stop)
+                    Runner(
+                        limited(case, None, limit_s),
+                        solver,
+                        progress=report,
+                        stop=self._stop,
+                        extend=self._extend,
+                    )
                 )
                 with LOCK:
                     self._show(found)
@@ -313,11 +322,11 @@ class SweepPanel(Panel):
 
 def _near(case: Case, key: str) -> list[Any]:
     """A first list of values, round the case's own."""
-    value = getattr(case, key)
+    value = case._value(key)
     if isinstance(value, bool):
         return [False, True]
     if not isinstance(value, int | float):
-        return list(choices_of(type(case).model_fields[key]))
+        return list(choices_of(case._fields[key]))
     if isinstance(value, int):
         values: list[Any] = (
             [value - 1, value, value + 1] if value < 10 else [value // 2, value, 2 * value]

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
-from rescore._errors import InputError
+from rescore.common import InputError
 
 _TOKEN = re.compile(
     r"""(?P<gap>[ \t]+|\.\.\..*\n?|[%#].*)

@@ -8,12 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from rescore._errors import InputError
-from rescore._tables._options import settle
-from rescore._text import read_text
+from rescore.common import InputError, read_text
 from rescore.network._draft import Branch, Draft, Node, require_size
 from rescore.network._formats._matlab import Script
 from rescore.network._formats._plant_kinds import plant_kind
+from rescore.tables import settle
 
 
 def _outputs(names: str, values: list[int]) -> dict[str, int]:

@@ -11,8 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from rescore._errors import InputError
-from rescore._text import MOST_DEPTH, read_bytes
+from rescore.common import MOST_DEPTH, InputError, read_bytes
 from rescore.network._comparison import OwnSolution
 from rescore.network._draft import Branch, Draft, Node, require_size
 from rescore.network._formats import _opendss_unread as unread

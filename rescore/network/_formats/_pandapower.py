@@ -12,8 +12,7 @@ from numbers import Real
 from pathlib import Path
 from typing import Any
 
-from rescore._errors import InputError
-from rescore._text import parse_json, read_text
+from rescore.common import InputError, parse_json, read_text
 from rescore.network._draft import Branch, Draft, Node, require_size
 from rescore.network._formats._pandapower_rows import Row, rows_of, unread_columns, unread_entries
 from rescore.network._formats._pandapower_solution import own_solution

@@ -9,7 +9,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from rescore._errors import InputError
+from rescore.common import InputError
 
 # Results, drawing, labels, state estimation, and the catalogue from which rows were copied.
 _HARMLESS_ENTRIES = re.compile(

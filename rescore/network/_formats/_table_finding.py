@@ -4,13 +4,19 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from rescore._errors import InputError
-from rescore._tables import _units
-from rescore._tables._grid import Grid, exact_grid, read_grids
-from rescore._tables._table import NoHeader, Table
-from rescore._tables._units import key_of
+from rescore.common import InputError
 from rescore.network._draft import Draft, require_size
 from rescore.network._source import FeederFile
+from rescore.tables import (
+    IMPEDANCE_OHM,
+    POWER_KW,
+    Grid,
+    NoHeader,
+    Table,
+    exact_grid,
+    key_of,
+    read_grids,
+)
 
 _OUR_HEADS = ('"bus","p_kw","q_kvar",', '"from_bus","to_bus","r_ohm",')
 """How the tables start that `save_feeder` writes."""
@@ -24,8 +30,8 @@ BUS_KEYS = (
     "bus busi busid busno busnumber node nodeid nodeno nodenumber id busname name no nodes buses"
 )
 LOAD_KEYS = "p pd pl load pload loadp activepower activeload realpower realload demand _"
-KVAR_UNITS = {unit: factor for unit, factor in _units.POWER_KW.items() if unit.endswith("var")}
-KW_UNITS = {unit: factor for unit, factor in _units.POWER_KW.items() if unit not in KVAR_UNITS}
+KVAR_UNITS = {unit: factor for unit, factor in POWER_KW.items() if unit.endswith("var")}
+KW_UNITS = {unit: factor for unit, factor in POWER_KW.items() if unit not in KVAR_UNITS}
 
 
 def _is_lines(keys: Sequence[str]) -> bool:
@@ -50,7 +56,7 @@ def _grids(path: Path, encoding: str | None) -> list[Grid]:
 
 def _require_whole(grid: Grid, source: FeederFile, of_lines: bool) -> None:
     """Name what is missing from a table that has some of the columns."""
-    impedances = {name + unit for name in ("r", "x") for unit in _units.IMPEDANCE_OHM}
+    impedances = {name + unit for name in ("r", "x") for unit in IMPEDANCE_OHM}
 
     def resembles(keys: Sequence[str]) -> bool:
         like_lines = bool(set(keys) & {*impedances, *FROM_KEYS.split(), *TO_KEYS.split()})

@@ -7,14 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from rescore._arrays import Floats
-from rescore._errors import InputError, about, require_known, require_readable_version
-from rescore._tables import _units
-from rescore._tables._grid import WORKBOOKS
-from rescore._tables._options import settle
-from rescore._tables._table import Column, Table
-from rescore._tables._units import key_of
-from rescore._text import read_toml
+from rescore.common import InputError, about, read_toml, require_known, require_readable_version
 from rescore.network._draft import Branch, Draft, Node
 from rescore.network._formats._table_finding import (
     BUS_KEYS,
@@ -26,11 +19,27 @@ from rescore.network._formats._table_finding import (
     two_tables,
 )
 from rescore.network._source import FeederFile
+from rescore.records import Floats
+from rescore.tables import (
+    CURRENT_A,
+    IMPEDANCE_OHM,
+    LENGTH_KM,
+    POWER_KW,
+    SUSCEPTANCE_S,
+    VOLTAGE_KV,
+    WORKBOOKS,
+    Column,
+    Table,
+    Units,
+    is_per_length,
+    key_of,
+    settle,
+)
 
 FORMAT_VERSION = 1
 SUFFIXES = (".csv", ".tsv", ".txt", *WORKBOOKS)
 _Q = "q qd ql qload loadq reactivepower reactiveload load _"
-_KVA = {unit: factor for unit, factor in _units.POWER_KW.items() if unit.endswith("va")}
+_KVA = {unit: factor for unit, factor in POWER_KW.items() if unit.endswith("va")}
 _YES = dict.fromkeys(["1", "true", "yes", "y", "x", "t", "wahr", "ja", "vrai", "oui"], True)
 _YES |= dict.fromkeys(["0", "false", "no", "n", "f", "falsch", "nein", "faux", "non"], False)
 _CLOSED = _YES | dict.fromkeys(["closed", "close", "nc", "on", "normallyclosed"], True)
@@ -107,15 +116,15 @@ class _Reader:
             _labels(table, table.require("bus", table.find(BUS_KEYS))) if self.buses else receiving
         )
         wanted = {
-            "q": table.find(_Q.removesuffix(" load _"), _units.POWER_KW)
+            "q": table.find(_Q.removesuffix(" load _"), POWER_KW)
             or _with_unit(table, "load _", KVAR_UNITS),
             "s": _with_unit(table, "s load _", _KVA),
             "p": table.find(LOAD_KEYS, KW_UNITS),
             "pf": table.find("pf powerfactor cosphi"),
-            "bank": table.find("capacitor capacitors cap qc qcap bs", _units.POWER_KW),
+            "bank": table.find("capacitor capacitors cap qc qcap bs", POWER_KW),
         }
         if self.buses:
-            wanted["kv"] = table.find("base vn nominalvoltage voltage _", _units.VOLTAGE_KV)
+            wanted["kv"] = table.find("base vn nominalvoltage voltage _", VOLTAGE_KV)
             wanted |= {"x": table.find("x lon longitude"), "y": table.find("y lat latitude")}
         columns = {key: column for key, column in wanted.items() if column}
         values = dict(zip(columns, table.numbers(list(columns.values())), strict=True))
@@ -125,9 +134,7 @@ class _Reader:
         if "pf" not in columns:
             table.require("q_kvar", columns.get("q"))
         for key in values.keys() & {"p", "q", "s", "bank"}:
-            values[key] = (
-                self.converted(table, columns[key], _units.POWER_KW, "kW", "MW") * values[key]
-            )
+            values[key] = self.converted(table, columns[key], POWER_KW, "kW", "MW") * values[key]
         blank = np.isnan(values["p" if "p" in values else "s"])
         if self.buses:
             draft.note("An empty load is taken as 0, at {}.", np.array(names)[blank])
@@ -161,7 +168,7 @@ class _Reader:
     def voltages(self, table: Table, column: Column | None, values: Floats | None) -> list[float]:
         stated, given = self.draft.header.pop("base_kv", None), self.source.kv
         if column and column.unit and values is not None and not np.isnan(values).all():
-            values = values * _units.VOLTAGE_KV[column.unit]
+            values = values * VOLTAGE_KV[column.unit]
             for row in np.flatnonzero(np.isnan(values))[:1]:
                 raise InputError(f"{table.place(row)}: {column.title} is empty")
             self.kv = float(np.median(values))
@@ -177,38 +184,38 @@ class _Reader:
         return [self.kv] * len(table)
 
     def converted(
-        self, table: Table, column: Column, units: _units.Units, *examples: str, kv: Any = 0
+        self, table: Table, column: Column, units: Units, *examples: str, kv: Any = 0
     ) -> Any:
         """What a column's values are multiplied by."""
         unit = table.unit_of(column, units, *examples)
         if unit != "pu":
-            return units[unit] * (self.lengths_km(column) if _units.is_per_length(unit) else 1)
+            return units[unit] * (self.lengths_km(column) if is_per_length(unit) else 1)
         if (mva := self.source.base_mva) is None:
             raise InputError(
                 f"{table.where}: {column.title!r} is in per unit; {settle('base_mva', '10')}"
             )
-        if units is _units.POWER_KW:
+        if units is POWER_KW:
             return 1e3 * mva
-        return (kv**2 / mva) ** (1 if units is _units.IMPEDANCE_OHM else -1)
+        return (kv**2 / mva) ** (1 if units is IMPEDANCE_OHM else -1)
 
     def lengths_km(self, needed_by: Column) -> Floats:
         table = self.lines
         if self.length is None:
             raise InputError(f"{table.where}: {needed_by.title!r} needs a column such as length_km")
-        unit = table.unit_of(self.length, _units.LENGTH_KM, "km", "ft")
-        return self.line_values["length"] * _units.LENGTH_KM[unit]
+        unit = table.unit_of(self.length, LENGTH_KM, "km", "ft")
+        return self.line_values["length"] * LENGTH_KM[unit]
 
     def stated_lengths_km(self) -> list[float | None]:
         """A column that no impedance needs may be passed over, if a note says why."""
         if self.length:
             try:
-                unit = self.lines.unit_of(self.length, _units.LENGTH_KM, "km", "ft")
+                unit = self.lines.unit_of(self.length, LENGTH_KM, "km", "ft")
                 (sizes,) = (
                     [self.line_values["length"]]
                     if "length" in self.line_values
                     else self.lines.numbers([self.length], gaps=True)
                 )
-                lengths = (sizes * _units.LENGTH_KM[unit]).tolist()
+                lengths = (sizes * LENGTH_KM[unit]).tolist()
                 return [None if math.isnan(km) else km for km in lengths]
             except InputError as error:
                 self.draft.notes.append(f"The lines' lengths are not read: {error}.")
@@ -217,17 +224,17 @@ class _Reader:
     def read_lines(self, starts: list[str], ends: list[str]) -> None:
         table, nodes = self.lines, self.draft.nodes
         wanted = {
-            "r": table.require("r_ohm", table.find("r brr r1 resistance", _units.IMPEDANCE_OHM)),
-            "x": table.require("x_ohm", table.find("x brx x1 reactance", _units.IMPEDANCE_OHM)),
-            "b": table.find("b brb b1 susceptance charging", _units.SUSCEPTANCE_S),
+            "r": table.require("r_ohm", table.find("r brr r1 resistance", IMPEDANCE_OHM)),
+            "x": table.require("x_ohm", table.find("x brx x1 reactance", IMPEDANCE_OHM)),
+            "b": table.find("b brb b1 susceptance charging", SUSCEPTANCE_S),
             "limit": table.find(
-                "ampacity imax maxi maxcurrent ratedcurrent normamps rating", _units.CURRENT_A
+                "ampacity imax maxi maxcurrent ratedcurrent normamps rating", CURRENT_A
             ),
             "tap": table.find("tapratio"),
         }
         units = [c.unit for c in wanted.values() if c] + [*map(key_of, self.source.units)]
-        self.length = table.find("length len l distance", _units.LENGTH_KM)
-        if any(map(_units.is_per_length, units)):
+        self.length = table.find("length len l distance", LENGTH_KM)
+        if any(map(is_per_length, units)):
             wanted["length"] = self.length
         columns = {key: column for key, column in wanted.items() if column}
         values = self.line_values = dict(
@@ -243,10 +250,10 @@ class _Reader:
             )
         kv = np.array([nodes[bus].kv if bus in nodes else self.kv for bus in ends])
         kinds = {
-            "r": _units.IMPEDANCE_OHM,
-            "x": _units.IMPEDANCE_OHM,
-            "b": _units.SUSCEPTANCE_S,
-            "limit": _units.CURRENT_A,
+            "r": IMPEDANCE_OHM,
+            "x": IMPEDANCE_OHM,
+            "b": SUSCEPTANCE_S,
+            "limit": CURRENT_A,
         }
         examples = {"b": ["uS", "pu"], "limit": ["A"]}
         for key in ("r", "x", "b", "limit"):
@@ -314,7 +321,7 @@ class _Reader:
             draft.nodes[bus].source_pu = 1.0
 
 
-def _with_unit(table: Table, names: str, units: _units.Units) -> Column | None:
+def _with_unit(table: Table, names: str, units: Units) -> Column | None:
     """Only its unit tells what such a column holds."""
     keys = {name.strip("_") + unit for name in names.split() for unit in units}
     there = [key for column in table.unread() if (key := key_of(column.title)) in keys]

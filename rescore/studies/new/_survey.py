@@ -7,9 +7,8 @@ from typing import Any
 
 import networkx as nx
 
-from rescore._errors import InputError
-from rescore.network import Feeder, PowerFlow, power_flow
-from rescore.network._topology import graph_of, reached_buses
+from rescore.common import InputError
+from rescore.network import Feeder, PowerFlow, graph_of, power_flow, reached_buses
 from rescore.scenarios import draw_faults
 
 _LEAST_CUT, _MOST_CUT = 0.05, 0.5  # Of the load, behind a line that is worth faulting.

@@ -75,7 +75,7 @@
     const options = { path, name: "rescore", type: "console", kernel: { name: "python3" } };
     const session = await app.serviceManager.sessions.startNew(options);
     try {
-      const code = `import pathlib, rescore._jupyter as lab; lab.copy_notebooks(pathlib.Path("${FOLDER}"))`;
+      const code = `import pathlib, rescore.cli._jupyter as lab; lab.copy_notebooks(pathlib.Path("${FOLDER}"))`;
       const { content } = await session.kernel.requestExecute({ code }).done;
       if (content.status !== "ok") throw new Error(content.evalue);
     } finally {

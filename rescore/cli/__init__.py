@@ -1,0 +1,5 @@
+"""The `rescore` command."""
+
+from rescore.cli._main import main
+
+__all__ = ["main"]

@@ -1,0 +1,1 @@
+"""For costs by the hour: choose the purchases on a few merged operating points."""

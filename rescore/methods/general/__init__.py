@@ -1,0 +1,1 @@
+"""The general method, which takes any model, and `extensive`, its reference."""

@@ -1,0 +1,1 @@
+"""For microgrids: try the sites in turn, and restore each fault alone."""

@@ -1,0 +1,61 @@
+"""What a study seeks, as named terms."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from rescore.model._loads import Loads
+from rescore.model._part import Part
+from rescore.model._stages import OperatingPoint
+
+
+@dataclass(frozen=True)
+class SecondGoal:
+    """What is made the most of among the plans that are as good in the objective."""
+
+    stage: str
+    expression: Any
+    gap: float | None = None
+    """Left out: the solve's own, and a plan is `optimal` only once this is proven too."""
+    in_objective: bool = False
+    """It is a term of the objective, and the other terms are held."""
+    steering: Any = 0
+    """A term that stands for it in the model's objective, and is never reported."""
+
+
+class Objective(Part):
+    """The part of a study that the model needs."""
+
+    normal_operation: ClassVar[bool] = False
+    """Whether the model has a state with no fault, which must keep every limit too."""
+    maximize: ClassVar[bool] = False
+    _EQUATION: ClassVar[str] = "(1)"
+
+    def objective(self, model: Any) -> dict[str, Any]:
+        """The terms that add up to the objective, by name, as Pyomo expressions."""
+        raise NotImplementedError
+
+    def shed_kwh(self, state: Any, apparent: bool = False) -> Any:
+        """The energy that `model.state[fault]` does not serve in its day, by priority.
+
+        In kVAh if it is `apparent`.
+        """
+        return self.case._one(Loads)._shed_kwh(state._state, apparent)
+
+    def running_cost(self, state: Any) -> Any:
+        """The dollars that the resources' `cost_per_h` add up to in that day."""
+        return sum(point.weight_h * running_cost_per_h(point) for point in state._state.points)
+
+    def probability(self, state: Any) -> float:
+        """Of that fault, given that one occurs. Normal operation has 0."""
+        fault = state._state.fault
+        return self.case._fault_probability(fault) if fault else 0.0
+
+    def _price(self, point: OperatingPoint) -> None:
+        """Add what the objective needs of each operating point."""
+
+    def _second_goal(self, model: Any) -> SecondGoal | None:
+        return None
+
+
+def running_cost_per_h(point: OperatingPoint) -> Any:
+    return sum(supply.cost_per_h for supply in point._supplies.values())

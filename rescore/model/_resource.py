@@ -1,0 +1,196 @@
+"""The interface of every resource, bundled or a user's."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, ClassVar, Self
+
+import pyomo.core as pyo
+import xarray as xr
+from pydantic import ValidationError
+from pydantic.fields import FieldInfo
+
+from rescore.common import InputError
+from rescore.model._case import Case, Fault
+from rescore.model._cube import expected_kwh, in_the_mean_fault, labels_where
+from rescore.model._part import Part
+from rescore.model._rules import Rules
+from rescore.model._stages import OperatingPoint, State
+from rescore.model._supply import Supply
+from rescore.records import first_fault, setting
+
+KINDS: dict[str, type["Resource"]] = {}
+"""Every resource class whose code has been imported, by its name in files."""
+
+Amounts = Mapping[str, Mapping[str, Any]]
+"""Whole things that are bought: by variable, then by bus, line or depot."""
+
+
+class Resource(Part):
+    """Something that a plan buys or operates. Subclass it, and give a case an instance.
+
+    Its settings are its fields. The model calls `purchase` once; then for each state `prepare`,
+    `inject` at each operating point, and `link`. Each is given a Pyomo block of the resource's
+    own, whose variables reach the cube with `name` before theirs.
+    """
+
+    label: ClassVar[str] = ""
+    """Its name in figures. By default, `name`."""
+    colour: ClassVar[str] = "#8C6BB1"
+
+    _SOURCE: ClassVar[str] = ""
+    """With one, a study's own resource has no blocks apart, and keeps the released names."""
+    _SUPPLIES: ClassVar[bool] = True
+    """False for what changes the load instead, or the network."""
+    _ADDABLE: ClassVar[bool] = True
+    _PURCHASES: ClassVar[Mapping[str, str]] = {}
+    """Its first stage's whole numbers, and the dimension of each."""
+    _SIZES: ClassVar[Mapping[str, tuple[str, ...]]] = {}
+    """The other variables of its first stage that a plan keeps."""
+    _MERIT: ClassVar[Mapping[str, float]] = {}
+    """Among dispatches that are equally good, the price of each MW of these."""
+
+    name: str = setting("", "Tells two of a kind apart. Left out: the kind's own name.")
+
+    def purchase(self, block: Any) -> Any:
+        """Add what is decided before any fault. Return its price in dollars, if it has one."""
+
+    def prepare(self, state: State) -> None:
+        """Add what is decided once in a state, such as where a unit is sent."""
+
+    def inject(self, point: OperatingPoint) -> Supply | None:
+        """Add the variables of one operating point, and return what they supply.
+
+        The model itself keeps that at zero while the bus is dark.
+        """
+        return None
+
+    def link(self, state: State) -> None:
+        """Add what ties a state's operating points together, such as stored energy."""
+
+    def summary(self, cube: xr.Dataset) -> str:
+        """Its line in a result's summary. `cube` has its variables under their plain names."""
+        if self._source not in cube["source"]:
+            return ""
+        given_kw = cube["p_supply_kw"].sel(source=self._source, drop=True).clip(min=0)
+        used = ", ".join(labels_where(given_kw.max(["t", "scenario", "fault"]) >= 0.5))
+        if not used:
+            return "supplies nothing"
+        return (
+            f"supplies up to {float(given_kw.sum('bus').max()):,.0f} kW at {used}; "
+            f"{in_the_mean_fault(cube, expected_kwh(cube, given_kw)):,.0f} kWh in the mean fault"
+        )
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **options: Any) -> None:
+        super().__pydantic_init_subclass__(**options)
+        register(KINDS, cls, "resource")
+
+    def __init__(self, /, **settings: Any) -> None:
+        try:
+            super().__init__(**settings)
+        except ValidationError as error:
+            raise InputError(f"{type(self).__name__}: {first_fault(error)}") from None
+
+    __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]  # Validation skips it.
+
+    @classmethod
+    def _settings(cls) -> dict[str, FieldInfo]:
+        return {key: each for key, each in cls.model_fields.items() if key != "name"}
+
+    @classmethod
+    def _of(cls, case: Case) -> Self:
+        own = super()._of(case)
+        vars(own)["name"] = "" if cls._SOURCE else cls._kind()
+        return own
+
+    def _stored(self, **options: Any) -> dict[str, Any]:
+        return {"kind": self._kind(), **self.model_dump(mode="json", **options)}
+
+    @property
+    def _source(self) -> str:
+        return self.name or self._SOURCE
+
+    @property
+    def _prefix(self) -> str:
+        return self.name and f"{self.name}_"
+
+    def _block_in(self, block: Any) -> Any:
+        if not self.name:
+            return block
+        if block.component("added") is None:
+            block.added = pyo.Block(pyo.Any)
+        return block.added[self.name]
+
+    def _state(self, state: State) -> State:
+        """As this resource sees it."""
+        if not self.name:
+            return state
+        own = replace(
+            state, block=self._block_in(state.block), purchased=self._block_in(state.purchased)
+        )
+        points = {
+            key: replace(point, state=own, block=self._block_in(point.block))
+            for key, point in state._points.items()
+        }
+        return replace(own, _points=points)
+
+    def _rules(self, rules: Rules) -> Rules:
+        return rules._of(self._source, self.name)
+
+    def _bought(self, cube: xr.Dataset) -> Amounts:
+        """Its `_PURCHASES`, as a cube has them."""
+        return {}
+
+    def _capital(self, cube: xr.Dataset) -> float:
+        """What `purchase` returned, under this plan."""
+        return float(cube.get(f"{self._prefix}capital", 0))
+
+    def _savable(self, fault: Fault) -> set[str]:
+        """The lines of a fault that a purchase would keep in service."""
+        return set()
+
+    def _ties(self) -> list[str]:
+        """The normally open lines that it lets close."""
+        return []
+
+    def _leading_sites(self) -> list[str]:
+        """Where it could hold an island's voltage, if the switching lets any source do so."""
+        return []
+
+    def _leading_units(self, state: State, by_h: float = math.inf) -> list[tuple[str, Any]]:
+        """How many of its units are at each of those buses, so many hours after the fault."""
+        return []
+
+    def _leading_kva(self, rules: Rules) -> Any:
+        """By bus, the rating with which it could hold an island in this plan. None if it cannot."""
+
+    def _served_share(self, rules: Rules) -> Any:
+        """What it multiplies each live load by."""
+        return 1.0
+
+    def _cautious(self, block: Any) -> list[tuple[Any, float]]:
+        """Values of its first stage under which each fault is as easy as can be."""
+        return []
+
+    def _sites(self) -> dict[str, list[str]]:
+        """Buses to mark on a map of the case, by symbol."""
+        return {}
+
+
+def register(known: dict[str, Any], kind: type[Part], what: str) -> None:
+    """A class that is defined again, as in a notebook, takes the place of the first."""
+    if kind.__name__.startswith("_"):
+        return
+    if (earlier := known.get(kind._kind())) and earlier.__module__.startswith("rescore."):
+        raise InputError(f"rescore has a {what} named {earlier.__name__}; give yours another name")
+    known[kind._kind()] = kind
+
+
+def merit_order(case: Case) -> dict[str, float]:
+    """Every resource's `_MERIT`, by the names of a plan."""
+    return {
+        f"{each._source}.p" if name == f"{each._SOURCE}.p" else each._prefix + name: price
+        for each in case._all(Resource)
+        for name, price in each._MERIT.items()
+    }

@@ -1,0 +1,95 @@
+"""What a resource is told as it builds its piece of a state, or of one operating point."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from rescore.common import InputError
+from rescore.model._case import Case, Fault
+from rescore.model._outage import Topology
+from rescore.model._supply import Supply
+from rescore.scenarios import Point, ScenarioSet
+
+
+@dataclass(frozen=True)
+class State:
+    """Normal operation, or the day after one fault.
+
+    `block` is the resource's own Pyomo block for this state, and `purchased` its first stage.
+    """
+
+    case: Case
+    name: str
+    fault: Fault | None
+    day: ScenarioSet
+    block: Any
+    purchased: Any
+    _topologies: Sequence[Topology] = ()
+    """One for the day, or one for each period."""
+    _points: dict[Point, "OperatingPoint"] = field(default_factory=dict)
+    _reach: dict[int, Mapping[str, Any]] = field(default_factory=dict)
+    """By period and bus, where it differs from `live`: whether something holds the voltage."""
+
+    @property
+    def points(self) -> list["OperatingPoint"]:
+        """In order of time. There are none until every resource has been prepared."""
+        return list(self._points.values())
+
+    @property
+    def paths(self) -> list[list["OperatingPoint"]]:
+        """Each scenario through the day, one point for each period, as stored energy follows it."""
+        return [[self._points[point] for point in path] for path in self.day._paths]
+
+    def _topology(self, t: int) -> Topology:
+        return self._topologies[t % len(self._topologies)]
+
+    def _periods(self) -> list[Any]:
+        """The block of each arrangement."""
+        periods = self.block.component("period")
+        return [self.block] if periods is None else list(periods.values())
+
+
+@dataclass(frozen=True)
+class OperatingPoint:
+    """One period of one scenario in one state. `block` is the resource's own Pyomo block for it."""
+
+    state: State
+    t: int
+    scenario: int
+    block: Any
+    _levels: Mapping[str, Any]
+    _supplies: dict[str, Supply] = field(default_factory=dict)
+    """By source, so far."""
+
+    @property
+    def purchased(self) -> Any:
+        """The block that the resource's `purchase` was given."""
+        return self.state.purchased
+
+    @property
+    def hours(self) -> float:
+        """The length of the period."""
+        return self.state.day.hours[self.t]
+
+    @property
+    def weight_h(self) -> float:
+        """The hours of the state's expected day that this point stands for."""
+        return self.state.day._weight_h((self.t, self.scenario))
+
+    @property
+    def live(self) -> Mapping[str, Any]:
+        """By bus: a binary that is 1 if the bus has a voltage, or the number 1."""
+        return self._topology.live
+
+    def level(self, series: str) -> Any:
+        """Of "load", "pv", "wind", or any other series that the case's `scenarios` have."""
+        if series not in self._levels:
+            raise InputError(
+                f"the {self.state.case.study} study's day has no levels of {series!r}, but only "
+                f"of {' and '.join(self._levels)}"
+            )
+        return self._levels[series]
+
+    @property
+    def _topology(self) -> Topology:
+        return self.state._topology(self.t)

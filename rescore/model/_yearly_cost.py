@@ -1,0 +1,62 @@
+"""The objective of a plan that is bought once, and then meets storms for years."""
+
+from typing import Any, ClassVar
+
+import pyomo.core as pyo
+
+from rescore.model._case import NORMAL
+from rescore.model._loads import PartialShedding
+from rescore.model._objective import Objective, running_cost_per_h
+from rescore.model._risk import Risk
+from rescore.model._stages import OperatingPoint
+from rescore.records import setting
+
+
+class YearlyCost(Objective):
+    """Investment, normal operation and storms, in dollars a year: hardening (1)."""
+
+    normal_operation: ClassVar[bool] = True
+
+    shedding_cost: float = setting(14.0, "Cost of energy not served.", "$/kWh", gt=0, le=1e6)
+    emergency_weight: float = setting(
+        1.0, "Hurricanes in a year, which weigh the cost of storms: ω1 in (1).", ge=0, le=1e3
+    )
+    normal_weight: float = setting(
+        1.0,
+        "Weighs the cost of normal operation: ω2 in (1). At 0, it must still keep its limits.",
+        ge=0,
+        le=1e3,
+    )
+    normal_days: float = setting(364.0, "Normal operation in a year.", "days", ge=0, le=366)
+    grid_cost: float = setting(110.0, "Price of energy bought.", "$/MWh", ge=0, le=1e6)
+    fuel_cost: float = setting(75.0, "Cost of a generator's energy.", "$/MWh", ge=0, le=1e6)
+
+    def objective(self, model: Any) -> dict[str, Any]:
+        for name, state in model.state.items():
+            cost = sum(point.weight_h * point.block.cost_per_h for point in state._state.points)
+            state.cost = pyo.Expression(expr=self._occurrences(name) * cost)
+        costs = {name: state.cost for name, state in model.state.items()}
+        model.normal_cost = pyo.Expression(expr=costs.pop(NORMAL, 0), doc="(36)")
+        model.emergency_cost = pyo.Expression(expr=sum(costs.values()), doc="(8)")
+        return {
+            "investment": model.investment,
+            "normal_cost": self.normal_weight * model.normal_cost,
+            "emergency_cost": self.emergency_weight * model.emergency_cost,
+            "risk_cost": self.emergency_weight * self.case._one(Risk).cost(model, costs),
+        }
+
+    def _price(self, point: OperatingPoint) -> None:
+        at = point.block
+        if point.state.fault:
+            cost = self.shedding_cost * self.case._one(PartialShedding)._shed_kw(point)
+        else:
+            cost = self.grid_cost * sum(at.grid.p.values()) + self.fuel_cost * sum(at.dg.p.values())
+        at.cost_per_h = pyo.Expression(expr=cost + running_cost_per_h(point))
+
+    def _occurrences(self, state: str) -> float:
+        """How often a state's day counts in a year, before the weights of (1)."""
+        fault = self.case._fault(state)
+        return self.case._fault_probability(fault) if fault else self.normal_days
+
+    def _weight(self, state: str) -> float:
+        return self.normal_weight if state == NORMAL else self.emergency_weight

@@ -1,0 +1,1 @@
+"""The power flow at one operating point: lossless, with losses in segments, or conic."""

@@ -1,0 +1,1 @@
+"""Where the periods, scenarios and faults of a case come from. Each is a kind of `Case`."""

@@ -1,0 +1,124 @@
+"""One radial arrangement of the switches, and the operations that lead to it.
+
+The papers tie each dark bus to a fictitious substation, and each master to another. Here a dark
+load block simply has no parent and a master is a root, which admits the same islands with fewer
+binaries.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import networkx as nx
+import pyomo.core as pyo
+
+from rescore.model._outage import Arc, Outage, Topology
+
+
+def add_reconfiguration(owner: Any, outage: Outage) -> Topology:
+    """One arrangement of switches, radial, with master-slave islands."""
+    feeder, lines, block, switches = outage.feeder, outage.lines, outage.block, outage.switches
+    rooted = {block[bus] for bus in outage.roots}
+    arcs = {}
+    for arc in outage.arcs:
+        parent, child = (block[bus] for bus in outage.ends(arc))
+        looped = parent == child and outage.connected
+        if arc[0] in switches and child not in rooted and not looped:
+            arcs[arc] = parent, child
+
+    owner.live = pyo.Var(list(feeder._bus), within=pyo.Binary, doc="1 − x")
+    owner.carries = pyo.Var(list(lines), within=pyo.Binary, doc="y, between live buses")
+    owner.feeds = pyo.Var(list(arcs), within=pyo.Binary, doc="F; recovery h")
+    owner.master = pyo.Var(() if outage.masters_named else outage.masters, within=pyo.Binary)
+    live = {bus: owner.live[block[bus]] for bus in feeder._bus}
+    master = {b: live[b] if outage.masters_named else owner.master[b] for b in outage.masters}
+    topology = Topology(outage, live, owner.carries, master, owner.feeds)
+    leaders: dict[str, list[Any]] = {name: [] for name in block.values()}
+    for bus, leads in [*master.items(), *((bus, live[bus]) for bus in feeder.substations)]:
+        leaders[block[bus]].append(leads)
+
+    @owner.Constraint(switches, doc="(36); recovery (33)")
+    def one_direction(_: Any, line: str) -> Any:
+        directions = [(line, way) for way in (1, -1) if (line, way) in arcs]
+        return sum(owner.feeds[arc] for arc in directions) == owner.carries[line]
+
+    parents: dict[str, list[Any]] = {name: [] for name in leaders}
+    for arc, (_, child) in arcs.items():
+        parents[child].append(owner.feeds[arc])
+
+    @owner.Constraint(list(leaders), doc="(37)-(39), (42); recovery (34), (35), (40)")
+    def one_parent(_: Any, name: str) -> Any:
+        if name in rooted and len(leaders[name]) == 1:
+            return pyo.Constraint.Skip
+        return sum(parents[name]) + sum(leaders[name]) == live[name]
+
+    @owner.Constraint(
+        list(lines), [0, 1], doc="(41); recovery (39). Equal where there is no switch"
+    )
+    def live_ends(_: Any, line: str, end: int) -> Any:
+        carries, at_end = owner.carries[line], owner.live[lines[line].ends[end]]
+        return carries <= at_end if line in switches else carries == at_end
+
+    @owner.Constraint([bus for bus in live if bus in outage.spared], doc="(43); recovery (41)")
+    def unaffected_stay_live(_: Any, bus: str) -> Any:
+        return owner.live[bus] == 1
+
+    if outage.connected:
+        _add_connectivity(owner, arcs, {name: sum(leaders[name]) for name in leaders})
+    return topology
+
+
+def add_switch_operations(state: Any, day: Sequence[Topology]) -> None:
+    """Count the operations, to break ties. A switch between two dark buses is left alone."""
+    lines, switches, periods = day[0].outage.lines, day[0].outage.switches, range(len(day))
+    state.is_open = pyo.Var(switches, periods, bounds=(0, 1))
+    state.operated = pyo.Var(switches, periods, bounds=(0, 1))
+
+    @state.Constraint(switches, periods, [0, 1], doc="not in the paper")
+    def opened_beside_live_bus(_: Any, line: str, t: int, end: int) -> Any:
+        live = day[t].live[lines[line].ends[end]]
+        return state.is_open[line, t] >= live - day[t].carries[line]
+
+    @state.Constraint(switches, periods, doc="not in the paper")
+    def closed_to_carry(_: Any, line: str, t: int) -> Any:
+        return state.is_open[line, t] <= 1 - day[t].carries[line]
+
+    @state.Constraint(switches, periods, [1, -1], doc="not in the paper")
+    def operation(_: Any, line: str, t: int, sign: int) -> Any:
+        before = state.is_open[line, t - 1] if t else int(lines[line].normally_open)
+        return state.operated[line, t] >= sign * (state.is_open[line, t] - before)
+
+    state.switch_operations = pyo.Expression(expr=sum(state.operated.values()))
+
+
+def _add_connectivity(
+    owner: Any, arcs: Mapping[Arc, tuple[str, str]], leader: Mapping[str, Any]
+) -> None:
+    """Forbid the rootless loop that one parent each allows.
+
+    Every live load block that lies on a possible loop draws one token, which can only come from
+    outside the mesh or from a master, along arcs in use.
+    """
+    graph = nx.MultiGraph()
+    graph.add_nodes_from(child for _, child in arcs.values())
+    graph.add_edges_from([(*ends, arc[0], {}) for arc, ends in arcs.items() if ends[0] in graph])
+    graph.remove_edges_from(list(nx.bridges(graph)))
+    size = {block: len(mesh) for mesh in nx.connected_components(graph) for block in mesh}
+    meshed = [block for block in graph if size[block] > 1]
+    inner = [arc for arc, ends in arcs.items() if graph.has_edge(*ends)]
+    owner.tokens = pyo.Var(inner, within=pyo.NonNegativeReals)
+    received = {block: size[block] * leader[block] for block in meshed}
+    for arc, (parent, child) in arcs.items():
+        if arc in owner.tokens:
+            received[child] += owner.tokens[arc]
+            received[parent] -= owner.tokens[arc]
+        elif child in received:
+            received[child] += size[child] * owner.feeds[arc]
+
+    @owner.Constraint(inner, doc="not in the paper")
+    def tokens_follow_arcs(_: Any, line: str, way: int) -> Any:
+        most = size[arcs[line, way][1]] - 1
+        return owner.tokens[line, way] <= most * owner.feeds[line, way]
+
+    @owner.Constraint(meshed, doc="not in the paper")
+    def connected_to_a_root(_: Any, block: str) -> Any:
+        return received[block] >= owner.live[block]

@@ -1,0 +1,89 @@
+"""One HTML page with everything in it. It needs no other file and no network."""
+
+from base64 import b64encode
+from collections.abc import Iterator, Sequence
+from html import escape
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from rescore.common import __version__
+from rescore.papers._entries import TOLERANCES
+from rescore.papers._parts import Table
+from rescore.results import Reproduction
+
+_STYLE = """
+body { font: 15px/1.45 system-ui, sans-serif; color: #222; max-width: 70em; margin: 2em auto;
+       padding: 0 1em; }
+h2 { margin-top: 2.5em; border-bottom: 2px solid #0072B2; }
+.wide { overflow-x: auto; }
+table { border-collapse: collapse; font-size: 13px; margin: 0.5em 0 1.5em; }
+th, td { padding: 3px 9px; text-align: left; vertical-align: top; border-bottom: 1px solid #ddd; }
+td { min-width: 3.5em; }
+td.match { background: #d5efe7; } td.close { background: #fbeccf; }
+td.differs { background: #f7dccb; } td.not { background: #eee; }
+figure { margin: 1.5em 0; break-inside: avoid; } img { max-width: 100%; }
+summary { cursor: pointer; font-weight: 600; margin: 1em 0; }
+"""
+
+
+class Chapter(NamedTuple):
+    study: str
+    citation: str
+    tables: list[Table]
+    figures: list[tuple[int, str, bytes]]
+    """Each one's number, caption and SVG."""
+
+
+def report(found: Reproduction, chapters: Sequence[Chapter]) -> str:
+    links = " · ".join(f'<a href="#{each.study}">{each.study}</a>' for each in chapters)
+    rules = "".join(f"<li><b>{kind}</b>: {escape(rule)}</li>" for kind, rule in TOLERANCES.items())
+    parts = [
+        '<!doctype html><html lang="en"><meta charset="utf-8">',
+        '<meta name="viewport" content="width=device-width, initial-scale=1">',
+        f"<title>rescore beside the papers</title><style>{_STYLE}</style>",
+        f"<h1>rescore {__version__} beside the papers</h1><p>{links}</p>",
+        "<p>The tables and figures hold our results, under the papers' numbers. The ledger sets "
+        "each published figure beside ours. No paper gives all its inputs, so differences are to "
+        "be expected. A figure that an input was <i>calibrated</i> to is no evidence.</p>",
+        _table(found.tally.reset_index()),
+        f"<ul>{rules}</ul>",
+        *(part for chapter in chapters for part in _chapter(found, chapter)),
+        "</html>",
+    ]
+    return "\n".join(parts)
+
+
+def _chapter(found: Reproduction, chapter: Chapter) -> Iterator[str]:
+    study = chapter.study
+    ledger = found.ledger[found.ledger["study"] == study].drop(columns="study")
+    ledger = ledger.assign(case=ledger["case"].str.removeprefix(f"{study}/"))
+    is_claim = ledger["kind"] == "claim"
+    yield f'<h2 id="{study}">{study.capitalize()}</h2><p>After {escape(chapter.citation)}.</p>'
+    yield "<h3>The paper's conclusions</h3>"
+    yield _table(ledger[is_claim].drop(columns=["published", "kind"]))
+    yield f"<details><summary>The ledger's other {(~is_claim).sum()} rows</summary>"
+    yield _table(ledger[~is_claim]) + "</details>"
+    runs = found.runs[found.runs.index.str.startswith(f"{study}/")].dropna(axis=1, how="all")
+    stored = (runs["origin"] == "stored").sum()
+    yield f"<details><summary>{len(runs)} solves, {stored} of them stored</summary>"
+    yield _table(runs.round(3).reset_index()) + "</details>"
+    for table in chapter.tables:
+        yield f"<p><b>Table {table.number}.</b> {escape(table.caption)}.</p>{_table(table.rows)}"
+    for number, caption, svg in chapter.figures:
+        image = f"data:image/svg+xml;base64,{b64encode(svg).decode()}"
+        yield f'<figure><img alt="{escape(caption)}" src="{image}">'
+        yield f"<figcaption><b>Figure {number}.</b> {escape(caption)}.</figcaption></figure>"
+
+
+def _table(table: pd.DataFrame) -> str:
+    def cell(column: str, value: Any) -> str:
+        if column == "calibrated" and isinstance(value, bool):
+            value = "yes" * value
+        look = f' class="{value.split()[0]}"' if column == "verdict" else ""
+        return f"<td{look}>{'' if pd.isna(value) else escape(str(value))}</td>"
+
+    head = "".join(f"<th>{escape(str(column))}</th>" for column in table.columns)
+    rows = ("".join(map(cell, table.columns, row)) for row in table.itertuples(index=False))
+    body = "".join(f"<tr>{row}</tr>" for row in rows)
+    return f'<div class="wide"><table><tr>{head}</tr>{body}</table></div>'

@@ -1,0 +1,99 @@
+"""From the papers' runs to a folder of tables, figures, the ledger and the report."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from importlib import import_module
+from pathlib import Path
+from types import ModuleType
+
+import pandas as pd
+
+from rescore.common import PathLike, make_folder, replacing, require_writable
+from rescore.papers._ledger import ledger_of
+from rescore.papers._parts import Results
+from rescore.papers._report import Chapter, report
+from rescore.papers._runs import obtain, runs_table
+from rescore.results import Reproduction, Result
+from rescore.solvers import Clock, Progress
+from rescore.studies import BUNDLED, study_named
+
+
+def reproduce(
+    study: str | None = None,
+    *,
+    out: PathLike | None = None,
+    fresh: bool = False,
+    progress: Callable[[Progress], None] | None = None,
+) -> Reproduction:
+    """Set our results beside one paper's, or beside all five.
+
+    Slow cases come from store, unless `fresh`. The folder `out` gets each result as it is solved,
+    so that a second call goes on where this stopped. As each paper is done, it gets that paper's
+    tables and figures, and the ledger and report so far.
+    """
+    study = None if study is None else study_named(study)
+    papers = {name: paper_of(name) for name in BUNDLED if study in (None, name)}
+    folder = None if out is None else make_folder(out)
+    if folder:
+        require_writable(folder / "ledger.csv")
+    clock = Clock(math.inf)
+
+    def tell(stage: str, now: Progress | None = None) -> None:
+        if progress:
+            now = now or Progress(0, math.nan, math.nan)
+            progress(replace(now, seconds=clock.elapsed_s, stage=stage))
+
+    runs = {name: paper.runs() for name, paper in papers.items()}
+    total = sum(map(len, runs.values()))
+    results: dict[str, Result] = {}
+    origins: dict[str, str] = {}
+    ledgers, chapters = [], []
+    for name, paper in papers.items():
+        for run in runs[name]:
+            stage = f"{len(results) + 1} of {total}: {run.name}"
+            results[run.name], origins[run.name] = result, origin = obtain(
+                run, folder and folder / "results", fresh, partial(tell, stage)
+            )
+            tell(f"{stage}, {origin}", Progress(0, result.objective, result.bound))
+        own = _of(results, name)
+        ledgers.append(ledger_of(name, paper.entries(own)))
+        found = Reproduction(
+            pd.concat(ledgers, ignore_index=True), runs_table(results, origins), results
+        )
+        if folder:
+            tell(f"drawing {name}")
+            chapters.append(_write_paper(name, paper, own, make_folder(folder / name)))
+            _write_csv(found.ledger, folder / "ledger.csv")
+            _write_csv(found.runs.reset_index(), folder / "runs.csv")
+            with replacing(folder / "report.html") as scratch:
+                scratch.write_text(report(found, chapters), encoding="utf-8")
+    return found
+
+
+def paper_of(study: str) -> ModuleType:
+    return import_module(f"rescore.papers._{study}")
+
+
+def _of(results: Results, study: str) -> Results:
+    """Its own, by their names without the study."""
+    return {k.partition("/")[2]: each for k, each in results.items() if each.case.study == study}
+
+
+def _write_paper(study: str, paper: ModuleType, results: Results, folder: Path) -> Chapter:
+    from rescore.plots import save_for_print
+
+    chapter = Chapter(study, paper.CITATION, list(paper.tables(results)), [])
+    for table in chapter.tables:
+        _write_csv(table.rows, folder / f"table-{table.number}.csv")
+    for figure in paper.figures(results):
+        svg, png = (folder / f"figure-{figure.number}.{kind}" for kind in ("svg", "png"))
+        save_for_print(figure.panels, svg, png)
+        chapter.figures.append((figure.number, figure.caption, svg.read_bytes()))
+    return chapter
+
+
+def _write_csv(table: pd.DataFrame, path: Path) -> None:
+    with replacing(path) as scratch:
+        table.to_csv(scratch, index=False, lineterminator="\n")

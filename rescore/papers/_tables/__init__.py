@@ -1,0 +1,54 @@
+"""Our figures beside the paper's."""
+
+from typing import Any
+
+import pandas as pd
+
+from rescore.common import InputError
+from rescore.model import Case, require_plan
+from rescore.papers._tables import _hardening, _hosting, _islanding, _recovery, _siting
+from rescore.results import Information, Result
+
+PAPERS = {
+    "hosting": _hosting,
+    "recovery": _recovery,
+    "hardening": _hardening,
+    "siting": _siting,
+    "islanding": _islanding,
+}
+_COLUMNS = ["source", "quantity", "published", "ours"]
+
+
+def replay(case: Case) -> pd.DataFrame:
+    """Apply the paper's own plan to the case, and count what it serves or costs.
+
+    Nothing is optimized, so each row should `match` to the paper's last digit.
+    """
+    rows = [list(map(_text, row)) for row in _paper_of(case).replayed(case)]
+    if not rows:
+        raise InputError(f"the paper prints no plan for {case.name} to replay")
+    frame = pd.DataFrame(rows, columns=_COLUMNS, dtype=object).sort_values("source", kind="stable")
+    return frame.assign(match=frame["published"] == frame["ours"]).set_index(_COLUMNS[:2])
+
+
+def compare(result: Result | Information) -> pd.DataFrame:
+    """A result beside the paper's for the case of that name. They share only some inputs."""
+    if isinstance(result, Information):
+        rows = list(_hardening.scenarios_compared(result))
+    else:
+        require_plan(result.cube)
+        rows = list(_paper_of(result.case).compared(result))
+    digits = getattr(_paper_of(result.case), "DIGITS", 2)  # As the paper prints them.
+    frame = pd.DataFrame(rows, columns=_COLUMNS).set_index(_COLUMNS[:2]).astype(float).round(digits)
+    frame.columns.name = result.case.feeder._warning or None
+    return frame.assign(difference=(frame["ours"] - frame["published"]).round(digits))
+
+
+def _paper_of(case: Case) -> Any:
+    if case.study not in PAPERS:
+        raise InputError(f"no paper is behind the {case.study} study")
+    return PAPERS[case.study]
+
+
+def _text(figure: Any) -> Any:
+    return ", ".join(figure) if isinstance(figure, list) else figure

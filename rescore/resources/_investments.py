@@ -1,0 +1,113 @@
+"""Purchases against a storm that are given, so that only their operation is chosen."""
+
+from collections import Counter
+from typing import Any
+
+import xarray as xr
+from pydantic import NonNegativeInt
+
+from rescore.common import InputError, about, require_known, require_unique
+from rescore.model import Amounts, Budget, Part, Rules, labels_where
+from rescore.records import Record, Table, setting
+from rescore.resources._generators import NewGenerators
+from rescore.resources._mobile_generators import PricedMobileGenerators
+from rescore.resources._poles import Poles
+from rescore.resources._ties import Ties
+
+
+class Investments(Record):
+    """What a plan buys."""
+
+    hardened: tuple[str, ...] = setting((), "The lines whose poles are upgraded.")
+    dg_buses: tuple[str, ...] = setting((), "The candidates bought, by bus.")
+    ties: tuple[str, ...] = setting((), "The ties built.")
+    mobile_units: Table[NonNegativeInt] = setting({}, "By depot: the units bought.")
+
+
+def investments_of(cube: xr.Dataset) -> Investments:
+    """What a hardening plan buys."""
+    return Investments.model_construct(
+        hardened=tuple(labels_where(cube["hardened"].astype(bool))),
+        dg_buses=tuple(labels_where(cube["dg_kw"] > 0)),
+        ties=tuple(labels_where(cube["tie_built"].astype(bool))),
+        mobile_units=cube["mobile_units"].to_series().to_dict(),
+    )
+
+
+class GivenInvestments(Part):
+    """Of poles, generators, ties and mobile units."""
+
+    investments: Investments | None = setting(
+        None, "Buy just these, and choose only their operation."
+    )
+
+    def verify(self) -> None:
+        budget, fleet = self.case._one(Budget), self.case._one(PricedMobileGenerators)
+        units = fleet._fleet_size * fleet.buy_whole_fleet
+        capital, what = (
+            fleet._price(units),
+            f"the {units} mobile units that buy_whole_fleet buys cost",
+        )
+        if self.investments is not None:
+            with about("investments"):
+                self._require_on_offer(self.investments)
+            capital, what = self._capital(self._amounts(self.investments)), "the investments cost"
+        if budget.budget is not None and budget._share * capital > budget.budget + 1e-6:
+            raise InputError(
+                f"budget = {budget.budget:,.0f} $ a year, but {what} "
+                f"{budget._share * capital:,.0f} $ a year ({capital:,.0f} $ of capital)"
+            )
+
+    def _require_on_offer(self, plan: Investments) -> None:
+        case, generators = self.case, self.case._one(NewGenerators)
+        mobile = case._one(PricedMobileGenerators)
+        for kind, names, offered in [
+            ("line with poles", case._line_names(plan.hardened), case._one(Poles)._counts),
+            ("candidate", plan.dg_buses, [unit.bus for unit in generators.candidates]),
+            ("tie on offer", case._line_names(plan.ties), case._one(Ties)._lengths_km),
+            ("depot", list(plan.mobile_units), [depot.name for depot in mobile.depots]),
+        ]:
+            require_known(kind, names, offered)
+            require_unique(kind, names)
+        if (
+            generators.max_new_generators is not None
+            and len(plan.dg_buses) > generators.max_new_generators
+        ):
+            raise InputError(f"they exceed max_new_generators = {generators.max_new_generators}")
+        for depot in mobile.depots:
+            if plan.mobile_units.get(depot.name, 0) > depot.max_units:
+                raise InputError(f"depot {depot.name} holds only {depot.max_units} units")
+        units, fleet = sum(plan.mobile_units.values()), mobile._fleet_size
+        if units > fleet or (units < fleet and mobile.buy_whole_fleet):
+            hint = "; for fewer, set buy_whole_fleet = false" * (units < fleet)
+            raise InputError(f"they have {units} mobile units, but the fleet is {fleet}{hint}")
+
+    def _amounts(self, plan: Investments) -> dict[str, Counter[str]]:
+        return {
+            "hardened": Counter(self.case._line_names(plan.hardened)),
+            "tie_built": Counter(self.case._line_names(plan.ties)),
+            "bought": Counter(plan.dg_buses),
+            "stationed": +Counter(dict(plan.mobile_units)),
+        }
+
+    def _capital(self, amounts: Amounts) -> float:
+        case, poles = self.case, self.case._one(Poles)
+        return float(
+            poles.pole_cost * poles._poles(amounts["hardened"])
+            + case._one(Ties)._price(amounts["tie_built"])
+            + case._one(NewGenerators)._price(amounts["bought"])
+            + case._one(PricedMobileGenerators)._price(sum(amounts["stationed"].values()))
+        )
+
+    def _after_purchases(self, model: Any) -> None:
+        for name, counts in self._amounts(self.investments).items() if self.investments else ():
+            for label, variable in model.component(name).items():
+                variable.bounds = counts[label], counts[label]
+
+    def check(self, rules: Rules) -> None:
+        given = self.investments
+        if given is not None and self._amounts(given) != self._amounts(investments_of(rules.cube)):
+            rules.fail("investments", "the plan does not buy the case's investments")
+
+    def _kept(self, cube: xr.Dataset) -> dict[str, Any]:
+        return {"investments": dict(investments_of(cube))}

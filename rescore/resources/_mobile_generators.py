@@ -1,0 +1,137 @@
+"""Mobile generators."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import pyomo.core as pyo
+import xarray as xr
+
+from rescore.model import (
+    BASE_KVA,
+    OperatingPoint,
+    Rules,
+    State,
+    Supply,
+    Switching,
+    add_power_factor_range,
+    kvar_per_kw,
+)
+from rescore.records import setting
+from rescore.resources._generators import Generators
+from rescore.resources._mobile import MobileUnits
+from rescore.resources._ratings import check_box, check_power_factor
+
+
+class MobileGenerators(MobileUnits):
+    """Generators that wait at depots, and drive to a bus after a fault."""
+
+    label: ClassVar[str] = "mobile generators"
+    _SOURCE: ClassVar[str] = "mobile"
+    _ADDABLE: ClassVar[bool] = True
+    _MERIT: ClassVar[Mapping[str, float]] = {"mobile.p": 1.15}  # They relieve the masters.
+
+    mobile_kva: float = setting(200.0, "Rating of one mobile generator.", "kVA", gt=0)
+    mobile_power_factor: float = setting(
+        0.8, "Its kW per kVA, and its lowest power factor.", ge=0.1, le=1
+    )
+
+    @property
+    def _mobile_kw(self) -> float:
+        return self.mobile_kva * self.mobile_power_factor
+
+    @property
+    def _can_lead(self) -> bool:
+        return self.case._one(Switching)._FLOATING
+
+    def inject(self, point: OperatingPoint) -> Supply | None:
+        if point.state.fault is None:
+            return None
+        connected, shape = self._units_at(point.state, point.t), self.case._one(Generators).ratings
+        unit, ratio = self._mobile_kw / BASE_KVA, kvar_per_kw(self.mobile_power_factor)
+        if self._can_lead:  # It then takes up its island's losses.
+            unit *= 1 - self.case.margins.generator
+        mobile = point.block.mobile = pyo.Block()
+        mobile.p = pyo.Var(list(connected), within=pyo.NonNegativeReals)
+        mobile.q = pyo.Var(list(connected))
+        ratios = {} if shape == "box" else dict.fromkeys(connected, ratio)
+        if shape == "box":
+            mobile.q.setlb(0)
+
+            @mobile.Constraint(list(connected), doc="hardening (31)")
+            def mobile_kvar(_: Any, bus: str) -> Any:
+                return mobile.q[bus] <= ratio * unit * connected[bus]
+        else:
+            add_power_factor_range(mobile, ratios)
+
+        @mobile.Constraint(list(connected), doc="(34); hardening (30)")
+        def mobile_rating(_: Any, bus: str) -> Any:
+            return mobile.p[bus] <= unit * connected[bus]
+
+        fleet = unit * self._fleet_size
+        p_max, q_max = dict.fromkeys(connected, fleet), dict.fromkeys(connected, ratio * fleet)
+        return Supply(mobile.p, mobile.q, p_max, q_max, fleet, ratio * fleet, kvar_per_kw=ratios)
+
+    def _leading_sites(self) -> list[str]:
+        routes = self._routes if self._can_lead and self._fleet_size else ()
+        return [bus for _, bus in routes]
+
+    def _leading_units(self, state: State, by_h: float = math.inf) -> list[tuple[str, Any]]:
+        arrived = (route for route, hours in self._routes.items() if hours <= by_h + 1e-9)
+        return [(bus, state.block.sent[depot, bus]) for depot, bus in arrived]
+
+    def _leading_kva(self, rules: Rules) -> Any:
+        return self.mobile_kva * self._running_units(rules) if self._can_lead else None
+
+    def check(self, rules: Rules) -> None:
+        super().check(rules)
+        kva, factor = self._running_units(rules) * self.mobile_kva, self.mobile_power_factor
+        excess = rules.supply()[0] - kva * factor
+        rules.limit("mobile_rating", excess, "mobile output passes that of the units connected")
+        if self.case._one(Generators).ratings == "box":
+            check_box(rules, "mobile", kva, factor)
+        else:
+            check_power_factor(rules, "mobile", factor)
+
+
+class PricedMobileGenerators(MobileGenerators):
+    """Mobile generators that must be bought. Equations are hardening's."""
+
+    _ADDABLE: ClassVar[bool] = False
+
+    connection_h: float = setting(0.0, "Time to connect a unit once it is there.", "h", ge=0)
+    mobile_cost: float = setting(1320.0, "Price of a mobile generator.", "$/kW", ge=0, le=1e9)
+    buy_whole_fleet: bool = setting(True, "Buy every mobile unit, needed or not, as (6) does.")
+    max_units_per_bus: int = setting(3, "Mobile units that can run side by side: (29).", ge=1)
+
+    def purchase(self, block: Any) -> Any:
+        super().purchase(block)
+        if self.depots and self.buy_whole_fleet:
+            block.whole_fleet = pyo.Constraint(
+                expr=sum(block.stationed.values()) == self._fleet_size, doc="hardening (6)"
+            )
+        return self._price(sum(block.stationed.values()))
+
+    def _price(self, units: Any) -> Any:
+        return self.mobile_cost * self._mobile_kw * units
+
+    def _capital(self, cube: xr.Dataset) -> float:
+        return float(self._price(cube["mobile_units"].sum()))
+
+    def prepare(self, state: State) -> None:
+        super().prepare(state)
+        if state.fault is None:
+            return
+        at_bus = self._connected(state.block.sent, math.inf, every=True)
+
+        @state.block.Constraint(list(at_bus), doc="hardening (29)")
+        def units_at_one_bus(_: Any, bus: str) -> Any:
+            return at_bus[bus] <= self.max_units_per_bus
+
+    def check(self, rules: Rules) -> None:
+        super().check(rules)
+        crowded = rules.cube["mobile_sent"].sum("depot") > self.max_units_per_bus
+        rules.forbid("units_per_bus", crowded, "too many mobile units run side by side")
+        units = int(rules.cube["mobile_units"].sum())
+        if self.buy_whole_fleet and units < self._fleet_size:
+            rules.fail("whole_fleet", f"{units} mobile units are bought, of {self._fleet_size}")

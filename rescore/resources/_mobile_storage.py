@@ -1,0 +1,44 @@
+"""Mobile storage."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, ClassVar
+
+from rescore.model import BASE_KVA, OperatingPoint, Reading, Rules, Supply
+from rescore.records import setting
+from rescore.resources._mobile import MobileUnits
+from rescore.resources._storage import Storage
+
+
+class MobileStorage(MobileUnits, Storage):
+    """Batteries that wait at depots, and drive to a bus after a fault."""
+
+    _SOURCE: ClassVar[str] = "storage"
+    _ADDABLE: ClassVar[bool] = True
+    _READS: ClassVar[Mapping[str, tuple[str, ...]]] = {**MobileUnits._READS, **Storage._READS}
+    _WRITES: ClassVar[tuple[str, ...]] = (*MobileUnits._WRITES, *Storage._WRITES)
+
+    storage_kw: float = setting(300.0, "Most that one unit charges or discharges.", "kW", gt=0)
+    storage_kwh: float = setting(1000.0, "Energy that one unit holds.", "kWh", gt=0)
+    arrival_charge: float = setting(1.0, "Share of that which it holds on arrival.", ge=0, le=1)
+    charge_efficiency: float = setting(0.95, "Energy stored per energy drawn.", ge=0.1, le=1)
+    discharge_efficiency: float = setting(0.95, "Energy given per energy spent.", ge=0.1, le=1)
+
+    @property
+    def _charges(self) -> tuple[float, float, float, float]:
+        return self.arrival_charge, 0, 1, 0
+
+    @property
+    def _most_at_a_bus(self) -> int:
+        return self._fleet_size
+
+    def inject(self, point: OperatingPoint) -> Supply:
+        fleet = self._fleet_size * self.storage_kw / BASE_KVA
+        return replace(Storage.inject(self, point), p_total=fleet)
+
+    def _write(self, read: Reading) -> dict[str, Any]:
+        return MobileUnits._write(self, read) | Storage._write(self, read)
+
+    def check(self, rules: Rules) -> None:
+        super().check(rules)
+        self._check_output(rules, self._running_units(rules))

@@ -1,0 +1,122 @@
+"""Ties that are built before a storm. Equations are hardening's."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any, ClassVar
+
+import pyomo.core as pyo
+import xarray as xr
+from pydantic import NonNegativeFloat
+
+from rescore.common import InputError, about, require_unique
+from rescore.model import (
+    Amounts,
+    Fact,
+    Reading,
+    Resource,
+    Rules,
+    State,
+    Topology,
+    labels_where,
+    price_in_words,
+)
+from rescore.records import Table, setting
+
+
+class Ties(Resource):
+    """A normally open line closes only if it is there already, or is bought."""
+
+    _SOURCE: ClassVar[str] = "ties"
+    _SUPPLIES: ClassVar[bool] = False
+    _ADDABLE: ClassVar[bool] = False
+    _PURCHASES: ClassVar[Mapping[str, str]] = {"tie_built": "line"}
+    _WRITES: ClassVar[tuple[str, ...]] = ("tie_built",)
+
+    ties: tuple[str, ...] | None = setting(
+        None, "The normally open lines that may be built. Left out: all but `existing_ties`."
+    )
+    existing_ties: tuple[str, ...] = setting((), "Those that are there already, with a switch.")
+    tie_switch_cost: float = setting(5000.0, "Price of a tie's switch.", "$", ge=0, le=1e9)
+    tie_line_cost: float = setting(10000.0, "Price of a tie's line.", "$/km", ge=0, le=1e9)
+    tie_km: float = setting(
+        1.0,
+        "Length of every tie. Left out, it is only of those without a `length_km` in the feeder.",
+        "km",
+        ge=0,
+        le=1e3,
+    )
+    tie_km_by_line: Table[NonNegativeFloat] = setting({}, "By tie: its own length.", "km")
+
+    def verify(self) -> None:
+        for key in ("ties", "existing_ties", "tie_km_by_line"):
+            with about(key):
+                require_unique("line", names := self.case._line_names(getattr(self, key) or ()))
+                for name in names:
+                    if not self.case.feeder.line(name).normally_open:
+                        raise InputError(f"line {name} is normally closed, so it is no tie")
+        for name in self.case._line_names(self.existing_ties):
+            if name in self.case._line_names(self.ties or ()):
+                raise InputError(f"line {name} is in both ties and existing_ties")
+
+    @cached_property
+    def _lengths_km(self) -> Mapping[str, float]:
+        """Of the ties that can be built."""
+        ties = [line.name for line in self.case.feeder.lines if line.normally_open]
+        offered = set(self.case._line_names(ties if self.ties is None else self.ties))
+        offered -= set(self.case._line_names(self.existing_ties))
+        own = self._feeders_tie_km if "tie_km" in self.case._left_out else {}
+        own |= {self.case.feeder.line(name).name: km for name, km in self.tie_km_by_line.items()}
+        return {name: own.get(name, self.tie_km) for name in ties if name in offered}
+
+    @property
+    def _feeders_tie_km(self) -> dict[str, float]:
+        ties = (line for line in self.case.feeder.lines if line.normally_open)
+        return {line.name: line.length_km for line in ties if line.length_km is not None}
+
+    def _stated_by_feeder(self) -> set[str]:
+        return {"tie_km"} if set(self._feeders_tie_km.values()) - {1} else set()
+
+    def _ties(self) -> list[str]:
+        return [*self._lengths_km, *self.case._line_names(self.existing_ties)]
+
+    def _price(self, built: Mapping[str, Any]) -> Any:
+        each = {
+            n: self.tie_switch_cost + self.tie_line_cost * km for n, km in self._lengths_km.items()
+        }
+        return sum(price * built[line] for line, price in each.items())
+
+    def purchase(self, block: Any) -> Any:
+        block.tie_built = pyo.Var(list(self._lengths_km), within=pyo.Binary, doc="x^t1 in (7)")
+        return self._price(block.tie_built)
+
+    def prepare(self, state: State) -> None:
+        arrangements = zip(state._periods(), state._topologies, strict=True)
+        for period, topology in arrangements if state.fault else ():
+            _add_closing(period, topology, state.purchased.tie_built)
+
+    def _write(self, read: Reading) -> dict[str, Any]:
+        return {"tie_built": read.bought("tie_built") > 0.5}
+
+    def _bought(self, cube: xr.Dataset) -> Amounts:
+        return {"tie_built": cube["tie_built"].astype(bool).to_series().to_dict()}
+
+    def _capital(self, cube: xr.Dataset) -> float:
+        return float(self._price(self._bought(cube)["tie_built"]))
+
+    def check(self, rules: Rules) -> None:
+        cube, built = rules.cube, rules.cube["tie_built"]
+        unoffered = built & ~rules._among("line", self._lengths_km)
+        rules.forbid("not_on_offer", unoffered, "a tie that is not on offer is built")
+        existing = rules._among("line", self.case._line_names(self.existing_ties))
+        unbuilt = cube["normally_open"] & ~built & ~existing
+        rules.forbid("tie_not_built", cube["closed"] & unbuilt, "a tie that is not built is closed")
+
+    def _facts(self, cube: xr.Dataset) -> list[Fact]:
+        lines = ", ".join(labels_where(cube["tie_built"]))
+        return [("New ties", lines + price_in_words(self, cube) if lines else "none")]
+
+
+def _add_closing(period: Any, topology: Topology, built: Any) -> None:
+    @period.Constraint([n for n in topology.outage.switches if n in built], doc="hardening (10)")
+    def closed_if_built(_: Any, line: str) -> Any:
+        return topology.carries[line] <= built[line]

@@ -1,1 +1,0 @@
-"""Which poles, generators and ties should be bought against a hurricane?"""

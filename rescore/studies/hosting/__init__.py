@@ -1,1 +1,0 @@
-"""PV hosting capacity under faults (Home-Ortiz et al. 2022)."""

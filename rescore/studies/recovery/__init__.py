@@ -1,1 +1,0 @@
-"""Recoverability by new generators, storage and switching (Home-Ortiz et al.)."""

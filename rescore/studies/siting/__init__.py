@@ -1,1 +1,0 @@
-"""Where should a microgrid go, and how large?"""
