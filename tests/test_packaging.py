@@ -98,7 +98,9 @@ def imports_by_module():
     found = {}
     for path in (ROOT / "rescore").rglob("*.py"):
         name = ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
-        nodes = ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        body = ast.parse(path.read_text(encoding="utf-8")).body
+        run = (each for each in body if not ast.unparse(each).startswith("if TYPE_CHECKING"))
+        nodes = [node for each in run for node in ast.walk(each)]
         modules = {
             f"{node.module}.{each.name}" if is_module(node.module, each.name) else node.module
             for node in nodes

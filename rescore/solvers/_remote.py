@@ -2,6 +2,7 @@
 
 import time
 import uuid
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -12,13 +13,17 @@ from rescore.solvers._job import Job, SolverError, Unbounded
 _POLL_S, _ASKING_S, _TRANSIT_S, _PATIENCE_S = 0.01, 0.5, 0.3, 5.0
 
 
-def run_remotely(cluster: Cluster, solver: str, job: Job) -> None:
+Attend = Callable[[Job, Callable[[], None]], None]
+"""Runs a job, and meanwhile calls the function."""
+
+
+def run_remotely(cluster: Cluster, attend: Attend, job: Job) -> None:
     """The job learns of its plan and bound only at the end."""
     from distributed import Event
 
     name, left_s = f"rescore-stop-{uuid.uuid4().hex}", job.clock.left_s
     seconds = max(left_s - _TRANSIT_S, left_s / 2)
-    task = cluster.submit(_solve, solver, vars(job) | {"clock": None}, seconds, name)
+    task = cluster.submit(_solve, attend, vars(job) | {"clock": None}, seconds, name)
     while not (task.done() or job.must_stop):
         time.sleep(_POLL_S)
     if not task.done():
@@ -42,11 +47,9 @@ def run_remotely(cluster: Cluster, solver: str, job: Job) -> None:
 
 
 def _solve(
-    solver: str, fields: dict[str, Any], seconds: float, stop: str
+    attend: Attend, fields: dict[str, Any], seconds: float, stop: str
 ) -> tuple[Any, Any, float]:
     from distributed import Event
-
-    from rescore.solvers._solver import Solver
 
     job, asked_s = replace(Job(**fields), clock=Clock(seconds)), 0.0
 
@@ -57,5 +60,5 @@ def _solve(
             if Event(stop).is_set():
                 job.clock.interrupt()
 
-    Solver(solver, job.clock)._attend(job, ask)
+    attend(job, ask)
     return job.x, job.refused, job.bound

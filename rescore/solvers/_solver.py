@@ -250,7 +250,7 @@ class Solver:
 
         run = self._backend.run
         if self.cluster and job.one_of_many and job.problem.integer.any():
-            run = partial(run_remotely, self.cluster, self.name)
+            run = partial(run_remotely, self.cluster, partial(_attend_on_worker, self.name))
 
         def work() -> None:
             try:
@@ -280,3 +280,7 @@ def _await_abandoned_solves() -> None:
         for thread in threading.enumerate():
             if thread.name == _THREAD_NAME:
                 thread.join(clock.left_s)
+
+
+def _attend_on_worker(name: str, job: Job, ask: Callable[[], None]) -> None:
+    Solver(name, job.clock)._attend(job, ask)

@@ -17,7 +17,7 @@ from rescore.methods.aggregation._problem import Merged
 from rescore.model import NORMAL, Amounts, Plan, Risk, Switching, Values, YearlyCost
 from rescore.records import Floats
 from rescore.resources import MobileGenerators, Poles, Substations
-from rescore.solvers import Equipment, Solver, solve_by_count
+from rescore.solvers import Equipment, Solution, Solver, solve_by_count
 
 _SOLVER_SHARE = 0.6  # Of the gap. The rest is for the detail left out.
 _LEAN_ROUNDS = 3  # A case that needs more repays the searches that a solver can add.
@@ -95,16 +95,17 @@ class _Aggregation:
         gap = _SOLVER_SHARE * self.search.gap
         if self.best:
             start = solver.solve(merged.buying(problem, self.best[0]), gap=gap).x
-        found = solve_by_count(
-            solver,
-            problem,
-            merged.compiled.columns(merged.model.bought.values()),
-            gap=gap,
-            start=start,
-            watch=lambda now: self.search.tighten(-now.bound),
-        )
+        solver = solver.within(math.inf)
+
+        def watch(now: Solution) -> None:
+            self.search.tighten(-now.bound)
+            if self.search.proven:  # The solver's own gap is the narrower.
+                solver.clock.shorten(math.inf)
+
+        counted = merged.compiled.columns(merged.model.bought.values())
+        found = solve_by_count(solver, problem, counted, gap=gap, start=start, watch=watch)
         self.search.tighten(-found.bound)
-        if (x := found.x) is not None and solver.clock.expired:
+        if (x := found.x) is not None and solver.clock.expired and not self.search.proven:
             self._try_moves(merged.equipment(x), {s: merged.moves(s, x) for s in merged.merged})
         return found.x
 
