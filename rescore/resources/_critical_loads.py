@@ -51,7 +51,9 @@ class CriticalLoads(Loads):
 
     def check(self, rules: Rules) -> None:
         super().check(rules)
-        worth_kw = rules.along("bus", self.critical_loads) * rules.cube["p_served_kw"]
+        # Demand response moves a live load's energy, and its worth stays.
+        live_kw = rules.cube["p_demand_kw"] * rules.cube["energized"]
+        worth_kw = rules.along("bus", self.critical_loads) * live_kw
         mismatch = abs(worth_kw.sum(["bus", "scenario"]) - rules.cube["resilience_kw"])
         rules.limit("resilience", mismatch, "the resilience curve is not the load served")
 

@@ -92,7 +92,7 @@ class _Rounds:
             if latest.number == 1:
                 bound = sense * min(sense * first.bound, sense * latest.verdict.bound)
                 first = max(latest.verdict, first, key=lambda each: sense * each.objective)
-                first = _with_bound(first, bound, self._gap)
+                first = self._with_bound(first, bound)
             latest, obstacle = self.made_safe(latest)
             if obstacle:
                 break
@@ -100,15 +100,14 @@ class _Rounds:
             if sense * (latest.verdict.objective - best.verdict.objective) >= -room:
                 best = latest
         if best.number == 1:
-            best = replace(best, verdict=_with_bound(best.verdict, first.bound, self._gap))
+            best = replace(best, verdict=self._with_bound(best.verdict, first.bound))
         return best, first
 
-
-def _with_bound(verdict: Verdict, bound: float, gap: float) -> Verdict:
-    """A bound from another solve of the same model can prove a plan only by its objective."""
-    if verdict.status == "optimal" or math.isnan(bound) or "capacity_kw" in verdict.metrics:
-        return verdict
-    return replace(verdict, bound=bound, status=status_of(verdict.objective, bound, gap))
+    def _with_bound(self, verdict: Verdict, bound: float) -> Verdict:
+        """A bound from another solve of the same model can prove a plan only by its objective."""
+        if verdict.status == "optimal" or math.isnan(bound) or study_of(self._case)._PROVES_MORE:
+            return verdict
+        return replace(verdict, bound=bound, status=status_of(verdict.objective, bound, self._gap))
 
 
 def solve_ac_safe(case: Case, solve: Round, clock: Clock, start: xr.Dataset | None) -> Solved:

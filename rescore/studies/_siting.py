@@ -41,6 +41,7 @@ class Siting(Study):
 
     _EQUATION: ClassVar[str] = "(25)"
     _METHODS: ClassVar[Sequence[Method]] = BY_SITES
+    _PROVES_MORE: ClassVar[bool] = True
     _FIRST_CASE: ClassVar[str] = "siting/ieee37"
     _FOREMOST: ClassVar[tuple[str, ...]] = (
         "sites",

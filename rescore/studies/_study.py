@@ -90,6 +90,8 @@ class Study(Objective):
     """Of the objective."""
 
     _METHODS: ClassVar[Sequence[Method]] = ()
+    _PROVES_MORE: ClassVar[bool] = False
+    """`optimal` is said of a second goal too."""
     _FIRST_CASE: ClassVar[str] = ""
     _FOREMOST: ClassVar[tuple[str, ...]] = ()
     """The few settings that matter most. A panel shows them first."""
