@@ -19,7 +19,7 @@ def pv_sites(model, most=1):
 
 class RunOfRiver(rescore.Resource):
     label = "Run-of-river"
-    colour = "#1B9E9E"
+    colour = "#3B4CC0"
 
     weirs: tuple[str, ...] = setting((), "Where a turbine can be built.")
     turbine_kw: float = setting(100.0, "What the river gives one turbine.", "kW", gt=0)

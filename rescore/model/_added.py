@@ -57,7 +57,7 @@ def _resource(value: Any) -> Any:
             raise InputError('kind is missing; add one such as kind = "fixed_storage"')
         if not isinstance(kind, str) or kind not in KINDS:
             known = unknown("kind", kind, (name for name in KINDS if KINDS[name]._ADDABLE))
-            raise InputError(f"{known} If it is yours, import its code first (--code FILE.py)")
+            raise InputError(f"{known}. If it is yours, import its code first (--code FILE.py)")
         value = KINDS[kind]._parse(settings, kind)
     if not isinstance(value, Resource):
         raise InputError(f"{value!r} is not an instance of a rescore.Resource")

@@ -85,7 +85,8 @@ def study_named(name: Any) -> str:
     """In capitals or not."""
     folded = name.strip().casefold() if isinstance(name, str) else None
     if folded is None or folded not in STUDIES:
-        raise unknown("study", name, STUDIES)
+        known = unknown("study", name, STUDIES)
+        raise InputError(f"{known}. If it is yours, import its code first (--code FILE.py)")
     return folded
 
 

@@ -7,11 +7,12 @@ from typing import Any, ClassVar
 import pyomo.core as pyo
 import xarray as xr
 
-from rescore.methods import Search, Stopped
+from rescore.methods import Search, Stopped, Structure
 from rescore.model import (
     BASE_KVA,
     NORMAL,
     Case,
+    Extension,
     Fact,
     Loads,
     Risk,
@@ -26,7 +27,7 @@ from rescore.model import (
 )
 from rescore.records import setting
 from rescore.resources import MobileGenerators, PvSizing
-from rescore.solvers import Solver, compile_model, gap_in_pct, relative_gap
+from rescore.solvers import gap_in_pct, relative_gap
 from rescore.studies._study import Curve, Study
 from rescore.studies.new._choices import (
     SPREAD,
@@ -95,7 +96,7 @@ class Hosting(Study):
     def _prepare(self, search: Search) -> Case:
         if self._pv.fixed_pv_kw is None and self._pv.pv_sizing == "normal_only":
             search.begin("sizing PV for normal operation")
-            return search.case.replace(fixed_pv_kw=_size_without_faults(search.case, search.solver))
+            return search.case.replace(fixed_pv_kw=_size_without_faults(search))
         return search.case
 
     def _explain(self, search: Search) -> str:
@@ -198,19 +199,24 @@ class Hosting(Study):
         yield Choice("pv_gap", 0.02, "The PV figure is proven to 2 %.")
 
 
-def _size_without_faults(case: Case, solver: Solver) -> dict[str, float]:
+def _size_without_faults(search: Search) -> dict[str, float]:
     """The first step of the paper's Case V: the most PV that normal operation allows.
 
     Many spreads give that total, so the most even one is taken, and the step that follows is the
     same on every solver.
     """
-    model, buses = build(case.replace(faults=(), depots=())), case._one(PvSizing).pv_buses
+    case, solver, buses = search.case, search.solver, search.case._one(PvSizing).pv_buses
+    if search.extend:  # It may name any fault, so all are built, and their rows are left out.
+        model = Extension(case, search.extend).model
+    else:
+        model = build(case.replace(faults=(), depots=()))
     model.smallest = pyo.Var(bounds=(0, None if buses else 0))
     model.no_plant_smaller = pyo.Constraint(
         buses, rule=lambda _, bus: model.smallest <= model.pv_capacity[bus]
     )
-    compiled = compile_model(model)
-    problem, found = compiled.problem, solver.solve(compiled.problem)
+    structure = Structure(model)
+    compiled, normal = structure.compiled, structure.alone(structure.problem, [NORMAL])
+    found = solver.solve(problem := normal.maximizing(structure.row(model.pv_kw)))
     if found.x is not None and buses:
         ranked = sum(math.sqrt(k + 2) * size for k, size in enumerate(model.pv_capacity.values()))
         evenness = compiled.linear(1e3 * model.smallest + ranked)[0]

@@ -43,6 +43,7 @@ from rescore.model import (
 )
 from rescore.records import setting
 from rescore.resources import Capacitors, Generators, Substations
+from rescore.solvers import Unbounded
 from rescore.studies.new._choices import first_faults, first_generators, first_switches
 from rescore.studies.new._limits import Choice, limits
 from rescore.studies.new._survey import Survey
@@ -151,6 +152,10 @@ class Study(Objective):
                 declined = str(why)
                 search.restart()
                 continue
+            except Unbounded as error:
+                if search.extend is None and not users_parts(search.case):
+                    raise
+                raise InputError(f"{error}; give each that you added its bounds") from None
             except Stopped as stop:
                 search.reason = stop.reason
                 search.tighten(-search.sense * math.inf if stop.infeasible else search.bound)

@@ -83,6 +83,16 @@ def test_the_users_variables_are_in_the_cube_by_their_labels(small):
     assert ((cube["pv_kw"] > 0) == (cube["has_pv"] == 1)).all()
 
 
+def test_pv_that_is_sized_first_keeps_the_constraint_too():
+    def small_and_sited(model):
+        own_model.pv_sites(model)
+        model.little = pyo.Constraint(expr=model.pv_kw <= 120)
+        model.state["head"].live["c"].fix(1)
+
+    result = rescore.solve(makers.six_bus_case(pv_sizing="normal_only"), extend=small_and_sited)
+    assert sorted(result.cube["pv_kw"].values)[-2:] == pytest.approx([0, 120], abs=0.01)
+
+
 def test_a_price_that_outweighs_a_purchase_stops_it(recovered):
     def tax(model):
         model.objective.expr += 1e9 * model.bought["b"] + 7
@@ -108,13 +118,23 @@ def squared(model):
     model.curved = pyo.Constraint(expr=model.pv_capacity["b"] ** 3 <= 1)
 
 
+def endless(model):
+    model.bonus = pyo.Var()
+    model.objective.expr += model.bonus
+
+
 def second_objective(model):
     model.other = pyo.Objective(expr=model.pv_kw)
 
 
 @pytest.mark.parametrize(
     ("extend", "cause"),
-    [(squared, "curved"), (second_objective, "2 active objectives"), (3, "extend")],
+    [
+        (squared, "curved"),
+        (second_objective, "2 active objectives"),
+        (endless, "unbounded"),
+        (3, "extend"),
+    ],
 )
 def test_what_cannot_be_solved_is_refused_with_its_cause(extend, cause):
     with pytest.raises(rescore.InputError, match=cause):
