@@ -177,7 +177,7 @@ def test_the_command(star, tmp_path, monkeypatch, capfd):
         ("--faults 0", "not from 1"),
         ("--lines 9", "4 lines that can fail"),
         ("--lines 1 --wind-mph 100", "only one of"),
-        ("--out plan.nc", "the plan itself"),
+        ("--out plan.nc", "it is an input"),
     ]:
         assert main(["stress", "plan.nc", *words.split()]) == 2
         assert message in capfd.readouterr().err

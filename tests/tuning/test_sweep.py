@@ -195,7 +195,8 @@ def test_a_killed_parent_loses_no_finished_point(tmp_path, monkeypatch, capfd, b
     ]
     script = f"""
 import os, signal, sys, psutil
-from rescore import _commands, cli
+from rescore import cli
+from rescore.cli import _commands
 
 def strike(now):
     if now.done == 2:
