@@ -12,6 +12,9 @@ from pyomo.common.gc_manager import PauseGC
 from rescore.model import Case, Extend, Extension, Objective, Plan, build, first_stage
 from rescore.solvers import Progress, Solver, Status, status_of
 
+MOST_INVENTED_KVA = 0.05
+"""A point whose losses lie further than this above their curves is no plan."""
+
 
 class Declined(Exception):
     """A special method has met a part of the model that it does not know."""
@@ -90,6 +93,10 @@ class Search:
     def require_own_resources(self) -> None:
         for resource in self.case._added:
             raise Declined(f"it does not know the resource {resource.name}")
+
+    def require_own_objective(self) -> None:
+        if self.extension and self.extension.has_cost:
+            raise Declined(f"{self.extension.name} changes the objective")
 
     @property
     def proven(self) -> bool:

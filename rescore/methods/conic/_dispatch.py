@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rescore.methods._search import Search
+from rescore.methods._search import MOST_INVENTED_KVA, Search
 from rescore.methods.conic._problem import Arrangement, Modes, Siting
 from rescore.model import NORMAL, Columns, Loads, Lossless, Switching, TwoModes, Values
 from rescore.network import find_islands
@@ -13,7 +13,6 @@ from rescore.solvers import Clock, Problem, solve_convex
 
 _LOSS_SHARE = 0.01  # Of the lowest priority: the weight that pulls the cones tight after a fault.
 _CYCLING = 1e-4  # MWh of loss for each that storage takes, so that it does not take it idly.
-_INVENTED_KVA = 0.05
 _LIMIT_S = 60.0
 
 
@@ -79,7 +78,7 @@ class Dispatcher:
         values["closes"] = values["carries"]
         if (
             case._one(Lossless)._tightens
-            and case._one(Lossless)._invented_kva(values) > _INVENTED_KVA
+            and case._one(Lossless)._invented_kva(values) > MOST_INVENTED_KVA
         ):
             return None
         shed = np.array(case.day.levels["load"]) - values["served"]

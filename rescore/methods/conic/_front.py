@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from rescore.methods._purchases import Purchases
-from rescore.methods._search import Declined, Search
+from rescore.methods._search import Search
 from rescore.methods.conic._dispatch import Dispatcher, Operation
 from rescore.methods.conic._problem import Arrangement, Siting
 from rescore.model import NORMAL, LossAndShedding, Plan, Weights, per_mwh
@@ -25,8 +25,7 @@ class ModesPlan:
 class Front:
     def __init__(self, search: Search) -> None:
         search.require_own_resources()
-        if search.extension and search.extension.has_cost:
-            raise Declined(f"{search.extension.name} changes the objective")
+        search.require_own_objective()
         # An extension's model divides by the optima of the plain case.
         self.search, self.case = search, search.prepared if search.extension else search.case
         self.clock, self.gap, self.first = search.solver.clock, search.gap, Purchases(search)

@@ -11,14 +11,13 @@ import numpy as np
 from scipy import sparse
 
 from rescore.methods._purchases import purchase_variables
-from rescore.methods._search import Search
+from rescore.methods._search import MOST_INVENTED_KVA, Search
 from rescore.methods.general._structure import Structure
 from rescore.model import Columns, Lossless, Objective, Plan, Switching, merit_order, plan_cube
 from rescore.records import Flags, Floats
 from rescore.solvers import Problem, Solution, Solver, solve_convex, solve_lazily
 
 _SECURING_S = 30.0  # To dispatch a solver's last plan, even after a time-out.
-_INVENTED_KVA = 0.05
 _LOSS_MERIT, _OFF_VOLTAGE_MERIT = 0.01, 100.0
 _CONE_ROOMS = (2e-6, 1e-4, 1e-3)  # Shares of the objective. An interior point needs some room.
 
@@ -148,7 +147,9 @@ class Whole:
     def _invented(self, x: Floats) -> list[str]:
         states = self._columns.items() if self._flow._tightens else ()
         return [
-            name for name, own in states if self._flow._invented_kva(own.read(x)) > _INVENTED_KVA
+            name
+            for name, own in states
+            if self._flow._invented_kva(own.read(x)) > MOST_INVENTED_KVA
         ]
 
     def _merit(self, *, by_source: bool) -> Floats:

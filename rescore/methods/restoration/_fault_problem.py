@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from pyomo.common.gc_manager import PauseGC
 
 from rescore.methods._purchases import purchase_variables
-from rescore.methods._search import Declined
+from rescore.methods._search import MOST_INVENTED_KVA, Declined
 from rescore.methods.restoration._relaxation import Relaxation
 from rescore.methods.restoration._rows import RowLabels
 from rescore.model import (
@@ -31,7 +31,6 @@ from rescore.solvers import Compiled, Equipment, Problem, Solution, Solver
 DECISIONS = ("live", "carries", "master", "sent")
 _PYOMO = threading.Lock()  # It is not made for threads.
 _ROUNDING = 2e-5  # pu
-_INVENTED_KVA = 0.05
 _JOINING = ("budget", "generator_limit", "tail_cost")  # They tie a fault to the others.
 
 
@@ -162,7 +161,7 @@ class FaultProblem:
         values = self.columns.read(x)
         both = np.minimum(values["storage.charge"], values["storage.discharge"])
         invented_kva = self.case._one(Lossless)._invented_kva(values)
-        return bool(both.max() <= _ROUNDING and invented_kva <= _INVENTED_KVA)
+        return bool(both.max() <= _ROUNDING and invented_kva <= MOST_INVENTED_KVA)
 
     def _label_columns(self, compiled: Compiled, state: Any, size: int) -> None:
         """The period of each switching binary and of each choice."""

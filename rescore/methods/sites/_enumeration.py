@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from rescore.methods._purchases import Purchases
-from rescore.methods._search import Declined, Search
+from rescore.methods._search import Search
 from rescore.methods.sites._plan import TIE, Restoration, SitePlan, Sites
 from rescore.methods.sites._sizing import Sizing
 from rescore.model import BASE_KVA, Fault, Plan, labels_where
@@ -24,8 +24,7 @@ Ceiling = Callable[[Sites, Fault], tuple[float, float]]
 class Enumeration:
     def __init__(self, search: Search) -> None:
         search.require_own_resources()
-        if search.extension and search.extension.has_cost:
-            raise Declined(f"{search.extension.name} changes the objective")
+        search.require_own_objective()
         self.search, self.case, self.first = search, search.case, Purchases(search)
         self.solver = replace(search.solver, one_of_many=True)
         self.sizing, self.whole_kwh = (
