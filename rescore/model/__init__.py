@@ -20,7 +20,6 @@ from rescore.model._build import (
     Days as Days,
     add_point as add_point,
     add_states as add_states,
-    add_supplies as add_supplies,
     build as build,
     compile_states as compile_states,
     first_stage as first_stage,
@@ -61,7 +60,7 @@ from rescore.model._loss_and_shedding import (
     per_mwh as per_mwh,
 )
 from rescore.model._objective import Objective as Objective, SecondGoal as SecondGoal
-from rescore.model._outage import Arc as Arc, Outage as Outage, Topology as Topology
+from rescore.model._outage import Topology as Topology
 from rescore.model._part import Fact as Fact, Part as Part
 from rescore.model._plan import BY_BUS as BY_BUS, Plan as Plan, Reading as Reading, Values as Values
 from rescore.model._reading import Columns as Columns
@@ -93,9 +92,6 @@ from rescore.model._writing import plan_cube as plan_cube
 from rescore.model._yearly_cost import YearlyCost as YearlyCost
 from rescore.model.flow._branch_flow import (
     Lossless,
-    add_line_ratings as add_line_ratings,
-    demand_pu as demand_pu,
-    impedance_pu as impedance_pu,
 )
 from rescore.model.flow._cones import ConicLosses, add_rating_cones as add_rating_cones
 from rescore.model.flow._losses import PiecewiseLosses
@@ -113,7 +109,6 @@ from rescore.model.switching._sequence import (
     done_by as done_by,
 )
 from rescore.model.switching._switching import DynamicSwitching, Switching
-from rescore.model.switching._topology import add_reconfiguration as add_reconfiguration
 from rescore.model.switching._two_modes import TwoModes as TwoModes
 
 __all__ = [

@@ -92,13 +92,13 @@ def _add_state(state: State) -> None:
 def add_point(point: OperatingPoint) -> OperatingPoint:
     """Every resource's supply, the power flow, and the point's cost."""
     stop_if_overtime()
-    add_supplies(point)
+    _add_supplies(point)
     point.state.case._one(Lossless)._add(point)
     point.state.case._one(Objective)._price(point)
     return point
 
 
-def add_supplies(point: OperatingPoint) -> None:
+def _add_supplies(point: OperatingPoint) -> None:
     """Added resources come first, so that a study's own can count on what they draw."""
     for resource in sorted(point.state.case._all(Resource), key=lambda each: not each.name):
         if not resource.name:

@@ -34,8 +34,6 @@ class Supply:
     q_total: float = math.inf
     p_drawn: Mapping[str, float] = field(default_factory=dict)
     """The most that it can take from the feeder."""
-    kvar_per_kw: Mapping[str, float] = field(default_factory=dict)
-    """Where it is given, q is within ± this × p."""
     cost_per_h: Any = 0
 
     def _bounded(self) -> "Supply":

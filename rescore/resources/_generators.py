@@ -88,7 +88,6 @@ class Generators(Resource):
         if self.ratings == "circle":
             for bus in units:
                 sides[bus] += [(0, sign, math.sin(angle[bus])) for sign in (1, -1)]
-        ratios = {}
         if self.ratings == "cone":
             ratios = {bus: kvar_per_kw(unit.power_factor) for bus, unit in units.items()}
             add_power_factor_range(dg, ratios)
@@ -102,7 +101,7 @@ class Generators(Resource):
             return a * dg.p[bus] + b * dg.q[bus] <= reach * rating[bus] * running[bus]
 
         p_max = {bus: self._rated_kw(unit) / BASE_KVA for bus, unit in units.items()}
-        return Supply(dg.p, dg.q, p_max, q_max, kvar_per_kw=ratios)
+        return Supply(dg.p, dg.q, p_max, q_max)
 
     def _leading_sites(self) -> list[str]:
         return [unit.bus for unit in self._units]

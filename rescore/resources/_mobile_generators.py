@@ -54,7 +54,6 @@ class MobileGenerators(MobileUnits):
         mobile = point.block.mobile = pyo.Block()
         mobile.p = pyo.Var(list(connected), within=pyo.NonNegativeReals)
         mobile.q = pyo.Var(list(connected))
-        ratios = {} if shape == "box" else dict.fromkeys(connected, ratio)
         if shape == "box":
             mobile.q.setlb(0)
 
@@ -62,7 +61,7 @@ class MobileGenerators(MobileUnits):
             def mobile_kvar(_: Any, bus: str) -> Any:
                 return mobile.q[bus] <= ratio * unit * connected[bus]
         else:
-            add_power_factor_range(mobile, ratios)
+            add_power_factor_range(mobile, dict.fromkeys(connected, ratio))
 
         @mobile.Constraint(list(connected), doc="(34); hardening (30)")
         def mobile_rating(_: Any, bus: str) -> Any:
@@ -70,7 +69,7 @@ class MobileGenerators(MobileUnits):
 
         fleet = unit * self._fleet_size
         p_max, q_max = dict.fromkeys(connected, fleet), dict.fromkeys(connected, ratio * fleet)
-        return Supply(mobile.p, mobile.q, p_max, q_max, fleet, ratio * fleet, kvar_per_kw=ratios)
+        return Supply(mobile.p, mobile.q, p_max, q_max, fleet, ratio * fleet)
 
     def _leading_sites(self) -> list[str]:
         routes = self._routes if self._can_lead and self._fleet_size else ()

@@ -128,10 +128,8 @@ class PvSizing(Inverters):
         taken_kw += len(case.feeder.substations) * case._substation_rating_kva
         most = taken_kw / BASE_KVA + sum(sum(s.p_drawn.values()) for s in point._supplies.values())
         plants, ratio = schedule[key], kvar_per_kw(self.pv_power_factor)
-        p_max, q_max, ratios = (
-            dict.fromkeys(self.pv_buses, k) for k in (most, ratio * most, ratio)
-        )
-        return Supply(plants.p, plants.q, p_max, q_max, most, ratio * most, kvar_per_kw=ratios)
+        p_max, q_max = (dict.fromkeys(self.pv_buses, k) for k in (most, ratio * most))
+        return Supply(plants.p, plants.q, p_max, q_max, most, ratio * most)
 
     def link(self, state: State) -> None:
         """(13) implies this bound. Stated, it also holds in a relaxation without sunny points."""

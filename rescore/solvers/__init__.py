@@ -5,7 +5,6 @@ from rescore.solvers._clock import Clock as Clock
 from rescore.solvers._cluster import Cluster as Cluster, connected as connected, cores as cores
 from rescore.solvers._counting import solve_by_count as solve_by_count
 from rescore.solvers._first_stage import FirstStage as FirstStage
-from rescore.solvers._implied import Implied as Implied
 from rescore.solvers._job import SolverError as SolverError, Unbounded as Unbounded
 from rescore.solvers._lazy import solve_lazily as solve_lazily
 from rescore.solvers._outcome import (

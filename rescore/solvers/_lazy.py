@@ -7,7 +7,6 @@ from dataclasses import replace
 import numpy as np
 
 from rescore.records import Floats
-from rescore.solvers._implied import Implied
 from rescore.solvers._job import Unbounded
 from rescore.solvers._problem import TOLERANCE, Problem
 from rescore.solvers._solver import Solution, Solver
@@ -26,18 +25,16 @@ def solve_lazily(
     start: Floats | None = None,
     round_s: float = math.inf,
     watch: Callable[[Solution], None] = lambda _: None,
-    implied: Implied | None = None,
     merge: Callable[[Problem, set[int], int], Problem] | None = None,
 ) -> Solution:
     """A point that suits all of `problem`, and a bound that holds for all of it.
 
     Each round solves a relaxation, without the `inactive` groups, for at most `round_s`. A linear
     program then tries its integers on every row. Groups that spoil them leave `inactive` for good.
-    `watch` is given what holds for all of `problem` so far. Each round has the `implied` rows too.
+    `watch` is given what holds for all of `problem` so far.
     `merge` adds the inactive groups up into so many bands, where it would lose much to drop them.
     """
     best, at_once, bands = Solution(), _FIRST_AT_ONCE, 1
-    solve = implied.solve if implied else Solver.solve
     if start is not None and problem.admits(start):
         best = Solution(start, problem.value(start))
 
@@ -48,8 +45,7 @@ def solve_lazily(
         watch(best)
         left_out = inactive & set(problem.group.tolist())
         try:
-            relaxed = solve(
-                solver.within(round_s),
+            relaxed = solver.within(round_s).solve(
                 merge(problem, left_out, bands)
                 if merge and left_out
                 else problem.without(inactive),

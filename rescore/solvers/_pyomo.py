@@ -66,10 +66,6 @@ class Compiled:
                 x[self._column[id(variable)]] = value
         return x
 
-    def beside(self, block: Any) -> Problem:
-        """The rows of a block outside the model, over these columns and then its own."""
-        return _joined([_standard_form(block)], self.variables).problem
-
     def load(self, x: Floats) -> None:
         """Write a solution into the model's variables."""
         cleaned = self.problem.rounded(x).tolist()
@@ -96,7 +92,7 @@ def compile_model(model: Any, parts: Sequence[Any] = (), wanted: Sequence[Any] =
         if len(form.objectives) != 1:
             count = len(form.objectives)
             raise InputError(f"the model has {count} active objectives; it needs one")
-        compiled = _joined([form, *map(_standard_form, parts)], last=wanted)
+        compiled = _joined([form, *map(_standard_form, parts)], wanted)
     if not rows:
         return compiled
     cones = np.array([list(map(compiled.position, identify_variables(row.body))) for row in rows])
@@ -128,9 +124,9 @@ def _standard_form(block: Any) -> Any:
         ) from None
 
 
-def _joined(forms: list[Any], known: Sequence[Any] = (), last: Sequence[Any] = ()) -> Compiled:
-    """The first has the objective, if any has. The `known` variables are the first columns."""
-    every = chain(known, *(form.columns for form in forms), last)
+def _joined(forms: Sequence[Any], last: Sequence[Any]) -> Compiled:
+    """The first has the objective, if any has. The `last` variables get columns in any case."""
+    every = chain(*(form.columns for form in forms), last)
     variables = list({id(each): each for each in every}.values())
     column, first = {id(each): k for k, each in enumerate(variables)}, forms[0]
 

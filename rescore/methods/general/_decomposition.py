@@ -17,14 +17,13 @@ import numpy as np
 
 from rescore.methods.general._first_plan import first_inactive, first_plan
 from rescore.methods.general._neighbourhoods import improve_by_districts
-from rescore.methods.general._routing import Routes, may_have_routes
 from rescore.methods.general._structure import peak_point
 from rescore.methods.general._whole import Whole
 from rescore.model import NORMAL
 from rescore.records import Flags, Floats
 from rescore.solvers import ANY_GAP, Problem, Solution, Solver, Unbounded, forced_binaries
 
-_FIRST_NODES, _NODES_BEFORE_ROUTES, _GROWTH = 2000, 200, 5
+_FIRST_NODES, _GROWTH = 2000, 5
 _DISTRICTS = 30  # Tried in the first round, where a state is not settled.
 _MOST_ROUNDS = 3  # Of bounds apart, before the states are solved together.
 
@@ -37,20 +36,19 @@ def solver_gap(whole: Whole) -> float:
     return whole.search.gap / (2 if len(whole.problem.cones) else 1)
 
 
-def decompose(whole: Whole, reserve_s: float) -> bool:
-    """Leave `reserve_s` for the ties, provided that there is a plan. False if they stay apart."""
+def decompose(whole: Whole, reserve_s: float) -> None:
+    """Leave `reserve_s` for the ties, provided that there is a plan."""
     whole.inactive, all_time = first_inactive(whole), whole.solver
     if (cautious := first_plan(whole)) is None:
-        return False
+        return
     method = _Decomposition(whole, cautious)
     if whole.x is not None:
         whole.solver = all_time.within(all_time.clock.left_s - reserve_s)
     method.bound_first_stage()
-    if method.solve_each_state() and not method.proven_by_routes:
+    if method.solve_each_state():
         method.solve_each_with_first_stage()
         method.solve_together()
     whole.solver = all_time
-    return not method.proven_by_routes
 
 
 class _Decomposition:
@@ -59,7 +57,6 @@ class _Decomposition:
         self.gap, self.round = whole.search.gap / 4, 0  # The rest of the gap is the first stage's.
         self.cautious = cautious
         """A point whose first stage is held, so that the states are independent."""
-        self.routes: dict[str, Routes] = {}
         structure, problem = whole.structure, whole.problem
         self.first_share, gain = whole.first_share, problem.gain * ~whole.risky
         shares = {name: gain * structure.columns([name]) for name in structure.states}
@@ -68,10 +65,6 @@ class _Decomposition:
         """What is proven of each share."""
         self._ideal, self._pairs = dict(self.most), list[_Cut]()
         self._inactive_if_cautious = structure.all_points_but(lambda state: [peak_point(state)])
-
-    @property
-    def proven_by_routes(self) -> bool:
-        return bool(self.routes) and self.search.proven
 
     def bound_first_stage(self) -> None:
         """The most that normal operation and any one fault allow it."""
@@ -90,17 +83,10 @@ class _Decomposition:
     def solve_each_state(self) -> bool:
         """Plans and bounds, in ever longer rounds. True once every state's bound is settled."""
         unplanned, unbounded = list(self.shares), list(self.shares)
-        many = any(may_have_routes(self.whole, name) for name in self.shares)
-        nodes = _NODES_BEFORE_ROUTES if many else _FIRST_NODES
-        while unbounded or (self.routes and unplanned):
-            if self.whole.solver.clock.expired or self.search.infeasible or self.proven_by_routes:
-                break
+        nodes = _FIRST_NODES
+        while unbounded and not (self.whole.solver.clock.expired or self.search.infeasible):
             unplanned = self._restore(unplanned, nodes)
-            if not self.round:
-                self._unfold(unplanned)
-                nodes = _FIRST_NODES
-            if not self.proven_by_routes:
-                unbounded = self._bound(unbounded, nodes)
+            unbounded = self._bound(unbounded, nodes)
             self.round, nodes = self.round + 1, _GROWTH * nodes
         return not unbounded and not self.search.infeasible
 
@@ -169,19 +155,6 @@ class _Decomposition:
         problem = self.whole.problem
         self.whole.tighten(self._master_bound(problem.gain) + problem.offset)
 
-    def _unfold(self, names: list[str]) -> None:
-        """From now on these are solved by routes, and given the gap that PV cannot use."""
-        whole = self.whole
-        for name in names:
-            narrow = _cut(whole.problem, [(self.first_share, whole.ceiling)])
-            if not whole.solver.clock.expired and (routes := Routes.of(whole, name, narrow)):
-                self.routes[name] = routes
-        if self.routes and whole.x is not None:
-            gained, gap = float(self.first_share @ whole.x), 0.9 * self.search.gap
-            spare = gap * abs(whole.value) - 2 * (whole.ceiling - gained)
-            shed = max(gained - whole.value, 1e-3)
-            self.gap = float(np.clip(spare / shed, self.gap, max(self.gap, gap)))
-
     def _for_its_share(self, problem: Problem, name: str) -> Problem:
         """This state alone. Its objective is what it falls short by, where that has a measure."""
         offset = -self._ideal[name] if math.isfinite(self._ideal[name]) else 0.0
@@ -198,8 +171,6 @@ class _Decomposition:
     def _solve(
         self, name: str, solver: Solver, alone: Problem, inactive: set[int], **options: Any
     ) -> Solution:
-        if routes := self.routes.get(name):
-            inactive, options["implied"] = routes.inactive, routes.rows
         return self.whole.solve(alone, solver, inactive=inactive, **self._gaps(name), **options)
 
     def _restore(self, names: list[str], nodes: float) -> list[str]:

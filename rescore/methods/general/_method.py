@@ -19,8 +19,8 @@ from rescore.solvers import Solution
 _FINISH_SHARE, _FINISH_S = 0.15, 30.0
 
 
-def _solve(search: Search, explore: Callable[[Whole, float], bool]) -> None:
-    """`explore` leaves so many seconds, and says whether the states can be solved together."""
+def _solve(search: Search, explore: Callable[[Whole, float], None]) -> None:
+    """`explore` leaves so many seconds for the ties, once it has a plan."""
     reserve_s = min(_FINISH_SHARE * search.solver.clock.left_s, _FINISH_S)
     model, flow = search.whole_model(), search.prepared._one(Lossless)
     while True:
@@ -30,7 +30,7 @@ def _solve(search: Search, explore: Callable[[Whole, float], bool]) -> None:
             search.tighten(-search.sense * math.inf)
             return
         _start_from(whole)
-        together = explore(whole, reserve_s)
+        explore(whole, reserve_s)
         if search.proven or search.solver.clock.expired:
             break
         # To waste power has paid, so the binaries that forbid it are needed after all.
@@ -38,12 +38,12 @@ def _solve(search: Search, explore: Callable[[Whole, float], bool]) -> None:
         if not any([flow._forbid_invented(state) for state in states]):  # noqa: C419
             break
     if whole.x is not None:
-        break_ties(whole, together and search.proven)
+        break_ties(whole)
         terms = {name: whole.structure.compiled.linear(each) for name, each in model._terms.items()}
         search.notes["terms"] = {n: float(row @ whole.x + rest) for n, (row, rest) in terms.items()}
 
 
-def _in_one_piece(whole: Whole, reserve_s: float) -> bool:
+def _in_one_piece(whole: Whole, reserve_s: float) -> None:
     search, pending, follow = whole.search, [reserve_s], whole.follower()
     solver = search.solver.within(math.inf)
     search.begin("the whole model")
@@ -58,7 +58,6 @@ def _in_one_piece(whole: Whole, reserve_s: float) -> bool:
     whole.tighten(found.bound)
     if whole.x is not None:
         whole.complete(whole.x)
-    return True
 
 
 def _start_from(whole: Whole) -> None:

@@ -12,9 +12,9 @@ from rescore.solvers import Problem, Solution, Solver
 _TIE_NODES, _TIE_S = 2000, 10.0
 
 
-def break_ties(whole: Whole, together: bool) -> None:
-    """Unless the states can be solved `together`, each keeps its live buses."""
-    ties = _Ties(whole, together)
+def break_ties(whole: Whole) -> None:
+    """Where the gap is still open, the states are too hard together, and keep their live buses."""
+    ties = _Ties(whole, together=whole.search.proven)
     ties.pursue_second_goal()
     if not whole.search.hasty:
         ties.buy_fewest()

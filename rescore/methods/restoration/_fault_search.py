@@ -3,12 +3,10 @@
 Twelve copies of a switching problem are too much for an open solver, but the choice of live buses
 alone is not. A step solves a relaxation for them, which gives a bound, and then seeks switching
 that serves them at every point. If there is none, cuts and more detail rule those buses out.
-Where many arrangements feed the same buses, it takes turns with the search by trees.
 """
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from typing import TypeVar
 
 import numpy as np
@@ -19,9 +17,7 @@ from rescore.methods.restoration._dispatch import FaultPlan, Unphysical, dispatc
 from rescore.methods.restoration._fault_problem import FaultProblem
 from rescore.methods.restoration._planning import Planner
 from rescore.methods.restoration._relaxation import Relaxation, last_periods, own_first, phases
-from rescore.methods.restoration.trees._method import ByTrees
-from rescore.methods.restoration.trees._trees import find_trees
-from rescore.model import Case, Fault, Switching
+from rescore.model import Case, Fault
 from rescore.records import Floats
 from rescore.resources import NewGenerators
 from rescore.solvers import ANY_GAP, Equipment, Problem, Recourse, Solver, covers
@@ -29,10 +25,6 @@ from rescore.solvers import ANY_GAP, Equipment, Problem, Recourse, Solver, cover
 _PATIENCE_NODES = 1000  # For a search that may come to nothing. It doubles when that happens.
 _FEW_PERIODS = 4  # So many can be switched anew in one small problem.
 _MOST_VERDICTS = 5
-# Trees have so many rounds, and then so many for each step of the relaxation: where ampacities
-# bind, and elsewhere.
-_MOST_TURNS, _EVEN_TURNS = (1500, 400), (250, 100)
-_TREES_PER_FAMILY = 4  # With fewer, the choice is of live buses, which the relaxation makes sooner.
 _Out = TypeVar("_Out")
 
 
@@ -43,9 +35,6 @@ class FaultSearch(Recourse[FaultPlan]):
         self._built: FaultProblem | None = None
         self._relaxation, self._patience = Relaxation.least(case), _PATIENCE_NODES
         self._tried_all_day: set[Equipment] = set()
-        self._by_trees: ByTrees | None = None
-        self._turns, self._relaxed = _EVEN_TURNS, 0
-        """The share of the search by trees, and the steps taken in its place."""
         self._cuts: list[Cut] = []
         self._undecided: dict[Equipment, tuple[Floats, int]] = {}
         """Live buses that are neither served nor ruled out yet, and the rung that timed out."""
@@ -84,8 +73,6 @@ class FaultSearch(Recourse[FaultPlan]):
     def simplified(self, solver: Solver, equipment: Equipment, plan: FaultPlan) -> FaultPlan:
         if not (plan.values["operated"].any() or plan.values["sent"].any()):
             return plan  # And its model need not be built.
-        if by_trees := self._by_trees:
-            plan = self._physically(partial(by_trees.simplified, solver, equipment, plan)) or plan
         return self._physically(lambda: self._planner(solver, equipment).simplifying(plan)) or plan
 
     def _physically(self, work: Callable[[], _Out]) -> _Out | None:
@@ -95,22 +82,10 @@ class FaultSearch(Recourse[FaultPlan]):
         except Unphysical:
             if self.strict:
                 return None
-            self.strict, self._by_trees = True, None
+            self.strict = True
             return self._physically(work)
 
     def _step(self, solver: Solver, equipment: Equipment, gap: float) -> bool:
-        trees = self._by_trees if self._by_trees and self._by_trees.suits(equipment) else None
-        if trees is None:
-            return self._relax(solver, equipment, gap)
-        first, lead = self._turns
-        if trees.rounds.get(equipment, 0) < first + lead * self._relaxed:
-            trees.improve(solver, equipment, gap)
-        else:
-            self._relaxed += 1
-            self._relax(solver.branching(self._relaxed * _PATIENCE_NODES), equipment, gap)
-        return True
-
-    def _relax(self, solver: Solver, equipment: Equipment, gap: float) -> bool:
         if undecided := self._undecided.pop(equipment, None):
             return self._decide(solver, equipment, gap, *undecided)
         built, held, relaxation = self.built, self.best(equipment), self._relaxation
@@ -136,7 +111,7 @@ class FaultSearch(Recourse[FaultPlan]):
             # With all the step's time: it is tried once, and a hard fault may get no other plan.
             steady = replace(self._planner(solver, equipment), solver=solver)
             self._offered(steady.all_day(gap, shifting=False))
-            if not (self._turns_to_trees(equipment, can_shift) or can_shift):
+            if not can_shift:
                 # The peak holds down every period before it, so these are enough.
                 (peak,), day = relaxation.whole, self.case.day
                 late = [(t, c) for t, c in day.points if t >= peak and c in relaxation.scenarios]
@@ -154,20 +129,6 @@ class FaultSearch(Recourse[FaultPlan]):
         if near is not None:
             self._learn_from(solver, equipment, gap, near)
         return self._decide(solver, equipment, gap, x, 0)
-
-    def _turns_to_trees(self, equipment: Equipment, can_shift: bool) -> bool:
-        outage = self.case._one(Switching)._outage(self.fault)
-        if (
-            self._by_trees is None
-            and (outage.rating or can_shift)
-            and not (self.strict or self.case._added)
-        ):
-            trees = find_trees(self.case, outage)
-            swaps = trees and can_shift and len(trees) >= _TREES_PER_FAMILY * len(trees.families)
-            if trees and (trees.overloaded or swaps):
-                self._turns = _MOST_TURNS if trees.overloaded else _EVEN_TURNS
-                self._by_trees = ByTrees(self.built, outage, trees, self)
-        return bool(self._by_trees and self._by_trees.suits(equipment))
 
     def _decide(
         self, solver: Solver, equipment: Equipment, gap: float, x: Floats, first_rung: int
