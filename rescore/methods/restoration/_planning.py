@@ -1,7 +1,8 @@
 """Ways to a plan for one fault. Each restricts the search, so none gives a bound."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -59,7 +60,10 @@ class Planner:
         else:
             problem = problem.capping(fault.marks("sent", "shift.up", "shift.down"), 0)
             relaxations = [Relaxation.peaks(fault.case)]
-        return self._first_plan(problem, [*relaxations, self.relaxation.unsummed()], phase, gap=gap)
+        # Switching that just fails often holds if some loads wait, which is far sooner found out.
+        mend = partial(self.delaying, gap=gap) if shifting else None
+        relaxations.append(self.relaxation.unsummed())
+        return self._first_plan(problem, relaxations, phase, mend, gap=gap)
 
     def reswitching(self, x: Floats, periods: Collection[int]) -> FaultPlan | None:
         """The live buses of `x`, and its switching in all but these periods."""
@@ -109,13 +113,18 @@ class Planner:
         )
 
     def _first_plan(
-        self, problem: Problem, relaxations: list[Relaxation], phase: Indices | None, **gaps: Any
+        self,
+        problem: Problem,
+        relaxations: list[Relaxation],
+        phase: Indices | None,
+        mend: Callable[[Floats], FaultPlan | None] | None = None,
+        **gaps: Any,
     ) -> FaultPlan | None:
         """From the first of these relaxations whose solution holds at every point."""
         for relaxation in dict.fromkeys(relaxations):
             if (x := self.fault.solve(self.solver, problem, relaxation, phase, **gaps).x) is None:
                 return None
-            if plan := self.following(x):
+            if plan := self.following(x) or (mend(x) if mend else None):
                 return plan
         return None
 
