@@ -20,7 +20,7 @@ from rescore.studies._catalogue import BUNDLED
 
 PAPERS_S = {
     "hosting/ieee33-I": 19,
-    "hosting/zhang118-I": 110_000,
+    "hosting/zhang118-I-thirteen": 110_000,
     "siting/ieee37": 312,
     "siting/ieee123": 1584,
 }

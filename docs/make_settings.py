@@ -6,7 +6,7 @@ from pathlib import Path
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
-from rescore.model._case import Fault, Generator, Margins
+from rescore.model._records import Fault, Generator, Margins
 from rescore.network._source import FeederFile
 from rescore.records._records import choices_of, range_of, unit_of
 from rescore.resources._generators import Candidate

@@ -1,7 +1,7 @@
 """Compare this tree with the recorded answers: each model's size by name, and its optimum.
 
 Without arguments it builds and solves every case, which takes about an hour. The exit code is 1
-if anything differs.
+if anything differs. An entry's `settings` give its case the inputs that it was recorded with.
 """
 
 import argparse
@@ -115,7 +115,7 @@ def main(words=None):
     add("--models-only", action="store_true", help="build the models, and solve nothing")
     add("--record", action="store_true", help="write these cases' answers anew")
     arguments = parser.parse_args(words)
-    every = dict.fromkeys([*SEEDED, *rescore.list_cases(), *RECORD])
+    every = dict.fromkeys([*RECORD, *(rescore.list_cases() if arguments.record else ())])
     names = [name for name in every if name.startswith(tuple(arguments.cases))]
     names = [name for name in names if not (arguments.models_only and name in SEEDED)]
     if not names:
@@ -127,13 +127,12 @@ def main(words=None):
             write(RECORD)
             print(f"{name}: recorded", flush=True)
             continue
-        found = ["it is not in the record"]
-        if recorded := RECORD.get(name):
-            case = case_of(name, recorded.get("settings"))
-            found = [] if name in SEEDED else size_differences(recorded, rescore.build_model(case))
-            if not arguments.models_only:
-                result = rescore.solve(case, time_limit=arguments.time_limit)
-                found += answer_differences(recorded, result)
+        recorded = RECORD[name]
+        case = case_of(name, recorded.get("settings"))
+        found = [] if name in SEEDED else size_differences(recorded, rescore.build_model(case))
+        if not arguments.models_only:
+            result = rescore.solve(case, time_limit=arguments.time_limit)
+            found += answer_differences(recorded, result)
         differing += bool(found)
         print(f"{name}: {'DIFFERS' if found else 'as recorded'}", *found, sep="\n  ", flush=True)
     return int(differing > 0)

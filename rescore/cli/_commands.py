@@ -200,7 +200,11 @@ def reproduce(arguments: argparse.Namespace) -> int:
         print(f"rescore: {str(stop) or 'stopped'}", file=sys.stderr)
         print(f"The same command goes on from the results in {out}.", file=sys.stderr)
         return 1
-    facts = {"tally": found.tally.to_dict("index"), "origins": found.runs["origin"].to_dict()}
+    facts = {
+        "tally": found.tally.to_dict("index"),
+        "by_evidence": found.by_evidence.to_dict("index"),
+        "origins": found.runs["origin"].to_dict(),
+    }
     _show(arguments, f"{found!r}\nOpen {out / 'report.html'}", facts)
     return 0
 

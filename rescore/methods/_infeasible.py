@@ -7,7 +7,7 @@ import numpy as np
 
 from rescore.common import Overtime, building_until
 from rescore.methods.general._structure import Structure, peak_point
-from rescore.model import BASE_KVA, NORMAL, Case, Days, Lossless, build
+from rescore.model import BASE_KVA, NORMAL, Case, Days, Switching, build
 from rescore.solvers import Solver, solve_lazily
 
 _RATINGS = {
@@ -34,13 +34,12 @@ def explain_infeasible(case: Case, solver: Solver, days: Days | None = None) -> 
 
 def _worst_breach(case: Case, solver: Solver, days: Days | None) -> str:
     # Wide limits give wide big-M terms. The true ones return as rows, which can be softened.
-    model = build(
-        case.replace(min_voltage_pu=0.5, max_voltage_pu=1.5, **case._one(Lossless)._softenable()),
-        days,
-    )
-    for state in model.state.values():
+    wide = {key: value for part in case._parts for key, value in part._softenable().items()}
+    model = build(case.replace(min_voltage_pu=0.5, max_voltage_pu=1.5, **wide), days)
+    mode = case._one(Switching)._in_state
+    for name, state in model.state.items():
         for point in state.point.values():
-            _add_voltage_limits(point, case)
+            _add_voltage_limits(point, mode(name))
     structure = Structure(model)
     kinds = np.array([row.parent_component().local_name for row in structure.compiled.constraints])
 
@@ -68,7 +67,9 @@ def _worst_breach(case: Case, solver: Solver, days: Days | None) -> str:
             place = "normal operation" if state == NORMAL else f"fault {state}"
             if point:
                 place += f", period {point[0]}, scenario {point[1]}"
-            breach = _describe(case, structure.compiled.constraints[worst], slack.max())
+            breach = _describe(
+                case, mode(state), structure.compiled.constraints[worst], slack.max()
+            )
             return f"{place}: at best, {breach}"
     return NO_SINGLE_LIMIT
 
@@ -80,14 +81,15 @@ def _add_voltage_limits(point: Any, case: Case) -> None:
         return sign * point.v[bus] <= sign * limit**2
 
 
-def _describe(case: Case, constraint: Any, slack: float) -> str:
+def _describe(case: Case, mode: Case, constraint: Any, slack: float) -> str:
     kind, index = constraint.parent_component().local_name, constraint.index()
     if kind in _RATINGS:
         return f"{_RATINGS[kind].format(index[0])} by {BASE_KVA * slack:,.1f} kVA"
     if kind == "voltage_limit":
         bus, sign = index
         key, side = ("max_voltage_pu", "above") if sign > 0 else ("min_voltage_pu", "below")
-        limit = getattr(case, key)
+        limit = getattr(mode, key)
+        key = key if limit == getattr(case, key) else f"normal_{key}"
         voltage = math.sqrt(limit**2 + sign * slack)
         return (
             f"the voltage at bus {bus} is {voltage:.4f} pu, "

@@ -28,9 +28,6 @@ from rescore.model._case import (
     FORMAT_VERSION as FORMAT_VERSION,
     NORMAL as NORMAL,
     Case as Case,
-    Fault as Fault,
-    Generator as Generator,
-    Margins as Margins,
     substation_warning as substation_warning,
 )
 from rescore.model._cube import (
@@ -53,6 +50,7 @@ from rescore.model._cube import (
     unaided_kwh as unaided_kwh,
 )
 from rescore.model._extension import Extend as Extend, Extension as Extension, name_of as name_of
+from rescore.model._inheritance import NOTES as NOTES, inherited as inherited
 from rescore.model._loads import Loads as Loads, PartialShedding
 from rescore.model._loss_and_shedding import (
     LossAndShedding as LossAndShedding,
@@ -64,6 +62,7 @@ from rescore.model._outage import Topology as Topology
 from rescore.model._part import Fact as Fact, Part as Part
 from rescore.model._plan import BY_BUS as BY_BUS, Plan as Plan, Reading as Reading, Values as Values
 from rescore.model._reading import Columns as Columns
+from rescore.model._records import Fault as Fault, Generator as Generator, Margins as Margins
 from rescore.model._resource import (
     KINDS as KINDS,
     Amounts as Amounts,
@@ -93,6 +92,7 @@ from rescore.model._yearly_cost import YearlyCost as YearlyCost
 from rescore.model.flow._branch_flow import (
     Lossless,
 )
+from rescore.model.flow._check import voltage_limits_pu as voltage_limits_pu
 from rescore.model.flow._cones import ConicLosses, add_rating_cones as add_rating_cones
 from rescore.model.flow._losses import PiecewiseLosses
 from rescore.model.flow._regulators import Regulated as Regulated

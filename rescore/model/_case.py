@@ -4,6 +4,7 @@ import json
 import math
 from collections.abc import Iterable, Mapping
 from functools import cached_property
+from itertools import chain
 from pathlib import Path
 from typing import Any, ClassVar, Self, TypeVar, cast
 
@@ -14,6 +15,8 @@ from pydantic import Field, field_validator, model_validator
 from pydantic.fields import FieldInfo
 
 from rescore.common import InputError, about, require_known, require_unique
+from rescore.model._inheritance import NOTES, inherited
+from rescore.model._records import Fault, Generator, Margins
 from rescore.network import Feeder, load_feeder, power_flow, reached_buses
 from rescore.records import Record, Table, setting
 from rescore.scenarios import ScenarioSet
@@ -27,43 +30,6 @@ _Part = TypeVar("_Part")
 _ORIGINS = ("published", "inferred", "calibrated", "assumed")
 _MOST_LISTED = 15
 _MOST_FAULTS, _MOST_FAULT_POINTS = 1_000, 50_000
-
-
-class Fault(Record):
-    """Lines lost together, from midnight to the end of the day."""
-
-    name: str = Field(min_length=1, description="Its label in results.")
-    lines: tuple[str, ...] = Field(description="The lines out of service.")
-    masters: tuple[str, ...] | None = setting(
-        None, "Buses whose generators each hold an island. Left out, the model chooses."
-    )
-    weight: float = setting(1.0, "Probability relative to the other faults.", gt=0)
-
-
-class Generator(Record):
-    """An existing dispatchable generator."""
-
-    bus: str = Field(description="Where it is connected.")
-    kva: float = setting(..., "Apparent power rating.", "kVA", gt=0)
-    power_factor: float = setting(0.8, "Lowest power factor, leading or lagging.", ge=0.1, le=1)
-
-
-class Margins(Record):
-    """What the model keeps clear of each limit, for the errors of its linear power flow."""
-
-    low_voltage_pu: float = setting(0.0, "Above the lowest voltage.", "pu", ge=0, le=0.5)
-    spare_normal: bool = setting(
-        False, "That margin asks no bus for more than the feeder gives it unaided, at the peak."
-    )
-    high_voltage_pu: float = setting(0.0, "Below the highest.", "pu", ge=0, le=0.5)
-    ampacity: float = setting(0.0, "Share of each line's ampacity.", ge=0, le=0.9)
-    generator: float = setting(
-        0.0, "Share of each generator's rating, after a fault.", ge=0, le=0.9
-    )
-    substation: float = setting(0.0, "Share of each substation's rating.", ge=0, le=0.9)
-    max_current_a: float | None = setting(
-        None, "A cap on every line, since the errors grow with the square of the flow.", "A", gt=0
-    )
 
 
 class Case(Record):
@@ -113,6 +79,11 @@ class Case(Record):
     provenance: Table[str] = setting(
         {}, "By key: `published`, `inferred`, `calibrated` or `assumed`, then a colon and why."
     )
+    fitted_with: Table[tuple[str, ...]] = setting(
+        {},
+        "By key: the settings that its value was chosen with. A copy that changes one of them, "
+        "and not the key, has the key's default.",
+    )
 
     @field_validator("feeder", mode="before")
     @classmethod
@@ -151,6 +122,8 @@ class Case(Record):
     @model_validator(mode="after")
     def _provenance_is_marked(self) -> Self:
         require_known("key in provenance", self.provenance, type(self).model_fields)
+        named = [*self.fitted_with, *chain(*self.fitted_with.values())]
+        require_known("key in fitted_with", named, type(self).model_fields)
         require_known("origin", (note.split(":")[0] for note in self.provenance.values()), _ORIGINS)
         return self
 
@@ -182,9 +155,9 @@ class Case(Record):
                 each._parse(dict(each) | changed, name) if each.name == name else each
                 for each in changes.get("resources", self._added)
             ]
-        kept = {key: note for key, note in self.provenance.items() if key not in changes}
-        new = self._parse(current | {"provenance": kept} | changes)
-        if "_reduced" in vars(self) and not changes.keys() & self._YEAR_KEYS:
+        kept = inherited(current, changes)
+        new = self._parse(kept | changes)
+        if "_reduced" in vars(self) and not {*changes, *current.keys() - kept} & self._YEAR_KEYS:
             return self._with_year(new)
         return new
 
@@ -392,7 +365,8 @@ class Case(Record):
 
     @property
     def _unstored(self) -> set[str]:
-        return self._left_out | (set() if self._added else {"resources"})
+        empty = (key for key in ("resources", "fitted_with") if not getattr(self, key, ()))
+        return self._left_out | set(empty)
 
     def _settings(self, exclude: set[str], **options: Any) -> dict[str, Any]:
         """As plain data, to tell cases apart. Lengths of lines count where they set a price."""
@@ -403,7 +377,7 @@ class Case(Record):
 
     def _differences(self, other: "Case") -> list[str]:
         """The keys that differ, but for those that only describe. The profiles count by content."""
-        ours, theirs = (each._settings(exclude={"title", "provenance"}) for each in (self, other))
+        ours, theirs = (each._settings(exclude={"title", *NOTES}) for each in (self, other))
         changed = [key for key in ours | theirs if ours.get(key) != theirs.get(key)]
         one, two = self.day.to_frame(), other.day.to_frame()
         # Clustering may differ between machines in the last digits.

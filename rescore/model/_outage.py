@@ -9,7 +9,8 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from rescore.model._case import Case, Margins
+from rescore.model._case import Case
+from rescore.model._records import Margins
 from rescore.model._supply import BASE_KVA
 from rescore.network import Feeder, Line, find_islands, graph_of
 from rescore.records import Floats

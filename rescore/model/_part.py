@@ -64,6 +64,10 @@ class Part(Record):
         """The changes that give the case as the model and the check see it."""
         return {}
 
+    def _softenable(self) -> dict[str, Any]:
+        """The changes under which none of its limits is a variable's bound, so that it can give."""
+        return {}
+
     def _stated_by_feeder(self) -> set[str]:
         return set()
 

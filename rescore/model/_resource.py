@@ -11,9 +11,10 @@ from pydantic import ValidationError
 from pydantic.fields import FieldInfo
 
 from rescore.common import InputError
-from rescore.model._case import Case, Fault
+from rescore.model._case import Case
 from rescore.model._cube import expected_kwh, in_the_mean_fault, labels_where
 from rescore.model._part import Part
+from rescore.model._records import Fault
 from rescore.model._rules import Rules
 from rescore.model._stages import OperatingPoint, State
 from rescore.model._supply import Supply

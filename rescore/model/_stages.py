@@ -5,8 +5,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from rescore.common import InputError
-from rescore.model._case import Case, Fault
+from rescore.model._case import Case
 from rescore.model._outage import Topology
+from rescore.model._records import Fault
 from rescore.model._supply import Supply
 from rescore.scenarios import Point, ScenarioSet
 

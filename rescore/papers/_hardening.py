@@ -9,9 +9,11 @@ import pandas as pd
 from rescore import plots
 from rescore.model import Storms
 from rescore.papers import _parts as parts
-from rescore.papers._entries import Entry, claim, listed, replays, solved, solves
+from rescore.papers._entries import Entry, claim, is_about, listed, replays, solved, solves
 from rescore.papers._parts import Figure, Results, Table
+from rescore.papers._printed import with_printed_counts
 from rescore.papers._runs import PaperRun
+from rescore.papers._worth import Pair, metric
 from rescore.plots import seasons
 from rescore.results import Result, published
 
@@ -37,6 +39,12 @@ def runs() -> list[PaperRun]:
     return [
         *given,
         *(PaperRun(case.replace(name=f"hardening/{name}")) for name, case in cases.items()),
+        *(
+            PaperRun(
+                run.case.replace(name=f"{run.name}-printed"), extend=with_printed_counts(run.case)
+            )
+            for run in given[: len(_FOUR)]
+        ),
     ]
 
 
@@ -54,15 +62,7 @@ def entries(results: Results) -> Iterator[Entry]:
                 yield entry
     for name in _BUNDLED:
         yield from solves(results[name])
-    foreseen, large = results[_FORESEEN], published("hardening/zhang118")
-    sent = zip(
-        _mobile(foreseen)["buses"].items(),
-        published(f"hardening/{_FOUR[3]}")["mobile_buses"],
-        strict=True,
-    )
-    for (scenario, ours), theirs in sent:
-        entry = solved(foreseen, "Table 6", f"{scenario}: mobile", theirs, ours)
-        yield replace(entry, case=f"hardening/{_FOUR[3]}")
+    large = published("hardening/zhang118")
     for quantity, theirs in large["figure_9"].items():
         ours = results["zhang118"].metrics[quantity]
         yield solved(results["zhang118"], "Section 3.2", quantity, theirs, ours)
@@ -74,22 +74,26 @@ def entries(results: Results) -> Iterator[Entry]:
     yield from _claims(results)
 
 
+def pairs(results: Results) -> Iterator[Pair]:
+    for name in _FOUR:
+        yield Pair("Table 5", results[f"{name}-printed"], results[name], metric("objective"))
+
+
 def _claims(results: Results) -> Iterator[Entry]:
     one, two, three, four = (results[name] for name in _FOUR)
     plain, tied = (results[name] for name in _NO_GRID)
-    with_ties, raised = [(one, two), (three, four)], [(two, results["ieee33-2-raised"])]
-    for statement, key, pairs in [
-        ("Ties cut the cost of hardening", "hardening_cost", with_ties),
-        ("Ties cut the cost of shedding", "emergency_cost", with_ties),
-        ("Ties cut the whole investment", "investment", with_ties),
-        ("Higher thresholds cut the investment", "investment", raised),
-        ("Without the grid too, ties cut the cost of hardening", "hardening_cost", [(plain, tied)]),
+    for statement, key, before, after in [
+        ("Ties cut the cost of hardening", "hardening_cost", one, two),
+        ("Ties cut the cost of shedding", "emergency_cost", one, two),
+        ("Ties cut the whole investment against storms alone", "investment", three, four),
+        ("Higher thresholds cut the investment", "investment", two, results["ieee33-2-raised"]),
+        ("Without the grid too, ties cut the cost of hardening", "hardening_cost", plain, tied),
     ]:
-        cuts = [100 * (1 - after.metrics[key] / before.metrics[key]) for before, after in pairs]
-        used = [each for before, after in pairs for each in (after, before)]
-        yield claim(
-            "Section 3.1", statement, used, (c > 0 for c in cuts), f"by {listed(cuts, 0)} %"
-        )
+        printed = [published(each.case.name)["metrics"][key] for each in (before, after)]
+        stated = 100 * (1 - printed[1] / printed[0])
+        cut = 100 * (1 - after.metrics[key] / before.metrics[key])
+        sized, trial = f"{statement} by {stated:.0f} %", [is_about(cut, stated)]
+        yield claim("Section 3.1", sized, [after, before], trial, f"by {cut:.0f} %")
 
     counts = [each.metrics["new_generators"] for each in (four, tied)]
     yield claim(
@@ -111,9 +115,9 @@ def _claims(results: Results) -> Iterator[Entry]:
     costs = np.array([each.objective for each in alone])
     yield claim(
         "Table 9",
-        "Scenarios 4 to 6 cost much more than 1 to 3 (over 10 %)",
+        "Scenarios 4 to 6 cost 28 % more than 1 to 3",
         [whole, *alone],
-        costs[3:] > 1.1 * costs[:3],
+        (is_about(100 * (ratio - 1), 28) for ratio in costs[3:] / costs[:3]),
         f"{listed(costs[3:] / costs[:3], 3)} times",
     )
     yield claim(

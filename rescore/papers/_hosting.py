@@ -5,11 +5,13 @@ from collections.abc import Iterator
 import pandas as pd
 
 from rescore import plots
-from rescore.model import expected_kwh, labels_where
+from rescore.model import expected_kwh
 from rescore.papers import _parts as parts
-from rescore.papers._entries import Entry, claim, listed, replays, solved, solves
+from rescore.papers._entries import Entry, claim, is_about, listed, replays, solved, solves
 from rescore.papers._parts import Figure, Results, Table
+from rescore.papers._printed import published_plan
 from rescore.papers._runs import PaperRun
+from rescore.papers._worth import Pair, metric
 from rescore.results import Result, published
 
 CITATION = "Home-Ortiz, Melgar-Dominguez, Mantovani and Catalão (2022)"
@@ -18,11 +20,11 @@ _THIRTEEN = [f"zhang118-{name}-thirteen" for name in ("I", "II", "bare")]
 
 
 def runs() -> list[PaperRun]:
-    return parts.bundled_runs("hosting", [*_SMALL, "zhang118-I", "zhang118-II", *_THIRTEEN])
+    return parts.bundled_runs("hosting", [*_SMALL, *_THIRTEEN])
 
 
 def entries(results: Results) -> Iterator[Entry]:
-    for name in ("ieee33-I", "ieee33-II", "zhang118-I"):
+    for name in (*_SMALL[:2], _THIRTEEN[0]):
         yield from replays(results[name].case)
     case = results["ieee33-I"].case
     for fault in case.faults:
@@ -31,30 +33,17 @@ def entries(results: Results) -> Iterator[Entry]:
             yield Entry("replay", case.name, "Table 2", f"fault {fault.name}: buses", theirs, ours)
     for result in results.values():
         yield from solves(result)
-        yield from _details(result)
+        if timed := published(result.case.name).get("time"):
+            yield solved(result, timed["source"], "seconds", timed["seconds"], result.seconds)
     yield from _claims(results)
 
 
-def _details(result: Result) -> Iterator[Entry]:
-    tables = published(result.case.name)
-    plan = tables.get("restoration", {})
-    for fault in plan.get("opened", ()):
-        theirs = {k: parts.line_names(result, plan[k][fault]) for k in ("opened", "closed")}
-        theirs["mobile"] = parts.routes(plan["mobile"].get(fault, ()))
-        if "dark" in plan:
-            theirs["dark"] = plan["dark"][fault]
-        ours = parts.switched(result, fault) | {
-            "mobile": parts.routes(parts.trips(result, fault)),
-            "dark": labels_where(~result.cube["energized"].sel(fault=fault).any("t")),
-        }
-        for key in theirs:
-            yield solved(result, plan["source"], f"fault {fault}: {key}", theirs[key], ours[key])
-    if pv := tables.get("pv"):
-        curtailed_mwh = _pv(result)["curtailed_mwh"]
-        for bus, mwh in pv["curtailed_by_bus_mwh"].items():
-            yield solved(result, pv["source"], f"bus {bus}: curtailed_mwh", mwh, curtailed_mwh[bus])
-    if timed := tables.get("time"):
-        yield solved(result, timed["source"], "seconds", timed["seconds"], result.seconds)
+def pairs(results: Results) -> Iterator[Pair]:
+    for name, drawn in [(_SMALL[0], "123"), (_SMALL[1], "123"), (_THIRTEEN[0], "7")]:
+        ours = results[name]
+        source = published(ours.case.name)["restoration"]["source"]
+        measures = metric("shed_kwh", *["pv_kw"] * bool(dict(ours.case)["pv_buses"]))
+        yield Pair(source, published_plan(ours.case), ours, measures, drawn=tuple(drawn))
 
 
 def _claims(results: Results) -> Iterator[Entry]:
@@ -78,21 +67,21 @@ def _claims(results: Results) -> Iterator[Entry]:
         (units[0] < units[1] and gain >= 0 for gain in gains),
         f"{units[0]} units against {units[1]}, with gains of {listed(gains)} points",
     )
-    pairs = [(five, one), (large_first, large)]
-    ratios = [first.metrics["pv_kw"] / usual.metrics["pv_kw"] for first, usual in pairs]
+    sizings = [(five, one), (large_first, large)]
+    ratios = [first.metrics["pv_kw"] / usual.metrics["pv_kw"] for first, usual in sizings]
     yield claim(
         "Section 4",
-        "Sized without faults, PV is over three times as large",
+        "Sized without faults, PV is four times as large",
         [five, one, large_first, large],
-        (ratio > 3 for ratio in ratios),
+        (is_about(ratio, 4) for ratio in ratios),
         f"{listed(ratios, 1)} times, on 33 and 118 buses",
     )
-    shares = [first.metrics["curtailment_pct"] for first, _ in pairs]
+    shares = [first.metrics["curtailment_pct"] for first, _ in sizings]
     yield claim(
         "Section 4",
-        "The faults then curtail most of that PV",
+        "The faults then curtail 80 % of that PV",
         [five, large_first],
-        (share > 50 for share in shares),
+        (is_about(share, 80) for share in shares),
         f"{listed(shares, 0)} %, on 33 and 118 buses",
     )
 
@@ -103,20 +92,14 @@ def _gains(result: Result, other: Result) -> list[float]:
 
 
 def tables(results: Results) -> Iterator[Table]:
-    large = parts.only(results, "zhang118-I", "zhang118-I-thirteen", "zhang118-bare-thirteen")
     for number, caption, chosen, table_of in [
         (2, "The faults on 33 buses", _SMALL[:1], _faults),
         (3, "Restoration in Cases I and II", _SMALL[:2], Result.restoration),
         (4, "Restoration in Cases III and IV", _SMALL[2:4], Result.restoration),
         (5, "PV and its curtailment on 33 buses", _SMALL[::2], _pv),
-        (6, "The faults on 118 buses, inferred from Table 7", ["zhang118-I"], _faults),
-        (7, "Restoration on 118 buses", list(large), Result.restoration),
-        (
-            8,
-            "PV and its curtailment on 118 buses",
-            ["zhang118-I", "zhang118-II", *_THIRTEEN[:2]],
-            _pv,
-        ),
+        (6, "The faults on 118 buses, inferred from Table 7", _THIRTEEN[:1], _faults),
+        (7, "Restoration on 118 buses", _THIRTEEN[::2], Result.restoration),
+        (8, "PV and its curtailment on 118 buses", _THIRTEEN[:2], _pv),
     ]:
         yield Table(number, caption, parts.by_case(parts.only(results, *chosen), table_of))
 
@@ -145,12 +128,10 @@ def _pv(result: Result) -> pd.DataFrame:
 
 
 def figures(results: Results) -> Iterator[Figure]:
-    small, large = results["ieee33-I"], parts.only(results, "zhang118-I", "zhang118-I-thirteen")
+    small, large = results[_SMALL[0]], results[_THIRTEEN[0]]
     yield Figure(4, "The 33-bus feeder before a fault", [plots.feeder_map(small.case)])
     after = [plots.network(small, fault, parts.peak_period(small)) for fault in "123"]
     yield Figure(5, "Case I after each fault, at the peak", after)
-    yield Figure(
-        6, "The 118-bus feeder before a fault", [plots.feeder_map(large["zhang118-I"].case)]
-    )
-    after = [plots.network(each, "1", parts.peak_period(each)) for each in large.values()]
-    yield Figure(7, "Fault 1 on 118 buses: (a) a switch on every line, (b) thirteen", after)
+    yield Figure(6, "The 118-bus feeder before a fault", [plots.feeder_map(large.case)])
+    after = [plots.network(large, "1", parts.peak_period(large))]
+    yield Figure(7, "Fault 1 on 118 buses, at the peak", after)

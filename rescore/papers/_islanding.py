@@ -1,6 +1,7 @@
 """The islanding paper's tables, figures and conclusions."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,17 +12,27 @@ from rescore.model import NORMAL
 from rescore.papers import _parts as parts
 from rescore.papers._entries import Entry, Range, claim, listed, replays, solved, solves
 from rescore.papers._parts import Figure, Results, Table
+from rescore.papers._printed import at_printed_sites
 from rescore.papers._runs import PaperRun
+from rescore.papers._worth import Pair, metric
 from rescore.results import Result, published, weightings
 
 CITATION = "Behzadi, Bagheri and Rabiee (2023)"
 _NAMES = [f"ieee33-{kind}-{count}" for count in "123" for kind in ("radial", "mesh")]
 _MODES = (NORMAL, "1-2")
+_TIGHT_GAP = 2e-5
 _ROUNDING_MWH = 0.001  # Of two terms, each to three decimals.
 
 
 def runs() -> list[PaperRun]:
-    return parts.bundled_runs("islanding", _NAMES)
+    """The six cases, and each again at the paper's sites. Only with the sites given can the gap be
+    brought below the differences between them, which are a few kWh in 29 MWh."""
+    given = parts.bundled_runs("islanding", _NAMES)
+    sited = (
+        at_printed_sites(run.case).replace(name=f"{run.name}-sited", gap=_TIGHT_GAP)
+        for run in given
+    )
+    return [*given, *map(PaperRun, sited)]
 
 
 def entries(results: Results) -> Iterator[Entry]:
@@ -36,8 +47,9 @@ def entries(results: Results) -> Iterator[Entry]:
             )
         for quantity, theirs in tables["optima"].items():
             yield solved(result, tables["source"], quantity, theirs, result.metrics[quantity])
-    for result in results.values():
-        yield from solves(result)
+    for name in _NAMES:
+        yield from solves(results[name])
+    yield from _effects(results)
     mesh = results["ieee33-mesh-1"]
     text, peak = published(mesh.case.name)["text"], parts.peak_period(mesh)
     lowest = float(mesh.cube["voltage_pu"].sel(fault=NORMAL, t=peak).min())
@@ -46,24 +58,45 @@ def entries(results: Results) -> Iterator[Entry]:
     yield from _claims(results)
 
 
+def pairs(results: Results) -> Iterator[Pair]:
+    printed, ours = results["ieee33-mesh-1-sited"], results["ieee33-mesh-1"]
+    measures = metric("loss_mwh", "weighted_shed_mwh")
+    yield Pair("Figures 14-16", printed, ours, measures, drawn=_MODES[1:])
+
+
+def _sum_mwh(result: Result) -> Range:
+    """What is proven of the least loss plus shedding. With the sites given, the two are apart."""
+    metrics = result.metrics
+    least = metrics["loss_bound_mwh"] + metrics["shedding_bound_mwh"]
+    return Range(least, metrics["loss_mwh"] + metrics["weighted_shed_mwh"])
+
+
+def _effects(results: Results) -> Iterator[Entry]:
+    """Table 3's differences at the weights (1, 3), and the conclusions that rest on them."""
+    meshes = [(f"radial-{count}", f"mesh-{count}") for count in "123"]
+    splits = [(f"{kind}-{count}", f"{kind}-1") for count in "23" for kind in ("radial", "mesh")]
+    for statement, compared in [
+        ("Meshed islands do better than radial ones", meshes),
+        ("One island does better than two or three", splits),
+    ]:
+        proven, costs_kwh, used = [], [], []
+        for names in compared:
+            worse, better = (results[f"ieee33-{name}-sited"] for name in names)
+            theirs = [published(f"islanding/ieee33-{name}")["sum_mwh"][1] for name in names]
+            costs_kwh.append(1e3 * (_sum_mwh(worse).most - _sum_mwh(better).most))
+            proven.append(_sum_mwh(worse).least > _sum_mwh(better).most)
+            used += [worse, better]
+            quantity, stated = f"cost_kwh over {names[1]}", round(1e3 * (theirs[0] - theirs[1]))
+            entry = solved(worse, "Table 3", quantity, stated, round(costs_kwh[-1]), better)
+            yield replace(entry, case=f"islanding/ieee33-{names[0]}")
+        evidence = f"by {listed(costs_kwh, 1)} kWh, of which the bounds prove {sum(proven)} above 0"
+        entry = claim("Table 3", statement, used, (kwh >= 1 for kwh in costs_kwh), evidence)
+        yield replace(entry, case=entry.case.removesuffix("-sited"))
+
+
 def _claims(results: Results) -> Iterator[Entry]:
     ordered = [results[name] for name in _NAMES]
     sums = np.array([weightings(each)["sum_mwh"].values[1:4] for each in ordered])
-    radial, mesh = sums[::2, 0], sums[1::2, 0]
-    yield claim(
-        "Table 3",
-        "Meshed islands do better than radial ones",
-        ordered,
-        mesh < radial,
-        f"by {listed(1e3 * (radial - mesh), 1)} kWh with one, two and three islands",
-    )
-    yield claim(
-        "Table 3",
-        "One island does better than two or three",
-        ordered,
-        [each[0] < each[1:].min() for each in (radial, mesh)],
-        f"radial {listed(radial, 3)} MWh, meshed {listed(mesh, 3)}",
-    )
     yield claim(
         "Table 3",
         "The sum worsens as the loss gains weight, from (1, 3) to (3, 1)",
@@ -71,13 +104,18 @@ def _claims(results: Results) -> Iterator[Entry]:
         sums[:, -1] > sums[:, 0],
         f"by {listed(1e3 * (sums[:, -1] - sums[:, 0]), 1)} kWh",
     )
-    indices = np.array([each.metrics["resilience_index_pct"] for each in ordered])
+    mesh = ordered[1]
+    hour = parts.peak_period(mesh) + 1
+    yield claim("Figure 17", "The load peaks at hour 18", [mesh], [hour == 18], f"at hour {hour}")
+    settings, stored_kwh = dict(mesh.case), mesh.cube["stored_kwh"].sel(fault=NORMAL, scenario=0)
+    start_kwh = settings["start_charge"] * settings["storage_kwh"]
+    given_kwh = start_kwh - stored_kwh.sel(bus=["3", "30"], t=0).values
     yield claim(
-        "Section 4",
-        "A mesh has the higher resilience index",
-        ordered,
-        indices[1::2] > indices[::2],
-        f"by {listed(indices[1::2] - indices[::2], 3)} points",
+        "Figure 12",
+        "Storage discharges first at buses 3 and 30",
+        [mesh],
+        given_kwh > 1,
+        f"{listed(given_kwh, 0)} kWh in the first hour",
     )
     report, breaches = ordered[1].check(), ("undervoltage", "overvoltage")
     voltages = report.ac["voltage_pu"]

@@ -1,5 +1,5 @@
-"""What the five papers' modules share. Each has `CITATION`, `runs`, `entries`, `tables` and
-`figures`; the last three take its results by name, without the study."""
+"""What the five papers' modules share. Each has `CITATION`, `runs`, `entries`, `pairs`,
+`tables` and `figures`; the last four take its results by name, without the study."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -60,11 +60,16 @@ def _note(result: Result) -> str:
     unproven = result.status == "feasible" and np.isfinite(result.gap)
     notes = [
         "stored result" * bool(result.cube.attrs.get("stored")),
-        f"unproven, gap {100 * result.gap:.0f} %" * bool(unproven),
+        f"unproven, gap {100 * result.gap:.3g} %" * bool(unproven),
         "PV unproven" * (open_pv_bound_mw(result) is not None),
         result.case.feeder._warning,
     ]
     return "; ".join(filter(None, notes))
+
+
+def labelled(label: str, panel: Any) -> Any:
+    """For panels of one figure whose titles would not tell them apart."""
+    return panel.opts(title=f"{label}. {panel.opts.get().kwargs['title']}")
 
 
 def only(results: Results, *names: str) -> Results:
@@ -86,16 +91,7 @@ def switched(result: Result, fault: str) -> dict[str, list[str]]:
     }
 
 
-def line_names(result: Result, printed: Iterable[str]) -> list[str]:
-    """A paper may name a line from its other end."""
-    return [result.case.feeder.line(name).name for name in printed]
-
-
 def trips(result: Result, fault: str) -> list[tuple[str, str]]:
     """The depot and the bus of each mobile unit that is sent."""
     sent = result.cube["mobile_sent"].sel(fault=fault).to_series()
     return [route for route, count in sent.items() for _ in range(count)]
-
-
-def routes(pairs: Iterable[Sequence[str]]) -> list[str]:
-    return [f"{depot} to {bus}" for depot, bus in pairs]

@@ -1,20 +1,22 @@
 """From the papers' runs to a folder of tables, figures, the ledger and the report."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 
 import pandas as pd
 
 from rescore.common import PathLike, make_folder, replacing, require_writable
-from rescore.papers._ledger import ledger_of
+from rescore.papers._ledger import headlines_of, ledger_of
 from rescore.papers._parts import Results
 from rescore.papers._report import Chapter, report
 from rescore.papers._runs import obtain, runs_table
+from rescore.papers._worth import Pair
 from rescore.results import Reproduction, Result
 from rescore.solvers import Clock, Progress
 from rescore.studies import BUNDLED, study_named
@@ -58,13 +60,15 @@ def reproduce(
             )
             tell(f"{stage}, {origin}", Progress(0, result.objective, result.bound))
         own = _of(results, name)
-        ledgers.append(ledger_of(name, paper.entries(own)))
-        found = Reproduction(
-            pd.concat(ledgers, ignore_index=True), runs_table(results, origins), results
-        )
+        tell(f"the printed plans of {name}")
+        pairs = list(paper.pairs(own))
+        worth = (entry for pair in pairs for entry in pair.entries())
+        ledgers.append(ledger_of(name, [*paper.entries(own), *worth]))
+        ledger = pd.concat(ledgers, ignore_index=True)
+        found = Reproduction(ledger, runs_table(results, origins), results, headlines_of(ledger))
         if folder:
             tell(f"drawing {name}")
-            chapters.append(_write_paper(name, paper, own, make_folder(folder / name)))
+            chapters.append(_write_paper(name, paper, own, pairs, folder))
             _write_csv(found.ledger, folder / "ledger.csv")
             _write_csv(found.runs.reset_index(), folder / "runs.csv")
             with replacing(folder / "report.html") as scratch:
@@ -81,17 +85,27 @@ def _of(results: Results, study: str) -> Results:
     return {k.partition("/")[2]: each for k, each in results.items() if each.case.study == study}
 
 
-def _write_paper(study: str, paper: ModuleType, results: Results, folder: Path) -> Chapter:
-    from rescore.plots import save_for_print
-
+def _write_paper(
+    study: str, paper: ModuleType, results: Results, pairs: list[Pair], out: Path
+) -> Chapter:
     chapter = Chapter(study, paper.CITATION, list(paper.tables(results)), [])
+    folder = make_folder(out / study)
     for table in chapter.tables:
         _write_csv(table.rows, folder / f"table-{table.number}.csv")
-    for figure in paper.figures(results):
-        svg, png = (folder / f"figure-{figure.number}.{kind}" for kind in ("svg", "png"))
-        save_for_print(figure.panels, svg, png)
-        chapter.figures.append((figure.number, figure.caption, svg.read_bytes()))
+    for number, caption, panels in paper.figures(results):
+        svg = _draw(panels, folder, f"figure-{number}")
+        chapter.figures.append((f"Figure {number}", caption, svg))
+    for name, caption, panels in (each for pair in pairs for each in pair.drawings()):
+        svg = _draw(panels, make_folder(out / "plans"), name)
+        chapter.figures.append(("Printed plan", caption, svg))
     return chapter
+
+
+def _draw(panels: Sequence[Any], folder: Path, name: str) -> bytes:
+    from rescore.plots import save_for_print
+
+    save_for_print(panels, svg := folder / f"{name}.svg", folder / f"{name}.png")
+    return svg.read_bytes()
 
 
 def _write_csv(table: pd.DataFrame, path: Path) -> None:

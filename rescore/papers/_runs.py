@@ -11,7 +11,7 @@ from pathlib import Path
 import pandas as pd
 
 from rescore.common import InputError, bundled
-from rescore.model import Case
+from rescore.model import Case, Extend
 from rescore.results import Result, load_result, load_stored, stored_files
 from rescore.solvers import Progress, SolverError
 from rescore.solving import Solve
@@ -23,6 +23,7 @@ class PaperRun:
     method: str = "auto"
     time_limit_s: float | None = None
     """In place of the case's own."""
+    extend: Extend | None = None
 
     @property
     def name(self) -> str:
@@ -38,7 +39,7 @@ def obtain(
         return kept, "kept"
     if not fresh and run.name in stored_files():
         return load_stored(run.case), "stored"
-    solve = Solve(run.case, "highs", run.method, time_limit=run.time_limit_s)
+    solve = Solve(run.case, "highs", run.method, time_limit=run.time_limit_s, extend=run.extend)
     with solve.clock.catching_ctrl_c():
         result = solve.finish(progress)
     if solve.clock.interrupted:  # A plan that was cut short must not pass for the finished one.

@@ -8,10 +8,13 @@ import pandas as pd
 
 from rescore import plots
 from rescore.papers import _parts as parts
-from rescore.papers._entries import Entry, Range, claim, listed, solved, solves
+from rescore.papers._entries import Entry, Range, claim, is_about, listed, solved, solves
 from rescore.papers._parts import Figure, Results, Table
+from rescore.papers._printed import published_plan
 from rescore.papers._runs import PaperRun
+from rescore.papers._worth import Measure, Pair
 from rescore.results import Result, published
+from rescore.solving import rank_sites
 
 CITATION = "Borghei and Ghassemi (2021)"
 _FEEDERS = ("ieee37", "ieee123")
@@ -50,11 +53,37 @@ def entries(results: Results) -> Iterator[Entry]:
             quantity = f"{label}: capacity_kw"
             yield Entry("replay", milp.case.name, source, quantity, theirs["capacity_kw"], ours)
         yield solved(milp, "Section 5", "site", [tables["site"]], milp.metrics["sites"])
-        for (fault, closed), ties in zip(_ties(milp).items(), tables["ties"], strict=True):
-            yield solved(milp, source, f"fault {fault}: ties", parts.line_names(milp, ties), closed)
         for label, result in _on(results, feeder).items():
             yield from solves(result, f"{label}: ")
         yield from _claims(*_on(results, feeder).values())
+        yield _rank(milp)
+
+
+def pairs(results: Results) -> Iterator[Pair]:
+    def resilience_kwh(fault: str) -> Measure:
+        return lambda result: float(result.metrics["resilience_kwh"][fault])
+
+    for ours in parts.only(results, *_FEEDERS).values():
+        source = published(ours.case.name)["source"]
+        for fault in (each.name for each in ours.case.faults):
+            printed, measures = (
+                published_plan(ours.case, fault),
+                {"resilience_kwh": resilience_kwh(fault)},
+            )
+            differs = _ties(printed)[fault] != _ties(ours)[fault]
+            yield Pair(source, printed, ours, measures, fault, (fault,) * differs)
+
+
+def _rank(milp: Result) -> Entry:
+    """The paper does not print its other candidates, so here every bus is one."""
+    site = published(milp.case.name)["site"]
+    kwh = rank_sites(milp.case.replace(sites=None))["resilience_kwh"].round(3)
+    better = int((kwh > kwh[site]).sum())
+    evidence = (
+        f"{better} of {len(kwh)} buses beat {site}, and {kwh.idxmax()} by the most, "
+        f"{100 * (kwh.max() / kwh[site] - 1):.1f} %"
+    )
+    return claim("Section 5", "The site is the best of all buses", [milp], [not better], evidence)
 
 
 def _claims(milp: Result, timed: Result, stationary: Result, exhaustive: Result) -> Iterator[Entry]:
@@ -76,17 +105,24 @@ def _claims(milp: Result, timed: Result, stationary: Result, exhaustive: Result)
         (each < 0.1 for each in apart),
         f"they differ by {listed(apart)} kWh at most",
     )
+    tables = published(milp.case.name)
+    stated = {
+        key: 100 * (tables[key]["capacity_kw"] / tables["exhaustive"]["capacity_kw"] - 1)
+        for key in ("milp", "t-hm", "s-hm")
+    }
+    most = [stated["milp"], stated["t-hm"]]
     errors = [kw_over(each, exhaustive) for each in (milp, timed)]
     yield claim(
         "Section 5",
-        "The MILP and T-HM come within 5 % of exhaustive search's capacity",
+        f"The MILP and T-HM come within {listed(most, 1)} % of exhaustive search's capacity",
         [milp, timed, exhaustive],
-        (abs(error) <= 5 for error in errors),
+        (abs(error) <= limit for error, limit in zip(errors, most, strict=True)),
         f"they differ by {listed(errors)} %",
     )
     excess = kw_over(stationary, exhaustive)
-    statement, used = "S-HM oversizes the generator, by more than 5 %", [stationary, exhaustive]
-    yield claim("Section 5", statement, used, [excess > 5], f"by {excess:.0f} %")
+    statement = f"S-HM oversizes the generator by {int(stated['s-hm'])} %"
+    used, trial = [stationary, exhaustive], [is_about(excess, stated["s-hm"])]
+    yield claim("Section 5", statement, used, trial, f"by {excess:.0f} %")
     gains = kwh(stationary) - kwh(milp)
     statement, used = "S-HM overrates its resilience in every fault", [stationary, milp]
     yield claim("Section 5", statement, used, gains > 0, f"by {listed(gains, 0)} kWh")
@@ -126,8 +162,11 @@ def figures(results: Results) -> Iterator[Figure]:
         return Figure(number, caption, [plots.resilience_curve(plans, fault)])
 
     def supply(number: int, plans: Results, fault: str) -> Figure:
-        caption = f"The microgrid on {plans['MILP'].case.feeder.name}: (a) MILP, (b) S-HM"
-        panels = [plots.microgrid_dispatch(plans[label], fault) for label in ("MILP", "S-HM")]
+        caption = f"The microgrid on {plans['MILP'].case.feeder.name}: (a) MILP, (b) T-HM, (c) S-HM"
+        panels = [
+            parts.labelled(label, plots.microgrid_dispatch(plans[label], fault))
+            for label in _TABULATED
+        ]
         return Figure(number, caption, panels)
 
     yield Figure(1, "The 37-node feeder", [plots.feeder_map(small["MILP"].case)])

@@ -20,6 +20,7 @@ SYMBOLS = {
     "PV candidate": ("triangle", style.YELLOW, 13),
     "mobile generator": ("diamond", style.PINK, 16),
     "mobile connection": ("diamond", style.PINK, 16),
+    "depot, by its nearest bus": ("square", style.PINK, 13),
     "mobile storage": ("diamond", style.PINK, 16),
     "new generator": ("hex", style.ORANGE, 14),
     "generator candidate": ("hex", style.ORANGE, 14),

@@ -39,7 +39,10 @@ def voltage_profile(plan: style.Plan, fault: str | None = None, t: int | None = 
     cube = style.cube_of(plan)
     ac = plan.check().ac if isinstance(plan, Result) else None
     widest = case_entry(cube, "min_voltage_pu"), case_entry(cube, "max_voltage_pu")
-    normal = case_entry(cube, "normal_min_voltage_pu"), case_entry(cube, "normal_max_voltage_pu")
+    normal = tuple(
+        case_entry(cube, f"normal_{end}_voltage_pu") or limit
+        for end, limit in zip(("min", "max"), widest, strict=True)
+    )
     periods = cube["t"].values.tolist()
     if t is not None:
         require_known("t", [str(t)], map(str, periods))
@@ -54,7 +57,7 @@ def voltage_profile(plan: style.Plan, fault: str | None = None, t: int | None = 
         least, most = extremes(cube["voltage_pu"], fault)
         place, (low, high) = (
             np.arange(len(buses)),
-            normal if fault == NORMAL and all(normal) else widest,
+            normal if fault == NORMAL else widest,
         )
         limits = [*everywhere, np.nan, *everywhere], [low, low, np.nan, high, high]
         layers = [

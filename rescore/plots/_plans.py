@@ -74,7 +74,7 @@ def costs(plans: style.Plans, *, with_paper: bool = False) -> Any:
         return {label: metrics[key] for key, (label, _) in style.COSTS.items()}
 
     def theirs(tables: dict[str, Any]) -> Figures:
-        printed = tables["metrics"]
+        printed = tables["metrics"] | tables.get("priced", {})
         return {label: printed[key] for key, (label, _) in style.COSTS.items() if key in printed}
 
     return _bars(plans, ours, theirs if with_paper else None, "item", "Cost", "$ a year")

@@ -96,14 +96,16 @@ def damage_map(case: Case, fault: str | None = None) -> Any:
 
 
 def investment_map(plan: style.Plan) -> Any:
-    """The lines hardened, the generators and ties bought, and where mobile units are sent."""
+    """The lines hardened, and the generators and ties bought.
+
+    Mobile units have no fixed place; `network` shows where each storm sends them.
+    """
     cube = style.cube_of(plan)
     style.require_setting(cube, "investment_map", "pole_cost", "hardening")
     feeder, metrics = feeder_of(cube), json.loads(cube.attrs["metrics"])
     sites = {
         "generator": [unit["bus"] for unit in case_entry(cube, "generators")],
         "new generator": labels_where(cube["dg_kw"] > 0),
-        "mobile generator": labels_where(cube["mobile_sent"].any(["depot", "fault"])),
     }
     drawing, at_risk = Drawing(feeder, sites), cube["faulted"].any("fault")
     lines = {
@@ -119,7 +121,8 @@ def investment_map(plan: style.Plan) -> Any:
     layers += [drawing.symbols(kind, buses) for kind, buses in sites.items() if buses]
     title = (
         f"{case_entry(cube, 'name')}: {metrics['poles']} poles, {metrics['new_generators']} "
-        f"generators and {metrics['new_ties']} ties; ${metrics['investment']:,.0f} a year"
+        f"generators, {metrics['new_ties']} ties and {metrics['mobile_units']} mobile units; "
+        f"${metrics['investment']:,.0f} a year"
     )
     return drawing.finish(layers, style.titled(title, cube))
 

@@ -17,6 +17,7 @@ from rescore.resources._investments import (
     investments_of as investments_of,
 )
 from rescore.resources._microgrids import Microgrids as Microgrids
+from rescore.resources._mobile import MobileUnits as MobileUnits
 from rescore.resources._mobile_generators import (
     MobileGenerators,
     PricedMobileGenerators as PricedMobileGenerators,

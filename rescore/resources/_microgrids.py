@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any, ClassVar, cast
+from typing import Any, ClassVar, Literal, cast
 
 import numpy as np
 import pyomo.core as pyo
@@ -52,8 +52,9 @@ class Microgrids(CycledStorage):
     max_capacity_kw: float | None = setting(
         None, "The largest generator, margin included.", "kW", gt=0
     )
-    local_load_kw: float = setting(
-        200.0, "A microgrid's own load at its peak. It has the shape of the feeder's.", "kW", ge=0
+    local_load_kw: float = setting(200.0, "A microgrid's own load at its peak.", "kW", ge=0)
+    local_load_shape: Literal["feeder", "constant"] = setting(
+        "feeder", "That load rises and falls with the feeder's, or is constant as in the paper."
     )
 
     def verify(self) -> None:
@@ -82,6 +83,8 @@ class Microgrids(CycledStorage):
         """By period: a microgrid's load, and the wind and PV that it has at hand."""
         level = {name: [row[0] for row in table] for name, table in self.case.day.levels.items()}
         sizes = {"pv": self._window.microgrid_pv_kw, "wind": self._window.microgrid_wind_kw}
+        if self.local_load_shape == "constant":
+            level["load"] = [1.0] * len(level["load"])
         sizes["load"] = self.local_load_kw / (max(level["load"]) or 1)
         return {name: [size * each for each in level[name]] for name, size in sizes.items()}
 
@@ -196,6 +199,7 @@ class Microgrids(CycledStorage):
         mismatch = abs(cube["microgrid_kw"].sum("part") - sent_kw)
         rules.limit("microgrid_balance", mismatch, "a microgrid is out of balance")
         shape = cube["load_level"] / (float(cube["load_level"].max()) or 1)
+        shape = xr.ones_like(shape) if self.local_load_shape == "constant" else shape
         mismatch = abs(part["load"] + built * self.local_load_kw * shape)
         rules.limit("local_load", mismatch, "a microgrid does not serve its own load")
         for name, most_kw in {

@@ -186,4 +186,11 @@ class MobileUnits(Resource):
         return {"depots": kept}
 
     def _sites(self) -> dict[str, list[str]]:
-        return {"mobile connection": list({b: 0 for d in self.depots for b in d.travel_h or ()})}
+        """A depot stands at no bus, so it is drawn beside the one that it reaches first."""
+        times = [depot.travel_h for depot in self.depots if depot.travel_h]
+        return {
+            "mobile connection": list({bus: 0 for each in times for bus in each}),
+            "depot, by its nearest bus": list(
+                {min(each, key=each.__getitem__): 0 for each in times}
+            ),
+        }

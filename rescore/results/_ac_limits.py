@@ -7,16 +7,15 @@ from typing import Any
 import xarray as xr
 
 from rescore.model import (
-    NORMAL,
     Case,
     Margins,
     Resource,
     Rules,
-    Switching,
     ampacity_a,
     apparent,
     breach,
     leading_kva,
+    voltage_limits_pu,
 )
 from rescore.resources import Generators, Substations
 
@@ -65,11 +64,7 @@ def leading_sources(rules: Rules, case: Case) -> list[str]:
 
 def ac_limits(rules: Rules, case: Case, ac: xr.Dataset) -> list[Limit]:
     cube, voltage, planned = rules.cube, ac["voltage_pu"], rules.cube["voltage_pu"]
-    normal_pu = case._one(Switching)._in_state(NORMAL)
-    lowest, highest = (
-        rules.along("fault", {NORMAL: getattr(normal_pu, key)}, getattr(case, key))
-        for key in ("min_voltage_pu", "max_voltage_pu")
-    )
+    lowest, highest = voltage_limits_pu(rules, case)
     leading, substation = leading_kva(rules, case), case._one(Substations)._kva(rules)
     leaders = cube["source"].isin(leading_sources(rules, case))
     supplied = apparent(

@@ -1,7 +1,7 @@
 """Our results beside the papers'."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import pandas as pd
 
@@ -9,7 +9,7 @@ from rescore.results._result import Result
 
 LEDGER_COLUMNS = [
     *("study", "case", "source", "quantity", "published", "ours"),
-    *("kind", "verdict", "calibrated", "reason"),
+    *("kind", "verdict", "calibrated", "reason", "evidence"),
 ]
 VERDICTS = ["match", "close", "differs", "not comparable"]
 
@@ -17,11 +17,19 @@ VERDICTS = ["match", "close", "differs", "not comparable"]
 @dataclass(frozen=True, repr=False, eq=False)
 class Reproduction:
     """`ledger` has a row for each published figure or conclusion. `runs` has one for each of
-    `results`, with its status and whether it is stored."""
+    `results`, with its status and whether it is stored. `headlines` has the main figures."""
 
     ledger: pd.DataFrame
     runs: pd.DataFrame
     results: Mapping[str, Result]
+    headlines: pd.DataFrame = field(default_factory=pd.DataFrame)
+
+    @property
+    def by_evidence(self) -> pd.DataFrame:
+        """The rows of each verdict. Only those that are held out test the model."""
+        counts = pd.crosstab(self.ledger["evidence"], self.ledger["verdict"])
+        order = ["held out", "fitted", "arithmetic"]
+        return counts.reindex(order, columns=VERDICTS, fill_value=0).rename_axis(columns=None)
 
     @property
     def tally(self) -> pd.DataFrame:
@@ -36,4 +44,4 @@ class Reproduction:
     def __repr__(self) -> str:
         stored = (self.runs["origin"] == "stored").sum()
         counts = f"{len(self.ledger)} rows from {len(self.runs)} solves, {stored} of them stored"
-        return f"{counts}\n{self.tally.rename_axis(None).to_string()}"
+        return f"{counts}\n{self.by_evidence.rename_axis(None).to_string()}"

@@ -5,10 +5,11 @@ from collections.abc import Mapping
 import pandas as pd
 
 from rescore.common import brief_value
+from rescore.model import NOTES
 from rescore.records import unit_of
 from rescore.results._result import Result
 
-_DESCRIBING = {"name", "title", "provenance", "feeder"}
+_DESCRIBING = {"name", "title", *NOTES, "feeder"}
 
 
 def side_by_side(results: Mapping[str, Result]) -> pd.DataFrame:

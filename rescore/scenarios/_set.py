@@ -136,6 +136,10 @@ class ScenarioSet(Record):
         levels = {**self.levels, name: np.where(weight > 0, table, 0).tolist()}
         return ScenarioSet._parse(self.model_dump() | {"levels": levels})
 
+    def _times(self, name: str, factor: float) -> "ScenarioSet":
+        levels = {**self.levels, name: np.multiply(self.levels[name], factor).tolist()}
+        return ScenarioSet._parse(self.model_dump() | {"levels": levels})
+
     def _rescaling(self, name: str, peak: float | None, mean: float | None) -> Callable[[Any], Any]:
         table, weight = np.array(self.levels[name]), np.array(self.probability)
         old_peak = table[weight > 0].max()

@@ -67,4 +67,7 @@ def _changes(case: Case, base: Case | None) -> dict[str, Any]:
     else:
         theirs = base.model_dump(mode="json")
         given = {key for key in ours if ours[key] != theirs[key]} | stated
+        # Left out beside one of those, these would fall back on their defaults.
+        given |= {key for key, others in base.fitted_with.items() if given.intersection(others)}
+        given.discard("fitted_with")
     return {key: plain_setting(case, key) for key in ours if key in given}

@@ -16,7 +16,7 @@ from rescore.common import (
     require_readable_version,
     unknown,
 )
-from rescore.model import FORMAT_VERSION, Case, restored
+from rescore.model import FORMAT_VERSION, NOTES, Case, inherited, restored
 from rescore.network import list_feeders
 from rescore.records import Table
 from rescore.scenarios import LOAD_PROFILES, WEATHER_YEARS, split_column
@@ -66,7 +66,7 @@ def restore_case(stored: Mapping[str, Any], where: str) -> Case:
     data = dict(stored)
     require_readable_version(data.pop("format_version", None), FORMAT_VERSION, where)
     if isinstance(data.get("study"), str) and data["study"] not in STUDIES:
-        shared = {*Case.model_fields, "reduced_year"} - {"provenance"}
+        shared = {*Case.model_fields, "reduced_year"} - {*NOTES}
         others = {key: data.pop(key) for key in list(data) if key not in shared}
         return _AbsentCase._from_stored(data | {"others": others}, where)
     if isinstance(data.get("resources"), list):
@@ -111,9 +111,10 @@ def _read(name_or_path: PathLike, folder: Path, heirs: list[Path]) -> dict[str, 
     if "extends" not in data:
         return data
     base = _read(str(data.pop("extends")), path.parent, [*heirs, path.resolve()])
-    notes = base.pop("provenance", {})
-    if isinstance(notes, dict) and isinstance(own := data.get("provenance", {}), dict):
-        data["provenance"] = {key: note for key, note in notes.items() if key not in data} | own
+    base = inherited(base, data)
+    for key in NOTES:
+        if isinstance(base.get(key), dict) and isinstance(data.get(key), dict):
+            data[key] = base[key] | data[key]
     return {key: value for key, value in base.items() if key not in ("name", "title")} | data
 
 

@@ -44,7 +44,6 @@ class Hosting(Study):
     """How much PV can a feeder host if it must also ride through faults?"""
 
     resources = (PvSizing, MobileGenerators, Risk)
-    fixed: ClassVar[Mapping[str, Any]] = {"substation_export": True}
     normal_operation = maximize = True
     unit = "kW"
 
@@ -64,6 +63,7 @@ class Hosting(Study):
     shedding_cost: float = setting(
         100.0, "PV given up to avoid shedding one expected kVAh: σ in (1).", "kW/kVAh", gt=0, le=1e6
     )
+    substation_export: bool = setting(True, "Let power flow back through a substation.")
     pv_gap: float = setting(
         0.01, "Relative gap at which the PV figure counts as proven.", ge=0, le=1
     )

@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from rescore.common import InputError, PathLike, code_digest
-from rescore.model import Case, Extend
+from rescore.model import NOTES, Case, Extend
 from rescore.results import (
     Result,
     Stress,
@@ -41,7 +41,7 @@ def load_stress(path: PathLike) -> Stress:
 
 def point_name(case: Case, solver: str, method: str, extend: Extend | None = None) -> str:
     """By all that decides its result. A profile counts by its content, and so does code."""
-    settings = case._settings({"name", "title", "provenance"}, exclude_defaults=True)
+    settings = case._settings({"name", "title", *NOTES}, exclude_defaults=True)
     day = case._reduced.to_frame().round(9).to_numpy().tolist()
     kinds = users_parts(case)
     code = [code_digest([extend, kinds])] if extend or kinds else []

@@ -20,7 +20,7 @@ from rescore.common import (
     require_known,
     require_unique,
 )
-from rescore.model import Case, Extend
+from rescore.model import NOTES, Case, Extend
 from rescore.records import unit_of
 from rescore.results import Point, Result, Sweep, headline, label_of, stacked
 from rescore.solving import Solve, limited, same_labels
@@ -28,7 +28,7 @@ from rescore.studies import as_case
 from rescore.tuning._files import PointStore, point_name
 from rescore.tuning._workers import Count, Failure, Task, working
 
-_NOT_SETTINGS = ("study", "name", "title", "provenance")
+_NOT_SETTINGS = ("study", "name", "title", *NOTES)
 Index = tuple[int, ...]
 
 

@@ -45,6 +45,7 @@ def replay_year(plan: Result | PathLike) -> YearReplay:
         load = case._reduced._rescaling("load", case.peak_load_level, case.mean_load_level)(
             load
         ).clip(min=0)
+    sun = case.sun_scale * sun
 
     cube, feeder = plan.cube.sel(fault=NORMAL).transpose("t", "scenario", ...), case.feeder
     supply = cube["p_supply_kw"] + 1j * cube["q_supply_kvar"]

@@ -66,6 +66,13 @@ def test_ratings_limit_pv(solve):
     assert by_line.metrics["pv_kw"] == pytest.approx((math.sqrt(3) * 10 * 20 + 100) / 0.5)
 
 
+@pytest.mark.parametrize("sun_scale", [1, 1.6])
+def test_without_export_the_load_limits_pv(solve, sun_scale):
+    settings = {"pv_buses": ["a"], "max_curtailment": 0, "substation_export": False}
+    result = solve(case(feeder({"a": 100}, ["s-a"]), sun_scale=sun_scale, **settings))
+    assert result.metrics["pv_kw"] == pytest.approx(100 / (0.5 * sun_scale))
+
+
 @pytest.mark.parametrize(("weights", "noon", "morning"), [("energy", 4, 20), ("printed", 1, 1)])
 def test_the_curtailment_cap(solve, weights, noon, morning):
     scenarios = day([1, 1], [1, 0.25], hours=[4, 20])

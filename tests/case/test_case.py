@@ -14,6 +14,7 @@ def test_the_bundled_cases_load_and_mark_their_inputs():
     names = [f"hosting/ieee33-{n}" for n in ("I", "II", "III", "IV", "V")]
     names += ["hosting/zhang118-I", "hosting/zhang118-II"]
     names += [f"recovery/{f}-{n}" for f in ("bus53", "ieee33") for n in ("I", "II", "III", "IV")]
+    names += [f"recovery/{f}-{n}-implied" for f in ("bus53", "ieee33") for n in ("III", "IV")]
     variants = ["1", "2", "2-raised", "3", "3-no-grid", "4", "4-no-grid"]
     names += [*(f"hardening/ieee33-{n}" for n in variants), "hardening/zhang118"]
     names += ["siting/ieee37", "siting/ieee123", "recovery/six-node"]
@@ -24,7 +25,7 @@ def test_the_bundled_cases_load_and_mark_their_inputs():
     for name in rescore.list_cases():
         case = load_case(name)
         unmarked = case.model_fields_set - set(case.inputs().index)
-        assert unmarked <= {"name", "title", "study", "provenance", "time_limit_s"}
+        assert unmarked <= {"name", "title", "study", "provenance", "fitted_with", "time_limit_s"}
         points = 1 if "six-node" in name else 48 if case.study == "hardening" else 24
         assert len(case.day.points) == (2 if "common" in name else points)
 

@@ -116,3 +116,14 @@ def test_the_layout_keeps_buses_apart_and_lines_uncrossed(source):
 
 def test_given_coordinates_are_kept():
     assert bus_positions(load_feeder("ieee33"))["19"] == (1, -2)
+
+
+def test_a_mesh_that_rows_would_tangle_is_drawn_as_a_map():
+    def crossed(at):
+        segments = [[at[bus] for bus in line.ends] for line in f.lines]
+        return sum(cross(*a, *b) for a, b in itertools.combinations(segments, 2))
+
+    f = load_feeder("bus53")
+    assert crossed(bus_positions(f)) <= 2 and crossed(tree_layout(f)) > 10
+    plain = makers.feeder({"a": 1, "b": 1, "c": 1}, ["s-a", "a-b", "a-c"], ties=["b-c"])
+    assert bus_positions(plain) == tree_layout(plain)

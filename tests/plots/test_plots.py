@@ -144,7 +144,8 @@ def test_the_storm_maps_show_the_case_and_the_plan(hardened):
     assert names(damage, "felled", "line") == {"s-a", "a-d"}
     assert names(damage, "dark bus") == set("abcde")
     bought = plots.investment_map(hardened)
-    assert (names(bought, "new generator"), names(bought, "mobile generator")) == ({"c"}, {"e"})
+    assert names(bought, "new generator") == {"c"}
+    assert f"{hardened.metrics['mobile_units']} mobile units" in bought.opts.get().kwargs["title"]
     assert names(plots.network(hardened, "bad", 0), "fault", "line") == {"a-b", "a-d", "d-e"}
     others = [
         plot(hardened, "bad") for plot in (plots.dispatch, plots.voltage_profile, plots.timeline)

@@ -11,7 +11,8 @@ import rescore
 
 
 def test_every_case_is_in_the_record():
-    assert RECORD.keys() == {*SEEDED, *rescore.list_cases()}
+    """But for the implied readings, which differ from a recorded case in one number."""
+    assert RECORD.keys() == {*SEEDED, *(n.removesuffix("-implied") for n in rescore.list_cases())}
 
 
 @pytest.mark.parametrize(
@@ -43,8 +44,9 @@ def test_a_bundled_model_has_its_rows_and_columns(name):
     assert size_differences(RECORD[name], model) == []
 
 
-def test_a_bundled_optimum_lies_where_it_did(case_one):
-    assert answer_differences(RECORD["hosting/ieee33-I"], case_one) == []
+def test_a_bundled_optimum_lies_where_it_did():
+    recorded = RECORD[name := "hosting/ieee33-I"]
+    assert answer_differences(recorded, rescore.solve(case_of(name, recorded["settings"]))) == []
 
 
 def test_the_comparison_tells_a_new_row_and_another_optimum(small, monkeypatch, capsys):

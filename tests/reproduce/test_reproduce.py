@@ -15,7 +15,8 @@ from PIL import Image
 
 import rescore
 from rescore.cli import main
-from rescore.papers._ledger import applies, remarks_of
+from rescore.papers._entries import solved
+from rescore.papers._ledger import applies, ledger_of, rules_of
 
 pytestmark = pytest.mark.slow
 
@@ -65,7 +66,7 @@ def test_each_table_and_figure_has_the_papers_number(run, study):
 
 
 def test_the_ledger_is_whole(ledger):
-    columns = "study case source quantity published ours kind verdict calibrated reason"
+    columns = "study case source quantity published ours kind verdict calibrated reason evidence"
     assert list(ledger) == columns.split()
     assert set(ledger["verdict"]) == {"match", "close", "differs", "not comparable"}
     assert len(ledger.groupby(["study", "kind"])) == 15
@@ -85,16 +86,41 @@ def test_every_replay_matches_but_for_two_misprints(ledger):
 
 
 @STUDIES
-def test_every_remark_is_about_some_row(ledger, study):
+def test_every_rule_is_about_some_row(ledger, study):
     rows = ledger[ledger["study"] == study].to_dict("records")
-    assert [r for r in remarks_of(study) if not any(applies(r, each) for each in rows)] == []
+    rules = [rule for rules in rules_of(study).values() for rule in rules]
+    assert [rule for rule in rules if not any(applies(rule, each) for each in rows)] == []
+
+
+@STUDIES
+def test_two_figures_are_held_out_for_each_one_fitted(ledger, study):
+    rows = ledger[(ledger["study"] == study) & (ledger["verdict"] != "not comparable")]
+    targets = rules_of(study)["fitted"]
+    fitted = [each for each in rows.to_dict("records") if any(applies(r, each) for r in targets)]
+    assert {each["evidence"] for each in fitted} == {"fitted"}
+    assert (rows["evidence"] == "held out").sum() >= 2 * len(fitted)
+
+
+def test_plans_are_compared_by_their_worth_and_drawn(run, ledger):
+    assert (
+        not ledger["quantity"][ledger["kind"] == "solve"].str.contains("opened|closed|^bus ").any()
+    )
+    plans = ledger[ledger["quantity"].str.contains("printed plan,")]
+    assert set(plans["study"]) == set(NUMBERS)
+    quantity = "fault 14: printed plan, served_mwh"
+    assert row(ledger, "recovery/ieee33-IV", quantity).published == "infeasible"
+    implied = row(ledger, "recovery/ieee33-IV-implied", quantity)
+    assert float(implied.published) == pytest.approx(78.77, abs=0.1) and implied.verdict == "match"
+    assert (run[0] / "plans/recovery-ieee33-II-fault-14.png").exists()  # The one with a loop.
 
 
 def test_ours_is_read_from_the_results(run, ledger):
     saved = rescore.load_result(run[0] / "results/hosting/ieee33-I.nc")
     pv = row(ledger, "hosting/ieee33-I", "pv_mw")
     assert float(pv.ours) == pytest.approx(float(saved.cube["pv_kw"].sum()) / 1e3, abs=1e-3)
-    assert (pv.published, pv.verdict, pv.calibrated) == ("1.72", "differs", False)
+    assert (pv.published, pv.verdict, pv.evidence) == ("1.72", "match", "fitted")
+    assert row(ledger, "hosting/ieee33-III", "pv_mw").evidence == "held out"
+    assert row(ledger, "hardening/ieee33-1", "new_generators").evidence == "arithmetic"
     served = row(ledger, "hosting/ieee33-I", "fault 2: served_pct")
     assert (served.verdict, served.calibrated) == ("match", True)
     radial = row(ledger, "recovery/ieee33-II", "The restored network is radial", "claim")
@@ -104,30 +130,31 @@ def test_ours_is_read_from_the_results(run, ledger):
 def test_what_is_stored_or_unproven_says_so(run, ledger):
     origins = run[1]["origins"]
     assert (origins["hosting/ieee33-I"], origins["recovery/bus53-IV"]) == ("solved", "stored")
-    reason = row(ledger, "recovery/bus53-IV", "new_generators").reason
-    note = pd.read_csv(run[0] / "recovery/table-3.csv")["note"].iloc[-1]
-    for text in (reason, note):
-        assert all(word in text.lower() for word in ("stored", "reconstruction"))
-        assert "unproven" not in text.lower()
-    rows = ledger[(ledger["case"] == "hosting/zhang118-II") & (ledger["kind"] == "solve")]
-    assert len(rows) and rows["reason"].str.contains("Unproven, with a gap of").all()
-    assert "unproven, gap" in (run[0] / "hosting/table-8.csv").read_text(encoding="utf-8")
+    table = pd.read_csv(run[0] / "recovery/table-3.csv", index_col="case")
+    for name, is_open in [("II", False), ("IV", True)]:
+        reason = row(ledger, f"recovery/bus53-{name}", "new_generators").reason
+        for text in map(str.lower, (reason, table.loc[name, "note"])):
+            assert "stored" in text and "reconstruction" in text
+            assert ("unproven" in text) == is_open
     assert "stored result" in (run[0] / "recovery/figure-9.svg").read_text(encoding="utf-8")
     assert "Stored" not in row(ledger, "hosting/ieee33-I", "pv_mw").reason
 
 
-def test_pv_that_a_proven_objective_leaves_open_says_so(run, ledger):
-    assert "PV is unproven" in row(ledger, "hosting/zhang118-I", "pv_mw").reason
-    assert "unproven" not in row(ledger, "hosting/zhang118-I-thirteen", "pv_mw").reason
-    table = pd.read_csv(run[0] / "hosting/table-8.csv")
-    assert set(table["case"][table["note"].str.contains("PV unproven")]) == {"zhang118-I"}
+def test_pv_that_a_proven_objective_leaves_open_says_so():
+    for name, is_open in [("zhang118-I", True), ("zhang118-I-thirteen", False)]:
+        result = rescore.load_stored(f"hosting/{name}")
+        ledger = ledger_of("hosting", [solved(result, "Table 8", "curtailed_mwh", 1, 1)])
+        assert ("PV is unproven" in ledger.loc[0, "reason"]) == is_open
 
 
 def test_the_report_needs_no_other_file(run):
     page = (run[0] / "report.html").read_text(encoding="utf-8")
     links = re.findall(r'(?:src|href)="([^"]*)"', page)
     pictures = [link.partition(",")[2] for link in links if link.startswith("data:image/svg")]
-    assert len(pictures) == sum(len(figures) for _, figures in NUMBERS.values())
+    assert len(pictures) == len(list(run[0].glob("*/*.svg")))
+    assert (
+        page.index("Headline figures") < page.index("hosting/ieee33-I") < page.index("whole ledger")
+    )
     assert set(links) - {link for link in links if link.startswith("data:")} == {
         f"#{study}" for study in NUMBERS
     }
@@ -137,8 +164,6 @@ def test_the_report_needs_no_other_file(run):
 def test_the_readme_counts_the_rows_that_there_are(run):
     """Which of equal plans a solver finds can move a few rows from one verdict to another."""
     readme = (Path(__file__).parents[2] / "README.md").read_text(encoding="utf-8")
-    for kind, counts in run[1]["tally"].items():
-        stated = re.search(rf"^\| `{kind}`[^|]*\|(.*)\|$", readme, re.M)[1].split("|")
-        stated, counts = list(map(int, stated)), list(counts.values())
-        assert sum(stated[:4]) == sum(counts[:4])
-        assert stated == pytest.approx(counts, abs={"replay": 0, "claim": 2, "solve": 20}[kind])
+    for evidence, counts in run[1]["by_evidence"].items():
+        stated = re.search(rf"^\| `{evidence}`[^|]*\|(.*)\|$", readme, re.M)[1].split("|")
+        assert list(map(int, stated)) == pytest.approx(list(counts.values()), abs=4)

@@ -13,6 +13,7 @@ from marks import few
 import rescore
 from rescore import InputError
 from rescore.methods.aggregation._merging import Merging
+from rescore.results._check import check
 from rescore.scenarios import ScenarioSet
 from rescore.solvers import solve_model
 
@@ -252,3 +253,23 @@ def test_merged_points_bound_a_convex_cost_and_split_until_they_meet_it(seed):
 def test_bad_settings_are_named(changes, message):
     with pytest.raises(InputError, match=message):
         rescore.load_case("hardening/ieee33-2").replace(**changes)
+
+
+@pytest.mark.parametrize("method", ["auto", "extensive"])
+def test_normal_operation_may_have_a_voltage_limit_of_its_own(method):
+    """100 kW over 60 ohms leave a squared voltage of 0.88, and 0.9025 needs 18.75 kW less."""
+    case = hardening_case(
+        makers.feeder({"a": 100}, ["s-a"], ohm=60),
+        faults=[{"name": "calm", "lines": []}],
+        min_voltage_pu=0.95,
+    )
+    assert rescore.solve(case, method=method).status == "infeasible"
+    result = checked(case.replace(normal_min_voltage_pu=0.93), method=method)
+    assert result.metrics["shed_kwh"] == pytest.approx(24 * 18.75)
+    assert result.cube["voltage_pu"].sel(fault="normal").min() == pytest.approx(0.88**0.5)
+    tighter = case.replace(normal_min_voltage_pu=0.94)
+    assert "voltage_limit" in {each.rule for each in check(result.cube, tighter).violations}
+    reason = rescore.solve(tighter, method=method).reason
+    assert "0.9381 pu, 0.0019 below normal_min_voltage_pu = 0.94" in reason
+    with pytest.raises(rescore.InputError, match="is above substation_pu"):
+        case.replace(normal_min_voltage_pu=1.01)

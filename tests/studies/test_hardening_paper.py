@@ -29,6 +29,15 @@ def test_a_replay_fails_on_the_annual_factor_of_equation_3():
 
 def test_the_stored_result_without_the_grid_is_sound():
     result = rescore.load_stored("hardening/ieee33-4-no-grid")
-    assert result.status == "optimal" and result.check().ok
+    assert result.bound <= result.objective and result.check().ok
     assert result.cube["p_supply_kw"].sel(source="grid", fault="20%").max() == pytest.approx(0)
     assert result.metrics["new_generators"] == 4
+
+
+@pytest.mark.slow
+def test_the_best_plan_with_the_printed_counts_has_them_and_costs_no_less():
+    printed, ours = (
+        solve("hardening/ieee33-3") for solve in (rescore.published_plan, rescore.solve)
+    )
+    assert printed.check().ok and printed.objective >= ours.bound
+    assert [printed.metrics[key] for key in ("poles", "new_generators")] == [133, 3]

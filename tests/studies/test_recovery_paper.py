@@ -6,12 +6,14 @@ import pytest
 from marks import few
 
 import rescore
+from rescore.papers._storage_need import storage_need_mwh
 from rescore.papers._tables import compare, replay
 from rescore.results import side_by_side
 from rescore.scenarios import draw_faults
 
 NUMERALS = ("I", "II", "III", "IV")
-NAMES = [f"recovery/{feeder}-{n}" for feeder in ("ieee33", "bus53") for n in NUMERALS]
+IMPLIED = ("III-implied", "IV-implied")
+NAMES = [f"recovery/{feeder}-{n}" for feeder in ("ieee33", "bus53") for n in (*NUMERALS, *IMPLIED)]
 stored = cache(rescore.load_stored)
 
 
@@ -39,14 +41,46 @@ def test_a_replay_can_fail():
             ("I", "21", 74.65),
             ("II", "10", 62.25),
             ("II", "21", 83.56),
-            ("IV", "21", 94.41),
+            ("III-implied", "10", 66.81),
+            ("III-implied", "14", 59.83),
+            ("IV-implied", "10", 79.85),
+            ("IV-implied", "14", 78.77),
         ]
     ),
 )
 def test_the_published_plans_keep_our_constraints(numeral, fault, served_mwh):
     plan = rescore.published_plan(case(numeral), fault)
     assert plan.check().ok
-    assert round(plan.metrics["mean_served_mwh"], 2) == served_mwh
+    in_steps = "implied" in numeral  # Then the load of the first periods, ours, counts too.
+    assert plan.metrics["mean_served_mwh"] == pytest.approx(
+        served_mwh, abs=0.2 if in_steps else 0.005
+    )
+
+
+def test_the_storage_that_a_printed_plan_needs_by_hand():
+    """Case IV, fault 14, on a level day with no sun. From the second period on, all is live but
+    buses 14, 23 and 31 to 33: 3,085 kW and 1,960 kvar. The first lacks 430 kW and 230 kvar more."""
+    day = {
+        "hours": [2, 22],
+        "probability": [[1], [1]],
+        "levels": {"load": [[0.8]] * 2, "pv": [[0]] * 2},
+    }
+    level = case("IV", scenarios=day, whole_days=False, peak_load_level=None, mean_load_level=None)
+    taken_kwh = 1.3 * 0.8 * (24 * (3085 + 1960) - 2 * (430 + 230))
+    given_kwh = 24 * 2**0.5 * (3 * 750 + 4 * 200)
+    assert storage_need_mwh(level, "14") == pytest.approx((taken_kwh - given_kwh) / 4e3)
+
+
+@pytest.mark.parametrize(
+    ("numeral", "fault"), few([(n, f) for n in ("III", "IV") for f in ("10", "14")])
+)
+def test_the_model_has_no_dispatch_with_less_storage_than_that(numeral, fault):
+    need_mwh = storage_need_mwh(case(numeral), fault)
+    assert 4 < need_mwh < 5.1
+    assert (
+        rescore.published_plan(case(numeral, storage_kwh=1e3 * need_mwh), fault).status
+        == "infeasible"
+    )
 
 
 @pytest.mark.slow
@@ -62,14 +96,14 @@ def test_the_printed_radiality_admits_case_two_fault_14_and_the_check_rejects_it
 def test_only_printed_plans_can_be_asked_for():
     with pytest.raises(rescore.InputError, match="prints no plan for fault 3"):
         rescore.published_plan(case("I"), "3")
-    with pytest.raises(rescore.InputError, match="not a recovery case"):
-        rescore.published_plan("hosting/ieee33-I", "1")
+    with pytest.raises(rescore.InputError, match="unknown published case"):
+        rescore.published_plan("recovery/six-node")
 
 
 def test_the_faults_are_the_seeded_draw_around_the_printed_ones():
     small, large = case("IV"), rescore.load_case("recovery/bus53-IV")
     assert [f.model_dump(include={"name", "lines"}, mode="json") for f in large.faults] == (
-        draw_faults(large.feeder, 30)
+        draw_faults(large.feeder, 30, fewest_lines=13, most_lines=15)
     )
     for fault, drawn in zip(
         small.faults, draw_faults(small.feeder, 30, spare=["1-2"]), strict=True

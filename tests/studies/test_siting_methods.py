@@ -54,6 +54,16 @@ def test_the_small_case_by_hand(method):
         [
             ({}, 100),
             ({"local_load_kw": 40}, 140),
+            # The load is back once the level is a half, and the microgrid's own follows it or not.
+            ({"local_load_kw": 40, "scenarios": window([1, 0.5])}, 70),
+            (
+                {
+                    "local_load_kw": 40,
+                    "scenarios": window([1, 0.5]),
+                    "local_load_shape": "constant",
+                },
+                90,
+            ),
             ({"scenarios": window([1, 0.5, 1, 0.5], pv=[0, 0, 0.3, 0])}, 70),
             # Lossless storage levels the three periods and the idle one: 200 / 4.
             ({"storage_kwh": 400, "charge_efficiency": 1, "discharge_efficiency": 1}, 50),

@@ -62,7 +62,7 @@ def test_every_setting_has_a_control_that_gives_back_its_value(study):
     form, folds, case = panel._form, panel._tabs.children[2], panel.case
     for k in range(len(folds.children)):
         folds.selected_index = k
-    unset = {"study", "name", "title", "feeder", "provenance", "resources"}
+    unset = {"study", "name", "title", "feeder", "provenance", "fitted_with", "resources"}
     assert form._inputs.keys() == type(case).model_fields.keys() - unset
     for key in form._inputs:
         form._edited(key)

@@ -11,12 +11,12 @@ import ipywidgets
 from pydantic.fields import FieldInfo
 
 from rescore.common import InputError, brief_value, parse_value
-from rescore.model import Case
+from rescore.model import NOTES, Case
 from rescore.records import bounds_of, choices_of, range_of, unit_of
 from rescore.studies import plain_setting, study_of
 from rescore_widgets._parts import Panel, mark, row
 
-_NOT_SET_HERE = ("study", "name", "title", "feeder", "provenance", "resources")
+_NOT_SET_HERE = ("study", "name", "title", "feeder", *NOTES, "resources")
 _LONG = 40  # Characters, beyond which a value gets a box of the panel's width.
 
 

@@ -7,7 +7,7 @@ from collections import OrderedDict
 from collections.abc import Callable
 from dataclasses import replace
 
-from rescore.model import Case, Extend
+from rescore.model import NOTES, Case, Extend
 from rescore.results import Result, gap_in_words, headline, objective_in_words
 from rescore.solvers import Progress, objective_digits
 from rescore.solving import SPARE, BackgroundSolve
@@ -128,4 +128,4 @@ class Solving(Panel):
 
 
 def key_of(case: Case, solver: str, method: str) -> Key:
-    return case.model_dump_json(exclude={"provenance", *case._left_out}), solver, method
+    return case.model_dump_json(exclude={*NOTES, *case._left_out}), solver, method

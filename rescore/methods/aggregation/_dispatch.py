@@ -21,6 +21,7 @@ from rescore.model import (
     Columns,
     OperatingPoint,
     State,
+    Switching,
     Topology,
     Values,
     YearlyCost,
@@ -116,7 +117,13 @@ def _point_model(
     model.day.sent, model.day._reported = sent, []
     purchased = SimpleNamespace(bought=bought)
     model._state = state = State(
-        case, name, case._fault(name), day, model.day, purchased, [topology]
+        case._one(Switching)._in_state(name),
+        name,
+        case._fault(name),
+        day,
+        model.day,
+        purchased,
+        [topology],
     )
     state._points[point] = add_point(OperatingPoint(state, *point, model, {"load": model.level}))
     model.counted = pyo.Constraint(expr=model.cost == model.cost_per_h)

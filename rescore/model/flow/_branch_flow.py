@@ -66,10 +66,6 @@ class Lossless(Part):
         """Add the binaries that keep losses true, if there are such."""
         return False
 
-    def _softenable(self) -> dict[str, Any]:
-        """The changes under which each line's rating is a row."""
-        return {}
-
     def _write(self, read: Reading) -> dict[str, Any]:
         squared = read.at_points("v")
         squared[squared == 0] = self.case.master_pu**2  # A bus that has no line left.

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import xarray as xr
 
-from rescore.model._case import Case
+from rescore.model._case import NORMAL, Case
 from rescore.model._rules import POWERS, Rules, ampacity_a, apparent
 from rescore.model.switching._switching import Switching
 
@@ -15,6 +15,15 @@ def squared_kva(rules: Rules, case: Case) -> xr.DataArray:
     if "current_a" not in rules.cube:
         return 0 * rules.cube["p_flow_kw"]
     return (math.sqrt(3) * case.feeder.base_kv * rules.cube["current_a"]) ** 2
+
+
+def voltage_limits_pu(rules: Rules, case: Case) -> list[xr.DataArray]:
+    """The lowest and the highest, by fault. Normal operation may have its own."""
+    normal = case._one(Switching)._in_state(NORMAL)
+    return [
+        rules.along("fault", {NORMAL: getattr(normal, key)}, getattr(case, key))
+        for key in ("min_voltage_pu", "max_voltage_pu")
+    ]
 
 
 def check_flows(rules: Rules, case: Case) -> None:
@@ -34,8 +43,9 @@ def check_flows(rules: Rules, case: Case) -> None:
     if "current_a" in cube:  # A line with a current is rated by that.
         rating_kva = rating_kva.where(cube["current_a"] == 0)
     rules.limit("line_rating", apparent(p, q) - rating_kva, "a line is overloaded", "kVA")
-    rules.limit("voltage_limit", case.min_voltage_pu - voltage, "a voltage is too low", "pu")
-    rules.limit("voltage_limit", voltage - case.max_voltage_pu, "a voltage is too high", "pu")
+    lowest, highest = voltage_limits_pu(rules, case)
+    rules.limit("voltage_limit", lowest - voltage, "a voltage is too low", "pu")
+    rules.limit("voltage_limit", voltage - highest, "a voltage is too high", "pu")
     master_pu = np.nan if case._one(Switching)._FLOATING else case.master_pu
     held = rules.along("bus", dict.fromkeys(feeder.substations, case.substation_pu), master_pu)
     rules.limit(

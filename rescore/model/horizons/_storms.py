@@ -9,7 +9,8 @@ import xarray as xr
 from pydantic import Field, NonNegativeInt, model_validator
 
 from rescore.common import InputError, about
-from rescore.model._case import NORMAL, Fault
+from rescore.model._case import NORMAL
+from rescore.model._records import Fault
 from rescore.model.horizons._year import LoadYear, Scenarios, require_whole_periods
 from rescore.records import Floats, Table, setting
 from rescore.scenarios import (

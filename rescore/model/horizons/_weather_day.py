@@ -1,4 +1,4 @@
-"""Settings of one day of weather, beside the year's mean day of load."""
+"""Settings of one day of weather, and one of load."""
 
 from functools import cached_property
 from typing import ClassVar, Self
@@ -21,7 +21,8 @@ from rescore.scenarios import (
 )
 
 _TURBINE_KEYS = ("cut_in_m_s", "rated_m_s", "cut_out_m_s", "hub_m")
-_DAY_KEYS = ("load_profile", "weather", "weather_day", "periods", "pv_module", *_TURBINE_KEYS)
+_LOAD_KEYS = ("load_profile", "load_day", "periods")
+_DAY_KEYS = (*_LOAD_KEYS, "weather", "weather_day", "pv_module", *_TURBINE_KEYS)
 
 
 class WeatherDay(LoadYear):
@@ -29,6 +30,9 @@ class WeatherDay(LoadYear):
 
     _YEAR_KEYS: ClassVar[frozenset[str]] = frozenset([*_DAY_KEYS, "scenarios"])
 
+    load_day: int | None = setting(
+        None, "The day of the load's year, from 1. Left out: its mean day.", ge=1, le=366
+    )
     weather: Profile = setting("miami", "A bundled weather year, or a file of weather.")
     weather_day: int = setting(1, "The day of that year, from 1.", ge=1, le=366)
     periods: int = setting(24, "Periods in the day. Must divide 24.", ge=1, le=24)
@@ -63,5 +67,10 @@ class WeatherDay(LoadYear):
         )
         if (day := self.weather_day - 1) >= len(pv):
             raise InputError(f"weather_day = {day + 1}, but {self.weather} has {len(pv)} days")
+        if (self.load_day or 0) > len(load):
+            raise InputError(
+                f"load_day = {self.load_day}, but {self.load_profile} has {len(load)} days"
+            )
+        level = load[self.load_day - 1] if self.load_day else load.mean(axis=0)
         hours = np.full(self.periods, 24 / self.periods).tolist()
-        return ScenarioSet._of_days(hours, [1], load=load.mean(axis=0), pv=pv[day], wind=wind[day])
+        return ScenarioSet._of_days(hours, [1], load=level, pv=pv[day], wind=wind[day])

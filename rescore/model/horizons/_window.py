@@ -6,7 +6,7 @@ from typing import ClassVar, Self
 from pydantic import model_validator
 
 from rescore.common import InputError
-from rescore.model._case import Fault
+from rescore.model._records import Fault
 from rescore.model.horizons._year import LoadYear, Profile, Scenarios
 from rescore.records import setting
 from rescore.scenarios import (

@@ -123,6 +123,12 @@ class ClusteredYear(LoadYear):
     _YEAR_KEYS: ClassVar[frozenset[str]] = frozenset([*CLUSTERING_KEYS, "scenarios"])
 
     pv_profile: Profile = setting("miami", "A bundled weather year, or a file.")
+    sun_scale: float = setting(
+        1.0,
+        "Multiplies the output of PV in every scenario, for a stronger or weaker sun.",
+        gt=0,
+        le=10,
+    )
     periods: int = setting(12, "Periods in the day. Must divide 24.", ge=1, le=24)
     scenarios_per_period: int = setting(2, "Clusters in each period.", ge=1, le=366)
     reduction: Literal["kmeans", "kmedoids"] = setting("kmeans", "The clustering method.")
@@ -139,6 +145,11 @@ class ClusteredYear(LoadYear):
         require_profile("weather year", self.pv_profile, WEATHER_YEARS)
         self._require_ready("scenarios", ("load", "pv"), CLUSTERING_KEYS)
         return self
+
+    @cached_property
+    def day(self) -> ScenarioSet:
+        """The operating points that the study uses."""
+        return self._scaled if self.sun_scale == 1 else self._scaled._times("pv", self.sun_scale)
 
     @cached_property
     def _reduced(self) -> ScenarioSet:

@@ -12,9 +12,10 @@ import pyomo.core as pyo
 import xarray as xr
 
 from rescore.common import InputError
-from rescore.model._case import Fault
+from rescore.model._case import NORMAL, Case
 from rescore.model._outage import Outage, Topology
 from rescore.model._plan import Reading
+from rescore.model._records import Fault
 from rescore.model._resource import Resource
 from rescore.model._rules import Rules
 from rescore.model._stages import State
@@ -99,6 +100,26 @@ class StormSwitching(LedByAnySource):
     hourly_switching: bool = setting(
         False, "Let switches move in every period, as the paper does, instead of once in a storm."
     )
+    normal_min_voltage_pu: float | None = setting(
+        None, "Lowest voltage in normal operation. Left out: min_voltage_pu.", "pu", ge=0.5, le=1.5
+    )
+
+    def verify(self) -> None:
+        super().verify()
+        if (low := self.normal_min_voltage_pu or 0) > (held := self.case.substation_pu):
+            raise InputError(f"normal_min_voltage_pu = {low} is above substation_pu = {held}")
+
+    def _in_state(self, name: str) -> Case:
+        return self._normal_mode if name == NORMAL and self.normal_min_voltage_pu else self.case
+
+    @cached_property
+    def _normal_mode(self) -> Case:
+        case, low = self.case, self.normal_min_voltage_pu
+        limits = {"min_voltage_pu": low, "master_pu": case.substation_pu}
+        return case._with_year(case.replace(**limits, normal_min_voltage_pu=None))
+
+    def _softenable(self) -> dict[str, Any]:
+        return {"normal_min_voltage_pu": None}
 
     @property
     def _by_period(self) -> bool:

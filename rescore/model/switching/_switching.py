@@ -9,10 +9,11 @@ import pyomo.core as pyo
 import xarray as xr
 
 from rescore.common import about
-from rescore.model._case import NORMAL, Case, Fault
+from rescore.model._case import NORMAL, Case
 from rescore.model._outage import Outage, Topology
 from rescore.model._part import Part
 from rescore.model._plan import Reading
+from rescore.model._records import Fault
 from rescore.model._resource import Resource
 from rescore.model._rules import Rules
 from rescore.model._stages import State

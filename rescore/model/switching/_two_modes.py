@@ -9,9 +9,10 @@ from typing import Any, ClassVar
 import pyomo.core as pyo
 
 from rescore.common import InputError
-from rescore.model._case import NORMAL, Case, Fault
+from rescore.model._case import NORMAL, Case
 from rescore.model._outage import Topology
 from rescore.model._plan import Reading
+from rescore.model._records import Fault
 from rescore.model._rules import Rules
 from rescore.model._stages import State
 from rescore.model.switching._islands import LedByAnySource
@@ -102,13 +103,6 @@ class TwoModes(LedByAnySource):
         cube, normal = rules.cube, rules.cube["fault"] == NORMAL
         rules.forbid(
             "unaffected_bus_dark", normal & ~cube["energized"], "a bus is dark with no fault"
-        )
-        voltage = cube["voltage_pu"].where(normal)
-        rules.limit(
-            "voltage_limit", self.normal_min_voltage_pu - voltage, "a voltage is too low", "pu"
-        )
-        rules.limit(
-            "voltage_limit", voltage - self.normal_max_voltage_pu, "a voltage is too high", "pu"
         )
         (p, q), factor = rules._supply_of("dg"), self.normal_power_factor
         excess = (abs(q) - p * (1 - factor**2) ** 0.5 / factor).where(normal)

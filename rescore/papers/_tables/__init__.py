@@ -24,7 +24,7 @@ def replay(case: Case) -> pd.DataFrame:
 
     Nothing is optimized, so each row should `match` to the paper's last digit.
     """
-    rows = [list(map(_text, row)) for row in _paper_of(case).replayed(case)]
+    rows = [list(map(_text, row)) for row in require_paper(case).replayed(case)]
     if not rows:
         raise InputError(f"the paper prints no plan for {case.name} to replay")
     frame = pd.DataFrame(rows, columns=_COLUMNS, dtype=object).sort_values("source", kind="stable")
@@ -37,14 +37,14 @@ def compare(result: Result | Information) -> pd.DataFrame:
         rows = list(_hardening.scenarios_compared(result))
     else:
         require_plan(result.cube)
-        rows = list(_paper_of(result.case).compared(result))
-    digits = getattr(_paper_of(result.case), "DIGITS", 2)  # As the paper prints them.
+        rows = list(require_paper(result.case).compared(result))
+    digits = getattr(require_paper(result.case), "DIGITS", 2)  # As the paper prints them.
     frame = pd.DataFrame(rows, columns=_COLUMNS).set_index(_COLUMNS[:2]).astype(float).round(digits)
     frame.columns.name = result.case.feeder._warning or None
     return frame.assign(difference=(frame["ours"] - frame["published"]).round(digits))
 
 
-def _paper_of(case: Case) -> Any:
+def require_paper(case: Case) -> Any:
     if case.study not in PAPERS:
         raise InputError(f"no paper is behind the {case.study} study")
     return PAPERS[case.study]

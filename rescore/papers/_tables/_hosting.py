@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from typing import Any
 
-from rescore.model import Case, Fault
-from rescore.network import reached_buses
+from rescore.model import Case, Fault, labels_where
+from rescore.network import Line, reached_buses
 from rescore.results import Result, Row, published
 
 
@@ -24,7 +24,7 @@ def replayed(case: Case) -> Iterator[Row]:
             )
             figures.append(("outage", "in_service_kw", round(spared_kw)))
         if fault.name in tables.get("restoration", {}).get("opened", {}):
-            live = _restored(case, fault, tables["restoration"])
+            _, live = restored(case, fault, tables["restoration"])
             figures.append(("restoration", "served_pct", round(100 * load_kw(live) / total_kw, 2)))
             figures.append(("restoration", "dark", [bus for bus in feeder._bus if bus not in live]))
         for table, quantity, ours in figures:
@@ -44,13 +44,20 @@ def compared(result: Result) -> Iterator[Row]:
         pv_mw = result.cube["pv_kw"].to_series() / 1e3
         for bus, size_mw in table["capacity_mw"].items():
             yield table["source"], f"bus {bus}: pv_mw", size_mw, pv_mw.get(bus)
+        if (fault := table.get("island_fault")) in served:
+            closed = labels_where(result.cube["closed"].sel(fault=fault, t=0))
+            feeder = result.case.feeder
+            for master, size_mw in table["by_island_mw"].items():
+                island = reached_buses(feeder._bus, list(map(feeder.line, closed)), [master])
+                yield table["source"], f"island {master}: pv_mw", size_mw, pv_mw[[*island]].sum()
         yield table["source"], "pv_mw", table["total_mw"], pv_mw.sum()
         curtailed_mwh = result.metrics["curtailed_kwh"] / 1e3
         yield table["source"], "curtailed_mwh", table["curtailed_mwh"], curtailed_mwh
 
 
-def _restored(case: Case, fault: Fault, plan: dict[str, Any]) -> set[str]:
+def restored(case: Case, fault: Fault, plan: dict[str, Any]) -> tuple[list[Line], set[str]]:
+    """The closed lines and the live buses of a printed plan."""
     opened = [*fault.lines, *plan["opened"][fault.name]]
     closed = case.feeder._closed_lines(opened, plan["closed"][fault.name])
     roots = [*case.feeder.substations, *(fault.masters or ())]
-    return reached_buses(case.feeder._bus, closed, roots)
+    return closed, reached_buses(case.feeder._bus, closed, roots)
