@@ -35,6 +35,4 @@ def test_118_buses_with_the_switches_of_table_7_serve_what_it_prints():
     assert set(case.switches) == {line for lines in table["opened"].values() for line in lines}
     result = rescore.solve(case, time_limit=200)
     assert result.check().ok
-    served = result.restoration()["served_pct"].to_dict()
-    assert served.pop("2") > table["served_pct"].pop("2")
-    assert served == table["served_pct"]
+    assert result.restoration()["served_pct"].to_dict() == table["served_pct"]

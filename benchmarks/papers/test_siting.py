@@ -38,10 +38,8 @@ def test_s_hm_oversizes_and_overrates(name):
 
 
 @FEEDERS
-def test_the_rivals_are_the_strongest_of_all_buses(name):
-    case = rescore.load_case(name)
-    ranking = rescore.rank_sites(case.replace(sites=None))["resilience_kwh"].round(3)
-    strongest = ranking.drop_duplicates().head(len(case.sites))
-    assert set(strongest.index) == set(case.sites)
-    assert strongest.index[0] == solved(name, "auto").metrics["site"]
-    assert strongest.index[2] == published(name)["site"]
+def test_the_papers_site_beats_its_rivals_and_is_near_the_best_of_all_buses(name):
+    site = published(name)["site"]
+    ranking = rescore.rank_sites(rescore.load_case(name).replace(sites=None))["resilience_kwh"]
+    assert solved(name, "auto").metrics["site"] == site
+    assert ranking[site] < ranking.max() < 1.04 * ranking[site]

@@ -43,7 +43,9 @@ def report(found: Reproduction, chapters: Sequence[Chapter]) -> str:
         f"<title>rescore beside the papers</title><style>{_STYLE}</style>",
         f"<h1>rescore {__version__} beside the papers</h1><p>{links}</p>",
         "<h2>Headline figures</h2><p>No paper gives all its inputs, so we fitted a few to some of "
-        "its figures. Only a figure that was <i>held out</i> of that fit is evidence.</p>",
+        "its figures. Only a figure that was <i>held out</i> of that fit is evidence. A case "
+        "named <i>implied</i> replaces a printed input that the paper's own plans contradict. Each "
+        "paper's section gives the causes of the differences, and any gap that is open.</p>",
         _table(found.headlines),
         "<h2>The whole ledger</h2>",
         _table(found.by_evidence.reset_index()),

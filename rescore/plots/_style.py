@@ -1,5 +1,6 @@
 """One look for every figure, and what they share."""
 
+import math
 import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -136,9 +137,13 @@ def require_setting(cube: xr.Dataset, figure: str, key: str, study: str) -> None
 
 
 def titled(title: str, *cubes: xr.Dataset) -> str:
-    """With what a reader must know of these results: a feeder's caveat, and that one is stored."""
+    """With what a reader must know of these results: a feeder's caveat, that one is stored, and
+    that one has an open gap."""
     notes = [note for cube in cubes if (note := feeder_of(cube)._warning)]
     notes += ["stored result" for cube in cubes if cube.attrs.get("stored")]
+    gaps = [cube.attrs["gap"] for cube in cubes if cube.attrs.get("status") == "feasible"]
+    if gaps := [gap for gap in gaps if 0 < gap < math.inf]:
+        notes.append(f"unproven, with a gap of {100 * max(gaps):.3g} %")
     return f"{title}\n({'; '.join(dict.fromkeys(notes))})" if notes else title
 
 
