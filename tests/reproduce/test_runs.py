@@ -109,7 +109,7 @@ def test_bad_input_is_named_before_any_work(words, message, tmp_path, monkeypatc
 
 
 @pytest.mark.parametrize("name", few(stored_files()))
-def test_every_stored_result_is_a_runs_and_passes_the_check(name):
-    result = rescore.load_stored(RUNS[name].case)
+def test_every_stored_result_is_its_cases_and_passes_the_check(name):
+    result = rescore.load_stored(RUNS[name].case if name in RUNS else name)  # Or a benchmark.
     assert result.check().ok
     assert (result.status == "optimal") == (result.gap <= result.case.gap + 1e-6)
