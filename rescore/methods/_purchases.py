@@ -19,6 +19,7 @@ class Purchases(FirstStage):
         compiled, variables = compile_states(model), purchase_variables(case, model)
         self.items, self._reader = list(variables), Columns.of_purchases(case, compiled, model)
         columns = np.array(list(map(compiled.position, variables.values())), np.intp)
+        self.prices: list[float] = compiled.linear(model.capital)[0][columns].tolist()
         super().__init__(compiled.problem, columns, search.solver)
 
     def values(self, equipment: Equipment) -> dict[str, Any]:
@@ -26,6 +27,9 @@ class Purchases(FirstStage):
         found = self.cheapest(equipment, equipment)
         assert found
         return self._reader.read(found.x)
+
+    def allows(self, equipment: Equipment) -> bool:
+        return self.cheapest(equipment, equipment) is not None
 
     def amounts(self, equipment: Equipment, name: str) -> dict[str, int]:
         pairs = zip(self.items, equipment, strict=True)

@@ -9,7 +9,17 @@ from typing import Any
 import xarray as xr
 from pyomo.common.gc_manager import PauseGC
 
-from rescore.model import Case, Extend, Extension, Objective, Plan, build, first_stage
+from rescore.model import (
+    Case,
+    Extend,
+    Extension,
+    Objective,
+    Plan,
+    Resource,
+    Switching,
+    build,
+    first_stage,
+)
 from rescore.solvers import Progress, Solver, Status, status_of
 
 MOST_INVENTED_KVA = 0.05
@@ -93,6 +103,14 @@ class Search:
     def require_own_resources(self) -> None:
         for resource in self.case._added:
             raise Declined(f"it does not know the resource {resource.name}")
+
+    def require_lasting_faults(self) -> None:
+        """Each as the papers have it: it parts only its own lines, and they are not repaired."""
+        case = self.case
+        if case._one(Switching).isolation:
+            raise Declined("it does not know isolation")
+        if any(each._savable(f) for each in case._all(Resource) if each.name for f in case._faults):
+            raise Declined("it does not know repairs")
 
     def require_own_objective(self) -> None:
         if self.extension and self.extension.has_cost:

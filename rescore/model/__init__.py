@@ -32,6 +32,7 @@ from rescore.model._case import (
 )
 from rescore.model._cube import (
     VARIABLES as VARIABLES,
+    add_variables as add_variables,
     case_entry as case_entry,
     expected_kwh as expected_kwh,
     feeder_of as feeder_of,
@@ -39,6 +40,7 @@ from rescore.model._cube import (
     in_the_mean_fault as in_the_mean_fault,
     input_cube as input_cube,
     labels_where as labels_where,
+    lines_down as lines_down,
     mean_shed_kwh as mean_shed_kwh,
     metrics_of as metrics_of,
     require_plan as require_plan,
@@ -51,6 +53,10 @@ from rescore.model._cube import (
 )
 from rescore.model._extension import Extend as Extend, Extension as Extension, name_of as name_of
 from rescore.model._inheritance import NOTES as NOTES, inherited as inherited
+from rescore.model._interruptions import (
+    critical_outages_h as critical_outages_h,
+    interruptions as interruptions,
+)
 from rescore.model._loads import Loads as Loads, PartialShedding
 from rescore.model._loss_and_shedding import (
     LossAndShedding as LossAndShedding,
@@ -66,11 +72,18 @@ from rescore.model._records import Fault as Fault, Generator as Generator, Margi
 from rescore.model._resource import (
     KINDS as KINDS,
     Amounts as Amounts,
+    Item as Item,
     Resource as Resource,
+    left_down as left_down,
     merit_order as merit_order,
     register as register,
 )
-from rescore.model._risk import Risk, cvar as cvar, cvar_kwh as cvar_kwh
+from rescore.model._risk import (
+    Risk,
+    confidence_interval as confidence_interval,
+    cvar as cvar,
+    cvar_kwh as cvar_kwh,
+)
 from rescore.model._rules import (
     Rules,
     Violation as Violation,
@@ -87,21 +100,28 @@ from rescore.model._supply import (
     chords as chords,
     kvar_per_kw as kvar_per_kw,
 )
+from rescore.model._targets import Targets as Targets
 from rescore.model._writing import plan_cube as plan_cube
 from rescore.model._yearly_cost import YearlyCost as YearlyCost
 from rescore.model.flow._branch_flow import (
     Lossless,
+    impedance_pu as impedance_pu,
 )
 from rescore.model.flow._check import voltage_limits_pu as voltage_limits_pu
 from rescore.model.flow._cones import ConicLosses, add_rating_cones as add_rating_cones
 from rescore.model.flow._losses import PiecewiseLosses
 from rescore.model.flow._regulators import Regulated as Regulated
-from rescore.model.horizons._storms import Storms as Storms
+from rescore.model.horizons._repair import StormAndRepair as StormAndRepair
+from rescore.model.horizons._storms import Storms as Storms, Wind as Wind
 from rescore.model.horizons._weather_day import WeatherDay as WeatherDay
 from rescore.model.horizons._window import OutageWindow as OutageWindow
 from rescore.model.horizons._year import CLUSTERING_KEYS as CLUSTERING_KEYS, ClusteredYear
 from rescore.model.switching._check import leading_kva as leading_kva, snapshots as snapshots
-from rescore.model.switching._islands import StormSwitching as StormSwitching, led as led
+from rescore.model.switching._islands import (
+    RepairSwitching as RepairSwitching,
+    StormSwitching as StormSwitching,
+    led as led,
+)
 from rescore.model.switching._sequence import (
     Move as Move,
     Steps as Steps,

@@ -316,8 +316,9 @@ class Case(Record):
 
     def _unaffected(self, fault: Fault) -> set[str]:
         """The buses that keep their supply with no switching."""
-        feeder = self.feeder
-        return reached_buses(feeder._bus, feeder._closed_lines(fault.lines), feeder.substations)
+        feeder, dark = self.feeder, {bus for part in self._parts for bus in part._darkened(fault)}
+        closed = [line for line in feeder._closed_lines(fault.lines) if dark.isdisjoint(line.ends)]
+        return reached_buses(feeder._bus, closed, feeder.substations)
 
     def _fault_probability(self, fault: Fault) -> float:
         return fault.weight / sum(other.weight for other in self._faults)

@@ -42,6 +42,16 @@ VARIABLES: dict[str, tuple[tuple[str, ...], str, str]] = {
     "dg_kw": (("bus",), "kW", "rating of the generator bought"),
     "hardened": (("line",), "1", "line's poles are upgraded"),
     "tie_built": (("line",), "1", "tie and its switch are bought"),
+    "switch_built": (("line",), "1", "a sectionalizing switch is bought"),
+    "repaired": (("line", "t", "fault"), "1", "line's repair is over when the period starts"),
+    "repair_start_h": (("line", "fault"), "h", "time from the fault until the repair starts"),
+    "repair_end_h": (("line", "fault"), "h", "time from the fault until the repair ends"),
+    "repair_crew": (("line", "fault"), "1", "the crew that repairs the line, from 1; 0 for none"),
+    "pv_storage_built": (("bus",), "1", "a battery and its PV are bought"),
+    "pv_storage_kwh": (("bus", "t", "fault"), "kWh", "energy in it at the end of the period"),
+    "customer_count": (("bus",), "1", "customers"),
+    "critical_load_name": (("bus",), "1", "name of the critical load"),
+    "unaided_energized": (("bus", "t", "fault"), "1", "bus is live without the plan"),
     "pv_kw": (("bus",), "kW", "PV installed"),
     "wind_kw": (("bus",), "kW", "wind power installed"),
     "p_curtailed_kw": (("bus", *_POINT), "kW", "PV curtailed"),
@@ -175,6 +185,8 @@ def shed_kwh_by_bus(cube: xr.Dataset) -> xr.DataArray:
 def unaided_kwh(cube: xr.Dataset, feeder: Feeder) -> xr.DataArray:
     """By fault, the day's energy that is served if nothing is done."""
     demand_kwh = expected_kwh(cube, cube["p_demand_kw"])
+    if "unaided_energized" in cube:
+        return expected_kwh(cube, cube["p_demand_kw"] * cube["unaided_energized"]).sum("bus")
     spared, lost = [], cube["damaged" if "damaged" in cube else "faulted"]
     for fault in cube["fault"].values:
         closed = feeder._closed_lines(labels_where(lost.sel(fault=fault)))
@@ -197,9 +209,15 @@ def served_pct(cube: xr.Dataset) -> dict[str, float]:
     return dict(zip(cube["fault"].values.tolist(), shares.values.tolist(), strict=True))
 
 
+def lines_down(cube: xr.Dataset) -> xr.DataArray:
+    """(line, t, fault), whether or not lines are repaired."""
+    return cube["faulted"].astype(bool).broadcast_like(cube["hours"]).transpose("line", "t", ...)
+
+
 def switch_operations(cube: xr.Dataset) -> xr.DataArray:
     """(line, t, fault): true where a sound line is not as it was, before the fault or at t − 1."""
-    before = cube["closed"].shift(t=1).fillna(~cube["normally_open"]).astype(bool)
+    before = cube["closed"].where(~lines_down(cube)).shift(t=1)
+    before = before.fillna(~cube["normally_open"]).astype(bool)
     return (cube["closed"] != before) & ~cube["faulted"]
 
 

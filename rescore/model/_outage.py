@@ -34,6 +34,11 @@ class Outage:
     margins: Margins = field(default_factory=Margins)
     connected: bool = True
     """Every live bus needs a path to a root. One parent each allows a loop that has none."""
+    fallen: frozenset[str] = frozenset()
+    """The fault's lines. Those among `switches` carry only if a resource mends them."""
+    switchless: frozenset[str] = frozenset()
+    """The lines that have no switch. Those among `switches` open if one is bought."""
+    isolation: bool = False
 
     @cached_property
     def roots(self) -> frozenset[str]:
@@ -110,6 +115,10 @@ class Topology:
     feeds: Mapping[Arc, Any]
     switched: bool = True
     radial: bool = True
+    in_service: Mapping[str, Any] = field(default_factory=dict)
+    """By fallen line: a Pyomo expression, to which each resource adds what mends the line."""
+    has_switch: Mapping[str, Any] = field(default_factory=dict)
+    """Likewise, by switchless line."""
 
     @classmethod
     def settled(

@@ -1,7 +1,7 @@
 """The parts that a study is a list of."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, ClassVar, Self, cast
 
 import xarray as xr
@@ -10,6 +10,7 @@ from pydantic.fields import FieldInfo
 from rescore.common import InputError
 from rescore.model._case import Case
 from rescore.model._plan import Reading
+from rescore.model._records import Fault
 from rescore.model._rules import Rules
 from rescore.model._stages import State
 from rescore.records import Record
@@ -68,6 +69,10 @@ class Part(Record):
         """The changes under which none of its limits is a variable's bound, so that it can give."""
         return {}
 
+    def _darkened(self, fault: Fault) -> set[str]:
+        """The buses that cannot be live while the fault's lines are down."""
+        return set()
+
     def _stated_by_feeder(self) -> set[str]:
         return set()
 
@@ -90,6 +95,10 @@ class Part(Record):
     def _labels(self) -> dict[str, list[str]]:
         """Of the dimensions that only its variables have."""
         return {}
+
+    def _indexes(self) -> dict[str, Iterable[Any]]:
+        """The same, and those of dimensions in `_READS` that the cube does not get."""
+        return dict(self._labels())
 
     def _write(self, read: Reading) -> dict[str, Any]:
         """The arrays of `_WRITES`."""

@@ -167,6 +167,6 @@ def _axes(
         "line": [line.name for line in case.feeder.lines],
         "t": range(periods),
         "scenario": range(scenarios),
-        **part._labels(),
+        **part._indexes(),
     }
     return [{label: k for k, label in enumerate(labels[each])} for each in dimensions]

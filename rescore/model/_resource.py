@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import pyomo.core as pyo
 import xarray as xr
@@ -12,7 +12,7 @@ from pydantic.fields import FieldInfo
 
 from rescore.common import InputError
 from rescore.model._case import Case
-from rescore.model._cube import expected_kwh, in_the_mean_fault, labels_where
+from rescore.model._cube import expected_kwh, in_the_mean_fault, labels_where, seen_as
 from rescore.model._part import Part
 from rescore.model._records import Fault
 from rescore.model._rules import Rules
@@ -25,6 +25,15 @@ KINDS: dict[str, type["Resource"]] = {}
 
 Amounts = Mapping[str, Mapping[str, Any]]
 """Whole things that are bought: by variable, then by bus, line or depot."""
+
+
+class Item(NamedTuple):
+    """A row of a plan's purchases. The price is NaN where the study has none."""
+
+    kind: str
+    place: str
+    size: str
+    price: float
 
 
 class Resource(Part):
@@ -148,8 +157,25 @@ class Resource(Part):
         return float(cube.get(f"{self._prefix}capital", 0))
 
     def _savable(self, fault: Fault) -> set[str]:
-        """The lines of a fault that a purchase would keep in service."""
+        """The lines of a fault that it could keep in service, or return to it."""
         return set()
+
+    def _mended(self, cube: xr.Dataset) -> xr.DataArray | None:
+        """Where a line is not down under this plan, though the fault names it."""
+        return None
+
+    def _switch_sites(self) -> list[str]:
+        """The lines on which it could buy a switch."""
+        return []
+
+    def _switched(self, cube: xr.Dataset) -> Any:
+        """By line, whether it has bought one."""
+        return False
+
+    def _items(self, cube: xr.Dataset) -> list[Item]:
+        """What it has bought, thing by thing."""
+        capital = self._capital(cube)
+        return [Item(self.label or self._source, "", "", capital)] if capital else []
 
     def _ties(self) -> list[str]:
         """The normally open lines that it lets close."""
@@ -186,6 +212,14 @@ def register(known: dict[str, Any], kind: type[Part], what: str) -> None:
     if (earlier := known.get(kind._kind())) and earlier.__module__.startswith("rescore."):
         raise InputError(f"rescore has a {what} named {earlier.__name__}; give yours another name")
     known[kind._kind()] = kind
+
+
+def left_down(case: Case, cube: xr.Dataset, damaged: xr.DataArray) -> xr.DataArray:
+    """The faults' lines, less what the plan hardens or repairs. With repairs it is by period."""
+    for each in case._all(Resource):
+        if (mended := each._mended(seen_as(cube, each._prefix))) is not None:
+            damaged = damaged & ~mended.astype(bool)
+    return damaged.transpose("line", ..., "fault")
 
 
 def merit_order(case: Case) -> dict[str, float]:

@@ -7,6 +7,7 @@ import numpy as np
 import pyomo.core as pyo
 import xarray as xr
 from numpy.typing import ArrayLike
+from scipy.special import stdtrit
 
 from rescore.model._cube import shed_kwh_by_bus
 from rescore.model._part import Fact, Part
@@ -24,6 +25,15 @@ def cvar(losses: ArrayLike, probabilities: ArrayLike, level: float) -> tuple[flo
     if not np.isfinite(values).all():
         return np.inf, threshold
     return threshold + float(chances @ (values - threshold).clip(min=0)) / (1 - level), threshold
+
+
+def confidence_interval(sample: ArrayLike) -> tuple[float, float]:
+    """Of the mean of independent draws, at 95 %, by Student's t. NaN for a single draw."""
+    values = np.asarray(sample, float)
+    if (count := len(values)) < 2:
+        return np.nan, np.nan
+    half = stdtrit(count - 1, 0.975) * values.std(ddof=1) / np.sqrt(count)
+    return float(values.mean() - half), float(values.mean() + half)
 
 
 class Risk(Part):

@@ -11,8 +11,9 @@ import xarray as xr
 
 from rescore.model._case import NORMAL, Case
 from rescore.model._cube import VARIABLES, add_variables, input_cube
+from rescore.model._part import Part
 from rescore.model._plan import Entries, Plan, Reading
-from rescore.model._resource import Resource
+from rescore.model._resource import Resource, left_down
 from rescore.model._supply import BASE_KVA
 from rescore.model.flow._branch_flow import Lossless
 from rescore.model.switching._switching import Switching
@@ -34,10 +35,9 @@ def plan_cube(case: Case, plan: Plan) -> xr.Dataset:
         q_supply_kvar=BASE_KVA * np.stack([read.at_points(f"{each}.q") for each in sources]),
     )
     # The switching needs the resources' ratings, and the flows need the switching.
-    for part in (*resources, case._one(Switching), case._one(Lossless)):
-        for dimension, labels in part._labels().items():
-            cube.coords[part._prefix + dimension] = np.array(labels, str)
-        add_variables(cube, part._prefix, **part._write(replace(read, prefix=part._prefix)))
+    _add_parts(resources, read)
+    _add_damage(case, cube)
+    _add_parts([case._one(Switching), case._one(Lossless)], read)
     live = cube["energized"].values[:, :, None]
     for power, unit in (("p", "kw"), ("q", "kvar")):
         relief = sum(read.at_points(f"{r._source}.{power}") for r in resources if not r._SUPPLIES)
@@ -45,6 +45,25 @@ def plan_cube(case: Case, plan: Plan) -> xr.Dataset:
         add_variables(cube, **{f"{power}_served_{unit}": served})
     _add_users_variables(cube, read.plan)
     return cube
+
+
+def _add_parts(parts: Sequence[Part], read: Reading) -> None:
+    for part in parts:
+        for dimension, labels in part._labels().items():
+            read.cube.coords[part._prefix + dimension] = np.array(labels, str)
+        add_variables(read.cube, part._prefix, **part._write(replace(read, prefix=part._prefix)))
+
+
+def _add_damage(case: Case, cube: xr.Dataset) -> None:
+    damaged = cube["faulted"]
+    cube["faulted"] = left_down(case, cube, damaged).assign_attrs(damaged.attrs)
+    if "t" in cube["faulted"].dims:
+        add_variables(cube, damaged=damaged.values)
+    if case._one(Switching).isolation:
+        faults = map(case._fault, case._states)
+        spared = [case._unaffected(fault) if fault else case.feeder._bus for fault in faults]
+        live = np.transpose([np.isin(cube["bus"].values, list(each)) for each in spared])
+        add_variables(cube, unaided_energized=np.repeat(live[:, None], cube.sizes["t"], axis=1))
 
 
 def _add_users_variables(cube: xr.Dataset, plan: Plan) -> None:

@@ -28,6 +28,8 @@ class Node:
     """Set at a substation."""
     x: float | None = None
     y: float | None = None
+    customers: float | None = None
+    critical_load: str | None = None
 
 
 @dataclass
@@ -243,6 +245,8 @@ class Draft:
                 "load_kvar": _rounded(load.imag),
                 "capacitor_kvar": _rounded(max(0.0, -node.shunt_kva.imag)),
                 "is_substation": node.source_pu is not None,
+                "customers": node.customers,
+                "critical_load": node.critical_load,
             }
             buses.append(Bus._parse(fields | {"x": node.x, "y": node.y}, node.place or self.where))
         self.note("Reactors and shunt losses become constant loads, at {}.", fixed)

@@ -5,11 +5,12 @@ from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
 from typing import Any, Literal, Self
 
+import networkx as nx
 import pandas as pd
 from pydantic import Field, field_validator, model_serializer, model_validator
 
 from rescore.common import InputError, require_known, require_unique, unknown
-from rescore.network._topology import find_islands
+from rescore.network._topology import find_islands, graph_of
 from rescore.records import Record
 
 
@@ -23,6 +24,15 @@ class Bus(Record):
     is_substation: bool = False
     x: float | None = None
     y: float | None = None
+    customers: int | None = Field(default=None, ge=0)
+    critical_load: str | None = None
+    """Its name, such as "County Hospital"."""
+
+    @model_serializer(mode="wrap")
+    def _without_the_unknown(self, dump: Callable[[Self], dict[str, Any]]) -> dict[str, Any]:
+        """So that a bus without them is stored as every release stores it."""
+        unknown = [key for key in ("customers", "critical_load") if getattr(self, key) is None]
+        return {key: value for key, value in dump(self).items() if key not in unknown}
 
 
 class Line(Record):
@@ -174,6 +184,13 @@ class Feeder(Record):
     def _substation_lines(self) -> tuple[str, ...]:
         """Those that go with the upstream grid."""
         return tuple(line.name for line in self.lines if set(self.substations) & set(line.ends))
+
+    @cached_property
+    def _downstream(self) -> dict[str, tuple[str, str]]:
+        """By normally closed line, from the substations outward: its nearer and its farther bus."""
+        graph = graph_of(self._bus, self._closed_lines())
+        pairs = (pair for root in self.substations for pair in nx.bfs_edges(graph, root))
+        return {next(iter(graph[near][far])): (near, far) for near, far in pairs}
 
     @property
     def _warning(self) -> str:

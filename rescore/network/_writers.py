@@ -97,8 +97,8 @@ def _write_tables(feeder: Feeder, folder: Path) -> None:
         require_writable(folder / name)
     columns = {"name": "bus", "load_kw": "p_kw", "load_kvar": "q_kvar"}
     for name, records in (("buses", feeder.buses), ("lines", feeder.lines)):
-        lengths = any(line.length_km is not None for line in feeder.lines)
-        rows = [{k: v for k, v in record if lengths or k != "length_km"} for record in records]
+        kept = {key for record in records for key in record.model_dump()}
+        rows = [{key: value for key, value in record if key in kept} for record in records]
         titles = [columns.get(key, key) if name == "buses" else key for key in rows[0]]
         with replacing(folder / f"{name}.csv") as scratch:
             _write_csv(scratch, [titles, *(row.values() for row in rows)])

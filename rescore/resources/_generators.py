@@ -16,6 +16,7 @@ from rescore.model import (
     Amounts,
     Fact,
     Generator,
+    Item,
     Lossless,
     OperatingPoint,
     Reading,
@@ -32,6 +33,7 @@ from rescore.model import (
     price_in_words,
 )
 from rescore.records import setting
+from rescore.resources._prices import PRICES
 from rescore.resources._ratings import Shape, check_box, check_kva, check_power_factor
 
 
@@ -179,7 +181,17 @@ class NewGenerators(Generators):
         return block.generator_cost
 
     def _price(self, bought: Mapping[str, Any]) -> Any:
-        return sum(unit.cost * bought[unit.bus] for unit in self.candidates)
+        return sum(self._cost(unit) * bought[unit.bus] for unit in self.candidates)
+
+    def _cost(self, unit: Candidate) -> float:
+        return unit.cost
+
+    def _items(self, cube: xr.Dataset) -> list[Item]:
+        built = (unit for unit in self.candidates if unit.bus in self._buses(cube))
+        return [
+            Item("Generator", u.bus, f"{self._rated_kw(u):,.0f} kW", self._cost(u) or math.nan)
+            for u in built
+        ]
 
     def prepare(self, state: State) -> None:
         """Where a new generator cannot lead, it must wait for its bus to be live."""
@@ -246,6 +258,24 @@ def _add_running(period: Any, bought: Any, live: Mapping[str, Any]) -> None:
     @period.Constraint(list(bought), ["bought", "live"], doc="recovery (42)-(44)")
     def runs_only_if(_: Any, bus: str, condition: str) -> Any:
         return period.runs[bus] <= (bought if condition == "bought" else live)[bus]
+
+
+class ListedCandidate(Candidate):
+    cost: float = setting(0.0, "Its price. Left out: by `generator_cost`.", "$", ge=0, le=1e12)
+
+
+class PricedGenerators(NewGenerators):
+    """New generators whose price goes by their size, unless they have their own."""
+
+    candidates: tuple[ListedCandidate, ...] = setting(
+        (), "Generators that may be bought, one to a bus."
+    )
+    generator_cost: float = setting(
+        PRICES["generator_cost"].value, "Price of a new generator.", "$/kW", ge=0, le=1e9
+    )
+
+    def _cost(self, unit: Candidate) -> float:
+        return unit.cost or self.generator_cost * self._rated_kw(unit)
 
 
 class FreeCandidate(Candidate):

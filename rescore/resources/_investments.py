@@ -7,11 +7,13 @@ import xarray as xr
 from pydantic import NonNegativeInt
 
 from rescore.common import InputError, about, require_known, require_unique
-from rescore.model import Amounts, Budget, Part, Rules, labels_where
+from rescore.model import Amounts, Budget, Part, Rules, YearlyBudget, labels_where
 from rescore.records import Record, Table, setting
 from rescore.resources._generators import NewGenerators
 from rescore.resources._mobile_generators import PricedMobileGenerators
 from rescore.resources._poles import Poles
+from rescore.resources._pv_storage import PvWithStorage
+from rescore.resources._switches import NewSwitches
 from rescore.resources._ties import Ties
 
 
@@ -53,10 +55,10 @@ class GivenInvestments(Part):
                 self._require_on_offer(self.investments)
             capital, what = self._capital(self._amounts(self.investments)), "the investments cost"
         if budget.budget is not None and budget._share * capital > budget.budget + 1e-6:
-            raise InputError(
-                f"budget = {budget.budget:,.0f} $ a year, but {what} "
-                f"{budget._share * capital:,.0f} $ a year ({capital:,.0f} $ of capital)"
-            )
+            spent, most = f"{budget._share * capital:,.0f} $", f"{budget.budget:,.0f} $"
+            if isinstance(budget, YearlyBudget):
+                spent, most = f"{spent} a year ({capital:,.0f} $ of capital)", f"{most} a year"
+            raise InputError(f"budget = {most}, but {what} {spent}")
 
     def _require_on_offer(self, plan: Investments) -> None:
         case, generators = self.case, self.case._one(NewGenerators)
@@ -106,8 +108,66 @@ class GivenInvestments(Part):
 
     def check(self, rules: Rules) -> None:
         given = self.investments
-        if given is not None and self._amounts(given) != self._amounts(investments_of(rules.cube)):
+        if given is not None and self._amounts(given) != self._amounts(self._in(rules.cube)):
             rules.fail("investments", "the plan does not buy the case's investments")
 
     def _kept(self, cube: xr.Dataset) -> dict[str, Any]:
-        return {"investments": dict(investments_of(cube))}
+        return {"investments": dict(self._in(cube))}
+
+    def _in(self, cube: xr.Dataset) -> Investments:
+        return investments_of(cube)
+
+
+class PortfolioInvestments(Investments):
+    """What a plan buys."""
+
+    switches: tuple[str, ...] = setting((), "The lines that get a switch.")
+    storage_buses: tuple[str, ...] = setting((), "The storage sites bought, by bus.")
+
+
+class GivenPortfolio(GivenInvestments):
+    """Of switches and storage too."""
+
+    investments: PortfolioInvestments | None = setting(
+        None, "Buy just these, and choose only their operation."
+    )
+
+    def _require_on_offer(self, plan: Any) -> None:
+        super()._require_on_offer(plan)
+        for kind, names, offered in [
+            ("switch site", self.case._line_names(plan.switches), self._switches._offered),
+            ("storage site", plan.storage_buses, self._storage._leading_sites()),
+        ]:
+            require_known(kind, names, offered)
+            require_unique(kind, names)
+
+    @property
+    def _switches(self) -> NewSwitches:
+        return self.case._one(NewSwitches)
+
+    @property
+    def _storage(self) -> PvWithStorage:
+        return self.case._one(PvWithStorage)
+
+    def _amounts(self, plan: Any) -> dict[str, Counter[str]]:
+        switches, storage = (
+            Counter(self.case._line_names(plan.switches)),
+            Counter(plan.storage_buses),
+        )
+        return super()._amounts(plan) | {"switch_built": switches, "pv_storage_built": storage}
+
+    def _capital(self, amounts: Amounts) -> float:
+        built = (
+            site for site in self._storage.storage_sites if amounts["pv_storage_built"][site.bus]
+        )
+        switches = self._switches.switch_cost * len(amounts["switch_built"])
+        return super()._capital(amounts) + switches + sum(map(self._storage._cost, built))
+
+    def _in(self, cube: xr.Dataset) -> PortfolioInvestments:
+        switches, storage = (
+            tuple(labels_where(cube[name].astype(bool)))
+            for name in ("switch_built", "pv_storage_built")
+        )
+        return PortfolioInvestments.model_construct(
+            **dict(investments_of(cube)), switches=switches, storage_buses=storage
+        )

@@ -4,6 +4,7 @@ The papers number the units and order them: (16), (28); recovery (21). Counting 
 the same model without that symmetry.
 """
 
+import math
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Annotated, Any, ClassVar, Self
@@ -14,7 +15,17 @@ import xarray as xr
 from pydantic import Field, NonNegativeFloat, model_validator
 
 from rescore.common import require_known, require_unique
-from rescore.model import Amounts, Fact, Reading, Resource, Rules, State, Switching, price_in_words
+from rescore.model import (
+    Amounts,
+    Fact,
+    Item,
+    Reading,
+    Resource,
+    Rules,
+    State,
+    Switching,
+    price_in_words,
+)
 from rescore.records import Floats, Record, Table, setting
 
 
@@ -168,6 +179,20 @@ class MobileUnits(Resource):
         cube, arrival_h = rules.cube, xr.DataArray(self._arrival_h(np.inf), dims=("depot", "bus"))
         start_h = cube["hours"].cumsum() - cube["hours"]
         return (cube["mobile_sent"] * (arrival_h <= start_h + 1e-9)).sum("depot")
+
+    @property
+    def _unit_size(self) -> str:
+        raise NotImplementedError
+
+    def _price(self, units: Any) -> Any:
+        return math.nan
+
+    def _items(self, cube: xr.Dataset) -> list[Item]:
+        return [
+            Item(self.label.capitalize(), depot, f"{units} × {self._unit_size}", self._price(units))
+            for depot, units in self._bought(cube)["stationed"].items()
+            if units
+        ]
 
     def _stationed(self, cube: xr.Dataset) -> str:
         stationed = cube["mobile_units"].to_series()

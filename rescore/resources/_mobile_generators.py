@@ -20,6 +20,7 @@ from rescore.model import (
 from rescore.records import setting
 from rescore.resources._generators import Generators
 from rescore.resources._mobile import MobileUnits
+from rescore.resources._prices import PRICES
 from rescore.resources._ratings import check_box, check_power_factor
 
 
@@ -43,6 +44,10 @@ class MobileGenerators(MobileUnits):
     @property
     def _can_lead(self) -> bool:
         return self.case._one(Switching)._FLOATING
+
+    @property
+    def _unit_size(self) -> str:
+        return f"{self._mobile_kw:,.0f} kW"
 
     def inject(self, point: OperatingPoint) -> Supply | None:
         if point.state.fault is None:
@@ -99,7 +104,9 @@ class PricedMobileGenerators(MobileGenerators):
     _ADDABLE: ClassVar[bool] = False
 
     connection_h: float = setting(0.0, "Time to connect a unit once it is there.", "h", ge=0)
-    mobile_cost: float = setting(1320.0, "Price of a mobile generator.", "$/kW", ge=0, le=1e9)
+    mobile_cost: float = setting(
+        PRICES["mobile_cost"].value, "Price of a mobile generator.", "$/kW", ge=0, le=1e9
+    )
     buy_whole_fleet: bool = setting(True, "Buy every mobile unit, needed or not, as (6) does.")
     max_units_per_bus: int = setting(3, "Mobile units that can run side by side: (29).", ge=1)
 

@@ -42,3 +42,7 @@ class MobileStorage(MobileUnits, Storage):
     def check(self, rules: Rules) -> None:
         super().check(rules)
         self._check_output(rules, self._running_units(rules))
+
+    @property
+    def _unit_size(self) -> str:
+        return f"{self.storage_kw:,.0f} kW, {self.storage_kwh:,.0f} kWh"

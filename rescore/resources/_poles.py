@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from functools import cached_property
 from typing import Any, ClassVar, cast
 
-import numpy as np
 import pyomo.core as pyo
 import xarray as xr
 
@@ -12,17 +11,17 @@ from rescore.model import (
     Amounts,
     Fact,
     Fault,
+    Item,
     Reading,
     Resource,
     Rules,
     State,
-    Storms,
-    Switching,
-    Topology,
+    Wind,
     labels_where,
     price_in_words,
 )
-from rescore.records import Flags, setting
+from rescore.records import setting
+from rescore.resources._prices import PRICES
 
 
 class Poles(Resource):
@@ -34,11 +33,13 @@ class Poles(Resource):
     _PURCHASES: ClassVar[Mapping[str, str]] = {"hardened": "line"}
     _WRITES: ClassVar[tuple[str, ...]] = ("hardened",)
 
-    pole_cost: float = setting(6000.0, "Price of upgrading one pole.", "$", ge=0, le=1e9)
+    pole_cost: float = setting(
+        PRICES["pole_cost"].value, "Price of upgrading one pole.", "$", ge=0, le=1e9
+    )
 
     @property
-    def _storms(self) -> Storms:
-        return cast(Storms, self.case)
+    def _storms(self) -> Wind:
+        return cast(Wind, self.case)
 
     @cached_property
     def _counts(self) -> Mapping[str, int]:
@@ -56,21 +57,20 @@ class Poles(Resource):
         return (self.case._faulted(fault) & set(self._counts)) - set(self._storms._cut_lines)
 
     def prepare(self, state: State) -> None:
-        if state.fault is None:
-            return
-        savable, switchable = self._savable(state.fault), self.case._one(Switching)._switchable
-        for period, topology in zip(state._periods(), state._topologies, strict=True):
-            damaged = [name for name in topology.outage.switches if name in savable]
-            _add_line_states(period, topology, state.purchased.hardened, damaged, switchable)
+        savable = self._savable(state.fault) if state.fault else set()
+        for topology in state._topologies:
+            for line in savable & topology.in_service.keys():
+                topology.in_service[line].expr += state.purchased.hardened[line]
 
     def _write(self, read: Reading) -> dict[str, Any]:
-        hardened = read.bought("hardened") > 0.5
-        return {"hardened": hardened, "faulted": self._left_down(read.cube, hardened)}
+        return {"hardened": read.bought("hardened") > 0.5}
 
-    def _left_down(self, cube: xr.Dataset, hardened: Any) -> Flags:
-        """(line, fault): what a storm fells, less what the plan hardens."""
-        saved = np.asarray(hardened, bool) & ~np.isin(cube["line"], self._storms._cut_lines)
-        return np.asarray(cube["damaged"].values & ~saved[:, None])
+    def _mended(self, cube: xr.Dataset) -> xr.DataArray:
+        return cube["hardened"].astype(bool) & ~cube["line"].isin(self._storms._cut_lines)
+
+    def _items(self, cube: xr.Dataset) -> list[Item]:
+        counts = ((line, self._counts.get(line, 0)) for line in labels_where(cube["hardened"]))
+        return [Item("Hardened line", n, f"{k} poles", k * self.pole_cost) for n, k in counts]
 
     def _bought(self, cube: xr.Dataset) -> Amounts:
         return {"hardened": cube["hardened"].astype(bool).to_series().to_dict()}
@@ -86,16 +86,3 @@ class Poles(Resource):
         lines, poles = labels_where(cube["hardened"]), self._poles(self._bought(cube)["hardened"])
         bought = f"{', '.join(lines)} ({poles} poles){price_in_words(self, cube)}"
         return [("Hardened", bought if lines else "none")]
-
-
-def _add_line_states(
-    period: Any, topology: Topology, hardened: Any, damaged: list[str], switchable: set[str]
-) -> None:
-    @period.Constraint(damaged, doc="hardening (9), (11), (16), (17)")
-    def stands_if_hardened(_: Any, line: str) -> Any:
-        return topology.carries[line] <= hardened[line]
-
-    @period.Constraint([n for n in damaged if n not in switchable], [0, 1], doc="hardening (23)")
-    def closed_if_standing(_: Any, line: str, end: int) -> Any:
-        live = topology.live[topology.outage.lines[line].ends[end]]
-        return topology.carries[line] >= hardened[line] + live - 1

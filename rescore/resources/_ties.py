@@ -12,6 +12,7 @@ from rescore.common import InputError, about, require_unique
 from rescore.model import (
     Amounts,
     Fact,
+    Item,
     Reading,
     Resource,
     Rules,
@@ -21,6 +22,7 @@ from rescore.model import (
     price_in_words,
 )
 from rescore.records import Table, setting
+from rescore.resources._prices import PRICES
 
 
 class Ties(Resource):
@@ -36,8 +38,12 @@ class Ties(Resource):
         None, "The normally open lines that may be built. Left out: all but `existing_ties`."
     )
     existing_ties: tuple[str, ...] = setting((), "Those that are there already, with a switch.")
-    tie_switch_cost: float = setting(5000.0, "Price of a tie's switch.", "$", ge=0, le=1e9)
-    tie_line_cost: float = setting(10000.0, "Price of a tie's line.", "$/km", ge=0, le=1e9)
+    tie_switch_cost: float = setting(
+        PRICES["tie_switch_cost"].value, "Price of a tie's switch.", "$", ge=0, le=1e9
+    )
+    tie_line_cost: float = setting(
+        PRICES["tie_line_cost"].value, "Price of a tie's line.", "$/km", ge=0, le=1e9
+    )
     tie_km: float = setting(
         1.0,
         "Length of every tie. Left out, it is only of those without a `length_km` in the feeder.",
@@ -79,11 +85,17 @@ class Ties(Resource):
     def _ties(self) -> list[str]:
         return [*self._lengths_km, *self.case._line_names(self.existing_ties)]
 
+    @property
+    def _prices(self) -> dict[str, float]:
+        lengths = self._lengths_km.items()
+        return {name: self.tie_switch_cost + self.tie_line_cost * km for name, km in lengths}
+
     def _price(self, built: Mapping[str, Any]) -> Any:
-        each = {
-            n: self.tie_switch_cost + self.tie_line_cost * km for n, km in self._lengths_km.items()
-        }
-        return sum(price * built[line] for line, price in each.items())
+        return sum(price * built[line] for line, price in self._prices.items())
+
+    def _items(self, cube: xr.Dataset) -> list[Item]:
+        built = (name for name in labels_where(cube["tie_built"]) if name in self._prices)
+        return [Item("Tie", n, f"{self._lengths_km[n]:g} km", self._prices[n]) for n in built]
 
     def purchase(self, block: Any) -> Any:
         block.tie_built = pyo.Var(list(self._lengths_km), within=pyo.Binary, doc="x^t1 in (7)")
@@ -114,6 +126,14 @@ class Ties(Resource):
     def _facts(self, cube: xr.Dataset) -> list[Fact]:
         lines = ", ".join(labels_where(cube["tie_built"]))
         return [("New ties", lines + price_in_words(self, cube) if lines else "none")]
+
+
+class OverheadTies(Ties):
+    """Ties that a storm can fell, if they are there."""
+
+    def _mended(self, cube: xr.Dataset) -> xr.DataArray:
+        existing = cube["line"].isin(self.case._line_names(self.existing_ties))
+        return cube["normally_open"] & ~cube["tie_built"].astype(bool) & ~existing
 
 
 def _add_closing(period: Any, topology: Topology, built: Any) -> None:

@@ -22,6 +22,7 @@ def cautions(cube: xr.Dataset) -> list[tuple[str, str]]:
         ("Unproven", _open_pv(cube, metrics) if "pv_bound_kw" in metrics else ""),
         ("Why", attrs["reason"]),
         ("Limits", attrs.get("ac_breaches", "")),
+        *map(tuple, metrics.get("cautions", ())),
         ("Feeder", feeder._warning),
     ]
     if (

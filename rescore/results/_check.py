@@ -13,9 +13,9 @@ from rescore.model import (
     absent_kinds,
     has_plan,
     input_cube,
+    left_down,
     missing_code,
 )
-from rescore.resources import Poles
 from rescore.results._ac import run_ac
 from rescore.results._report import UNCHECKED, CheckReport
 from rescore.studies import is_absent
@@ -35,8 +35,9 @@ def check(cube: xr.Dataset, case: Case) -> CheckReport:
     given = input_cube(case)
     _require_whole(cube, case, given)
     rules = Rules(cube)
-    for poles in case._all(Poles):
-        given["faulted"].values = poles._left_down(given, rules.cube["hardened"])
+    given["faulted"] = left_down(case, rules.cube, given["faulted"].reset_coords(drop=True))
+    if set(given["faulted"].dims) != set(cube["faulted"].dims):
+        raise InputError("the result's faulted has other dimensions than its case gives")
     _check_inputs(rules, given)
     rules.cube["faulted"] = rules.cube["faulted"] | given["faulted"].variable
     for part in case._all(Part):

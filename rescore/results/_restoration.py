@@ -13,6 +13,7 @@ from rescore.model import (
     case_entry,
     feeder_of,
     labels_where,
+    lines_down,
     require_plan,
     served_kwh,
     served_pct,
@@ -28,6 +29,7 @@ def restoration(cube: xr.Dataset) -> pd.DataFrame:
         return timed_restoration(cube)
     feeder = feeder_of(cube)
     dynamic = case_entry(cube, "keep_restored") is not None or case_entry(cube, "hourly_switching")
+    dynamic = dynamic or "t" in cube["faulted"].dims
     share, energy_kwh, operated = served_pct(cube), served_kwh(cube), switch_operations(cube)
     operations: Callable[[xr.DataArray], str] = (
         _by_period if dynamic else lambda a: _labels(a.any("t"))
@@ -39,12 +41,13 @@ def restoration(cube: xr.Dataset) -> pd.DataFrame:
         rows[fault] = {
             "served_mwh": round(float(energy_kwh.sel(fault=fault)) / 1e3, 2),
             "served_pct": round(share[fault], 2),
-            "down": _labels(plan["faulted"]),
+            "down": _labels(lines_down(cube).sel(fault=fault).any("t")),
             "dark": _labels(~live.any("t")),
             "part_day": _by_span(live & ~live.all("t")),
             "opened": operations(moved & ~plan["closed"]),
             "closed": operations(moved & plan["closed"]),
             "masters": _labels(plan["reference"].any("t") & ~plan["bus"].isin(feeder.substations)),
+            "repairs": _repairs(plan),
             "mobile": _trips(plan) if "depot" in plan else "",
         }
     columns = ["served_pct", "dark", "opened", "closed", "masters", "mobile"]
@@ -52,6 +55,8 @@ def restoration(cube: xr.Dataset) -> pd.DataFrame:
         columns = ["served_mwh", *columns[:2], "part_day", *columns[2:]]
     if "hardened" in cube:
         columns.insert(columns.index("dark"), "down")
+    if "t" in cube["faulted"].dims:
+        columns.append("repairs")
     if "depot" not in cube:
         columns.remove("mobile")
     named = pd.Index(columns, name=feeder._warning or None)
@@ -80,6 +85,13 @@ def _by_span(live: xr.DataArray) -> str:
 def _spans(periods: Flags) -> str:
     runs = [list(run) for on, run in groupby(range(len(periods)), lambda t: bool(periods[t])) if on]
     return ", ".join(f"t{run[0]}" + f"-{run[-1]}" * (len(run) > 1) for run in runs)
+
+
+def _repairs(plan: xr.Dataset) -> str:
+    """In order, as "5-6 (6 h)"."""
+    own = (each for name, each in plan.items() if str(name).endswith("repair_end_h"))
+    ends_h = sorted((h, line) for each in own for line, h in each.to_series().dropna().items())
+    return ", ".join(f"{line} ({hours:g} h)" for hours, line in ends_h)
 
 
 def _trips(plan: xr.Dataset) -> str:

@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.special import stdtrit
 
 from rescore.common import PathLike
-from rescore.model import case_entry, cvar, feeder_of, labels_where
+from rescore.model import case_entry, confidence_interval, cvar, feeder_of, labels_where
 from rescore.results._report import untypeset
 from rescore.results._result import plain_data
 from rescore.results._storage import write_cube
@@ -57,11 +56,10 @@ class Stress:
         return dict(plain_data(facts | {"worst": table.head(5).reset_index().to_dict("records")}))
 
     def _figures(self, kwh: Any) -> dict[str, float]:
-        count, mean, half = len(kwh), kwh.mean(), np.nan
-        if count > 1 and self.cube.attrs["drawn"]:
-            half = stdtrit(count - 1, (1 + _LEVEL) / 2) * kwh.std(ddof=1) / np.sqrt(count)
+        count = len(kwh)
+        low, high = confidence_interval(kwh if self.cube.attrs["drawn"] else [])
         tail, edge = cvar(kwh, np.full(count, 1 / count), _LEVEL)
-        centre = {"mean": mean, "mean_low": mean - half, "mean_high": mean + half}
+        centre = {"mean": kwh.mean(), "mean_low": low, "mean_high": high}
         return centre | {"median": np.median(kwh), "p95": edge, "cvar95": tail, "worst": kwh.max()}
 
     def _words(self) -> list[str]:

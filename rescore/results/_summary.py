@@ -29,6 +29,8 @@ def as_text(cube: xr.Dataset, case: Case) -> str:
     lines += [_wrapped(f"{label:<10}", text) for label, text in _facts(cube, case)]
     for fault, row in restoration(cube).iterrows() if has_plan(cube) else ():
         words = row.drop(["served_mwh", "served_pct", "resilience_kwh"], errors="ignore")
+        if "repairs" in row:  # The rest is pages long. `switching` has it.
+            words = words[words.index.intersection(["repairs", "masters", "mobile"])]
         steps = "; ".join(f"{key.replace('_', ' ')} {text}" for key, text in words.items() if text)
         served = f"{row['served_pct']:.2f} % served"
         if "served_mwh" in row:

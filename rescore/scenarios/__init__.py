@@ -7,6 +7,7 @@ from rescore.scenarios._hurricane import (
     line_fragility,
     pole_fragility,
     sample_damage,
+    spread_damage as spread_damage,
     threshold_damage,
 )
 from rescore.scenarios._module import PvModule, pv_module_profile
@@ -34,7 +35,7 @@ from rescore.scenarios._source import (
     profile_file as profile_file,
     split_column as split_column,
 )
-from rescore.scenarios._window import worst_window as worst_window
+from rescore.scenarios._window import hours_from as hours_from, worst_window as worst_window
 
 __all__ = [
     "PvModule",

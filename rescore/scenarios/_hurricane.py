@@ -28,20 +28,21 @@ def line_fragility(
     *,
     poles_per_ohm: float = POLES_PER_OHM,
     poles: Mapping[str, int] | None = None,
+    ties: bool = False,
 ) -> pd.DataFrame:
     """By normally closed line: its `poles`, and the `probability` that any of them falls: (51).
 
     A line's length goes by its resistance, with one pole at least, unless `poles` names it. A cable
-    has 0, and so has a switch, a regulator or a transformer.
+    has 0, and so has a switch, a regulator or a transformer. With `ties`, those have poles too.
     """
     if not 0 <= poles_per_ohm < math.inf:
         raise InputError(f"poles_per_ohm = {poles_per_ohm}: it must be a number, 0 or more")
     count = {
         line.name: max(1, round(poles_per_ohm * line.r_ohm)) * (line.kind == "line")
-        for line in feeder._closed_lines()
+        for line in (feeder.lines if ties else feeder._closed_lines())
     }
     for name, own in (poles or {}).items():
-        if (line := feeder.line(name)).normally_open:
+        if (line := feeder.line(name)).normally_open and not ties:
             raise InputError(f"line {name} is a tie; only normally closed lines have poles")
         if not (own >= 0 and own % 1 == 0):
             raise InputError(f"line {name} has {own} poles; give a whole number, 0 or more")
@@ -92,6 +93,22 @@ def sample_damage(fragility: pd.DataFrame, count: int, *, seed: int = 0) -> list
     return [
         {"name": str(number), "lines": list(lines), "weight": times / count}
         for number, (lines, times) in enumerate(drawn.items(), start=1)
+    ]
+
+
+def spread_damage(fragility: pd.DataFrame, count: int, *, seed: int = 0) -> list[dict[str, Any]]:
+    """Latin hypercube: as `sample_damage`, but each line falls in its due share of the storms.
+
+    A few such storms stand for many. They are not independent, so they give no interval.
+    """
+    chance, fallen = _chance(count, seed), [list[str]() for _ in range(count)]
+    for line, probability in fragility["probability"].items():
+        order = sorted(fallen, key=lambda _: chance.random())
+        for storm in order[: int(count * probability + chance.random())]:
+            storm.append(str(line))
+    return [
+        {"name": str(number), "lines": list(lines), "weight": times / count}
+        for number, (lines, times) in enumerate(Counter(map(tuple, fallen)).items(), start=1)
     ]
 
 

@@ -1,6 +1,7 @@
-"""The worst few hours of a year, for an outage that is shorter than a day."""
+"""Some hours or days of a year, as they follow each other."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -39,3 +40,20 @@ def worst_window(
     levels = {name: table[calm, :, None] for name, table in outputs.items()}
     levels = {"load": loads[ranked(loads.sum(axis=1)), :, None]} | levels
     return ScenarioSet._of_days([step_min / 60] * len(middles), [1], **levels)
+
+
+def hours_from(load: pd.Series, pv: pd.Series, first_h: int, hours: Sequence[float]) -> ScenarioSet:
+    """Periods from that hour of the year, which wraps round. Scenario 0 is each period's hour of
+    most load, and scenario 1 the mean of its other hours."""
+    edges = np.concatenate([[0], np.cumsum(hours)]).round(9)
+    clock = np.arange(np.ceil(edges[-1]), dtype=int)
+    year = np.array([np.take(each.to_numpy(), first_h + clock, mode="wrap") for each in (load, pv)])
+    chance, levels = np.zeros((len(hours), 2)), np.zeros((2, len(hours), 2))
+    for t, (start, end) in enumerate(pairwise(edges)):
+        shares = (np.minimum(clock + 1, end) - np.maximum(clock, start)).clip(0) / (end - start)
+        peak = np.where(shares > 0, year[0], -np.inf).argmax()
+        levels[:, t, 0], chance[t, 0], shares[peak] = year[:, peak], shares[peak], 0
+        if shares.any():
+            levels[:, t, 1], chance[t, 1] = year @ shares / shares.sum(), shares.sum()
+    tables = {"load": levels[0].tolist(), "pv": levels[1].tolist()}
+    return ScenarioSet._parse({"hours": hours, "probability": chance.tolist(), "levels": tables})

@@ -46,6 +46,8 @@ class FirstStage:
         problem = replace(problem, lower=x)
         plain = len(x) == len(columns) and (problem.gain <= 0).all()
         if not (plain and problem.admits(x, 1e-9)):
+            if len(x) == len(columns) and least == most and not problem.admits(x, 1e-6):
+                return None
             # It takes milliseconds, so it runs even after a time-out.
             solver = Solver(self._solver.name, Clock(_LIMIT_S), one_of_many=True)
             if (found := solver.solve(problem).x) is None:

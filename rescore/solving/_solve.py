@@ -19,6 +19,7 @@ from rescore.model import (
     Lossless,
     Resource,
     absent_kinds,
+    add_variables,
     expected_kwh,
     in_the_mean_fault,
     input_cube,
@@ -144,6 +145,7 @@ def outcome_of(search: Search) -> Solved:
         bound = math.nan if search.infeasible else search.bound
         return input_cube(case), Verdict(status, bound=bound, reason=search.reason)
     cube, study = plan_cube(case, search.incumbent()), study_of(case)
+    add_variables(cube, **study._variables(cube, search))
     metrics = study._metrics(cube, search)
     for each in case._all(Resource):
         if each.name and each._SUPPLIES:

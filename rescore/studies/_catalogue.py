@@ -23,12 +23,15 @@ from rescore.scenarios import LOAD_PROFILES, WEATHER_YEARS, split_column
 from rescore.studies._hardening import Hardening
 from rescore.studies._hosting import Hosting
 from rescore.studies._islanding import Islanding
+from rescore.studies._portfolio import Portfolio
 from rescore.studies._recovery import Recovery
 from rescore.studies._siting import Siting
 from rescore.studies._study import STUDIES, Study
 
 BUNDLED = {each._kind(): each for each in (Hosting, Recovery, Hardening, Siting, Islanding)}
 """The papers' studies, in the order of the manual."""
+OURS = BUNDLED | {Portfolio._kind(): Portfolio}
+"""All that come with rescore."""
 
 
 class _AbsentCase(Case):

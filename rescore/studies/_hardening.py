@@ -37,11 +37,15 @@ from rescore.resources import (
     investments_of,
 )
 from rescore.studies._study import FAR_MORE, Curve, Study
-from rescore.studies.new._choices import first_candidates, first_depot, first_generators
+from rescore.studies.new._choices import (
+    first_candidates,
+    first_depot,
+    first_generators,
+    first_storms,
+)
 from rescore.studies.new._limits import Choice, limits
-from rescore.studies.new._survey import Survey, rounded
+from rescore.studies.new._survey import Survey
 
-_POLES_PER_LINE = 5
 _SHED = "{shed_kwh:,.0f} kWh in the mean storm; {unaided_shed_kwh:,.0f} if nothing is done"
 
 
@@ -149,23 +153,11 @@ class Hardening(YearlyCost, Study):
 
     @classmethod
     def _first_choices(cls, survey: Survey, seed: int) -> Iterator[Choice]:
-        feeder = survey.feeder
         yield from limits(survey)
         yield Choice("periods", 4, "A coarse day, for speed. The paper has 24 periods.")
-        ohms = [line.r_ohm for line in feeder._closed_lines() if line.kind == "line"]
-        per_ohm = min(1e4, rounded(_POLES_PER_LINE * len(ohms) / (sum(ohms) or 1)))
-        why = (
-            f"Every line is taken to be overhead, with {_POLES_PER_LINE} poles in the mean. "
-            'Give true counts, and 0 for a cable, as poles = { "1-2" = 0 }.'
-        )
-        yield Choice("poles_per_ohm", per_ohm, why)
-        yield Choice("wind_mph", 121, "Three storms of category 3, in which lines fall at random.")
-        yield from (
-            Choice(*each) for each in [("damage", "monte_carlo"), ("storms", 3), ("seed", seed)]
-        )
-        ties = [line.name for line in feeder.lines if line.normally_open]
-        why = "The feeder's ties are there already. Take one out to have it offered for sale."
-        yield Choice("existing_ties", ties, why)
+        why = "Three storms of category 3, in which lines fall at random."
+        yield from first_storms(survey, seed, why)
+        yield from (Choice(*each) for each in [("damage", "monte_carlo"), ("storms", 3)])
         yield (generators := first_generators(survey, assumed=False))
         yield first_candidates(survey, generators, 4, 0.12, priced=True)
         yield Choice("max_new_generators", 2)

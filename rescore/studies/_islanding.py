@@ -66,7 +66,7 @@ class Islanding(LossAndShedding, Study):
     formulation = ConicLosses
     switching = TwoModes
     horizon = WeatherDay
-    fixed: ClassVar[Mapping[str, Any]] = {"substation_export": False}
+    fixed: ClassVar[Mapping[str, Any]] = {"substation_export": False, "isolation": False}
     unit = ""
 
     _METHODS: ClassVar[Sequence[Method]] = (BY_CONES,)

@@ -71,6 +71,9 @@ class Recovery(Study):
     shedding_cost: float = setting(
         10.0, "Cost of energy not served, counted once for each fault.", "$/kWh", gt=0, le=1e6
     )
+    switching_cost: float = setting(
+        0.0, "Price of one switch operation. 0 is the paper's.", "$", ge=0, le=1e9
+    )
     ratings: Literal["octagon", "circle"] = setting(
         "octagon",
         "`octagon` is the paper's: up to 8 % beyond a source's kVA, at any power factor. `circle` "
@@ -80,19 +83,21 @@ class Recovery(Study):
 
     def objective(self, model: Any) -> dict[str, Any]:
         """Faults of equal weight count once each."""
-        running = 0
+        running = switching = 0
         for state in model.state.values():
             count = len(self.case.faults) * self.probability(state)
             state.shedding_cost = pyo.Expression(
                 expr=count * self.shedding_cost * self.shed_kwh(state)
             )
             running += count * self.running_cost(state)
+            switching += count * self.switching_cost * state.switch_operations
         costs = {name: state.shedding_cost for name, state in model.state.items()}
         model.shedding_cost = pyo.Expression(expr=sum(costs.values()))
         return {
             "investment": model.investment,
             "shedding_cost": model.shedding_cost,
             "running_cost": running,
+            "switching_cost": switching if self.switching_cost else 0,
             "risk_cost": self.case._one(Risk).cost(model, costs),
         }
 
@@ -107,11 +112,13 @@ class Recovery(Study):
             "mean_loss_mwh": expected_kwh(cube, cube["p_loss_kw"]),
         }
         running = search.notes.get("terms", {}).get("running_cost")
+        switching = self.switching_cost * float((counts * switch_operations(cube)).sum())
         return {
             **{name: in_the_mean_fault(cube, kwh) / 1e3 for name, kwh in energies_kwh.items()},
             "investment": case._one(Budget)._investment(cube),
             "shedding_cost": float(costs.sum()),
             **({"running_cost": running} if running else {}),
+            **({"switching_cost": switching} if self.switching_cost else {}),
             "risk_cost": risk._of_terms(costs.tolist()),
             "cvar_kwh": cvar_kwh(cube, risk.cvar_level),
             "new_generators": len(bought),
@@ -129,7 +136,11 @@ class Recovery(Study):
         }
         terms |= {
             k: w
-            for k, w in [("running_cost", "to run"), ("risk_cost", "for risk")]
+            for k, w in [
+                ("running_cost", "to run"),
+                ("switching_cost", "of switching"),
+                ("risk_cost", "for risk"),
+            ]
             if metrics.get(k)
         }
         return "${}", " + ".join(f"${metrics[key]:,.0f} {words}" for key, words in terms.items())

@@ -35,7 +35,11 @@ class Siting(Study):
     formulation = Regulated
     switching = TimedSwitching
     horizon = OutageWindow
-    fixed: ClassVar[Mapping[str, Any]] = {"substation_export": True, "priorities": {}}
+    fixed: ClassVar[Mapping[str, Any]] = {
+        "substation_export": True,
+        "priorities": {},
+        "isolation": False,
+    }
     maximize = True
     unit = "kWh"
 

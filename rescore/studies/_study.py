@@ -178,6 +178,10 @@ class Study(Objective):
     def _prepare(self, search: Search) -> Case:
         return search.case
 
+    def _variables(self, cube: xr.Dataset, search: Search) -> dict[str, Any]:
+        """Of the cube, beside the parts'."""
+        return {}
+
     def _metrics(self, cube: xr.Dataset, search: Search) -> dict[str, Any]:
         return {
             "shed_kwh": mean_shed_kwh(cube, served_kwh(cube)),

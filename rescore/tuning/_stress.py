@@ -17,6 +17,7 @@ from rescore.model import (
     Extend,
     Fault,
     Resource,
+    Wind,
     expected_kwh,
     first_stage,
     has_plan,
@@ -119,8 +120,11 @@ def _faults(
         return listed, "given faults"
     seeds = iter(range(seed * _SEEDS_APART, (seed + 1) * _SEEDS_APART))
     if wind_mph is not None:
-        poles = {key: value for key, value in case if key in ("poles_per_ohm", "poles")}
-        fragility = line_fragility(feeder, wind_mph, **poles)
+        fragility = (
+            case._fragility_at(wind_mph)
+            if isinstance(case, Wind)
+            else line_fragility(feeder, wind_mph)
+        )
         storms = (sample_damage(fragility, 1, seed=next(seeds))[0] for _ in range(count))
         return [in_order(storm["lines"]) for storm in storms], f"hurricanes of {wind_mph:g} mph"
 
@@ -190,6 +194,9 @@ def _restore(
     row |= {"status": facts["status"], "reason": facts["reason"]}
     if has_plan(cube) and not facts["check_passed"]:
         return row | {"status": "failed", "reason": check(cube, case).violations[0].message}
+    if "unaided_energized" in cube:  # Lines are repaired without the plan too.
+        dark_kwh = expected_kwh(cube, cube["p_demand_kw"] * ~cube["unaided_energized"])
+        row["unaided"] = dark_kwh.sel(fault="stress").values
     if has_plan(cube):
         row["shed"] = shed_kwh_by_bus(cube).sel(fault="stress").values
         row["gap"] = relative_gap(facts["objective"], facts["bound"])

@@ -9,7 +9,7 @@ import xarray as xr
 
 from rescore.methods._infeasible import explain_infeasible
 from rescore.methods._purchases import Purchases
-from rescore.methods._search import Method, Search
+from rescore.methods._search import Declined, Method, Search
 from rescore.methods.restoration._dispatch import FaultPlan
 from rescore.methods.restoration._fault_search import FaultSearch
 from rescore.methods.restoration._unaided import Unaided
@@ -27,6 +27,9 @@ class ByFault:
     """Equipment is each candidate generator, and then the units at each depot."""
 
     def __init__(self, search: Search) -> None:
+        search.require_lasting_faults()
+        if getattr(search.case, "switching_cost", 0):
+            raise Declined("it does not know a price on switching")
         self.search, self.case, self.first = search, search.case, Purchases(search)
         self.solver = replace(search.solver, one_of_many=True)
         self.faults = [FaultSearch(self.case, fault) for fault in self.case._faults]

@@ -43,10 +43,10 @@ _DAMAGE_KEYS = {
 }
 
 
-class Storms(LoadYear):
-    """The cube's scenarios are the loads of the storm's day, and then the seasons."""
+class Wind(LoadYear):
+    """A wind, and the poles that it may fell."""
 
-    _YEAR_KEYS: ClassVar[frozenset[str]] = frozenset([*_SEASON_KEYS, "normal_scenarios"])
+    _TIES_FALL: ClassVar[bool] = False
 
     faults: tuple[Fault, ...] = setting((), "Ready storms, in place of those that the wind gives.")
     wind_mph: float = setting(121.0, "The hurricane's highest wind speed.", "mph", ge=0, le=300)
@@ -54,6 +54,32 @@ class Storms(LoadYear):
         POLES_PER_OHM, "A line's poles go by its resistance; it has one at least.", ge=0, le=1e4
     )
     poles: Table[NonNegativeInt] = setting({}, "By line: its own count. A cable has 0.")
+
+    @cached_property
+    def _fragility(self) -> Any:
+        return self._fragility_at(self.wind_mph)
+
+    def _fragility_at(self, wind_mph: float) -> Any:
+        with about("poles"):
+            return line_fragility(
+                self.feeder,
+                wind_mph,
+                poles_per_ohm=self.poles_per_ohm,
+                poles=self.poles,
+                ties=self._TIES_FALL,
+            )
+
+    @cached_property
+    def _cut_lines(self) -> tuple[str, ...]:
+        """Those that are out whatever is hardened."""
+        return ()
+
+
+class Storms(Wind):
+    """The cube's scenarios are the loads of the storm's day, and then the seasons."""
+
+    _YEAR_KEYS: ClassVar[frozenset[str]] = frozenset([*_SEASON_KEYS, "normal_scenarios"])
+
     damage: Literal["thresholds", "random_thresholds", "monte_carlo"] = setting(
         "thresholds", "How the lines' probabilities of failure become storms."
     )
@@ -144,13 +170,6 @@ class Storms(LoadYear):
         return self.normal_scenarios or seasonal_days(
             load_profile(self.load_profile), periods=self.periods
         )
-
-    @cached_property
-    def _fragility(self) -> Any:
-        with about("poles"):
-            return line_fragility(
-                self.feeder, self.wind_mph, poles_per_ohm=self.poles_per_ohm, poles=self.poles
-            )
 
     @cached_property
     def _cut_lines(self) -> tuple[str, ...]:

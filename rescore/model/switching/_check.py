@@ -81,3 +81,20 @@ def check_islands(rules: Rules, case: Case, meshed: bool) -> None:
                     "one_reference",
                     f"the live island of bus {island.buses[0]} has {count} ({place})",
                 )
+
+
+def check_isolation(rules: Rules, feeder: Feeder, switch: xr.DataArray) -> None:
+    """The rest of a load block follows, since no closed line joins a live bus to a dark one."""
+    cube, ends = rules.cube, feeder._downstream
+    near, far = (
+        cube["energized"]
+        .sel(
+            bus=rules.along(
+                "line", {n: pair[end] for n, pair in ends.items()}, feeder.substations[0]
+            )
+        )
+        .drop_vars("bus")
+        for end in (0, 1)
+    )
+    fed = cube["faulted"] & ~cube["normally_open"] & (far | (near & ~switch))
+    rules.forbid("isolation", fed, "the load block of a fallen line is live")

@@ -21,7 +21,7 @@ from rescore.model._rules import Rules
 from rescore.model._stages import State
 from rescore.model.switching._check import leading_kva
 from rescore.model.switching._switching import Switching, closed_lines
-from rescore.model.switching._topology import add_reconfiguration, add_switch_operations
+from rescore.model.switching._topology import add_reconfiguration
 from rescore.network import Feeder, find_islands
 from rescore.records import setting
 
@@ -135,10 +135,15 @@ class StormSwitching(LedByAnySource):
         block = state.block
         block.period = pyo.Block(range(len(state.day.hours) if self.hourly_switching else 1))
         day = [add_reconfiguration(period, outage) for period in block.period.values()]
-        operable = tuple(name for name in outage.switches if name in self._switchable)
-        counted = replace(outage, switches=operable)
-        add_switch_operations(block, [replace(each, outage=counted) for each in day])
+        self._count_operations(state, day)
         return day
+
+
+class RepairSwitching(StormSwitching):
+    """Through a storm's repair. Any load may be dropped, as for a hospital's back-feed."""
+
+    def _spared(self, fault: Fault) -> set[str]:
+        return set(self.case.feeder.substations)
 
 
 def _add_island_sources(period: Any, topology: Topology, units: Sequence[tuple[str, Any]]) -> None:

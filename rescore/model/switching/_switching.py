@@ -10,6 +10,7 @@ import xarray as xr
 
 from rescore.common import about
 from rescore.model._case import NORMAL, Case
+from rescore.model._cube import lines_down
 from rescore.model._outage import Outage, Topology
 from rescore.model._part import Part
 from rescore.model._plan import Reading
@@ -17,8 +18,9 @@ from rescore.model._records import Fault
 from rescore.model._resource import Resource
 from rescore.model._rules import Rules
 from rescore.model._stages import State
-from rescore.model.switching._check import check_islands
+from rescore.model.switching._check import check_islands, check_isolation
 from rescore.model.switching._topology import add_reconfiguration, add_switch_operations
+from rescore.network import reached_buses
 from rescore.records import Flags, setting
 
 
@@ -43,6 +45,10 @@ class Switching(Part):
         "connected", "`printed` keeps only the one-parent rule, which admits a rootless loop."
     )
 
+    isolation: bool = setting(
+        False, "A fallen line darkens its whole load block. In the papers it parts only itself."
+    )
+
     def verify(self) -> None:
         with about("switches"):
             self._switchable  # noqa: B018
@@ -59,20 +65,34 @@ class Switching(Part):
     @cached_property
     def _switchable(self) -> set[str]:
         own = [line for line in self.case.feeder.lines if line.has_switch]
+        breakers = set(self.case.feeder._substation_lines() if self.isolation else ())
         if self.switches is None:
-            return {line.name for line in own}
+            return breakers | {line.name for line in own}
         ties = {line.name for line in own if line.normally_open}
-        return ties | set(self.case._line_names(self.switches))
+        return breakers | ties | set(self.case._line_names(self.switches))
+
+    def _darkened(self, fault: Fault) -> set[str]:
+        if not self.isolation:
+            return set()
+        feeder = self.case.feeder
+        held = [line for line in feeder._closed_lines() if line.name not in self._switchable]
+        fallen = self.case._faulted(fault) & feeder._downstream.keys()
+        return reached_buses(feeder._bus, held, (feeder._downstream[name][1] for name in fallen))
+
+    def _spared(self, fault: Fault) -> set[str]:
+        """The buses that must stay live."""
+        return self.case._unaffected(fault)
 
     def _in_state(self, name: str) -> Case:
         """With that state's limits."""
         return self.case
 
     def _outage(self, fault: Fault) -> Outage:
-        """A line that a purchase would save counts as a switch."""
+        """A line that may be saved, repaired or given a switch counts as a switch."""
         case, named = self.case, fault.masters
         savable = {name for each in case._all(Resource) for name in each._savable(fault)}
-        faulted, spared = case._faulted(fault) - savable, frozenset(case._unaffected(fault))
+        sites = {name for each in case._all(Resource) for name in each._switch_sites()}
+        faulted, spared = case._faulted(fault) - savable, frozenset(self._spared(fault))
         operable = {
             name
             for name in self._switchable
@@ -86,12 +106,15 @@ class Switching(Part):
         return Outage(
             case.feeder,
             lines,
-            switches=tuple(name for name in lines if name in operable or name in savable),
+            switches=tuple(name for name in lines if name in operable | savable | sites),
             masters=tuple(u.bus for u in case.generators if named is None or u.bus in named),
             masters_named=named is not None,
             spared=spared,
             margins=case.margins,
             connected=self.radiality == "connected",
+            fallen=frozenset(case._faulted(fault)),
+            switchless=frozenset(line.name for line in case.feeder.lines) - operable,
+            isolation=self.isolation,
         )
 
     def _add(self, state: State) -> list[Topology]:
@@ -103,8 +126,15 @@ class Switching(Part):
 
     def _arrange(self, state: State, outage: Outage) -> list[Topology]:
         day = [add_reconfiguration(state.block, outage)]
-        add_switch_operations(state.block, day)
+        self._count_operations(state, day)
         return day
+
+    def _count_operations(self, state: State, day: list[Topology]) -> None:
+        sites = (name for each in self.case._all(Resource) for name in each._switch_sites())
+        operable = {*self._switchable, *sites}
+        add_switch_operations(
+            state.block, day, [n for n in day[0].outage.switches if n in operable]
+        )
 
     def _complete(self, state: State) -> None:
         """Add the rows that need the resources' decisions."""
@@ -140,7 +170,10 @@ class Switching(Part):
         case, cube, feeder = self.case, rules.cube, self.case.feeder
         check_islands(rules, case, self._meshed)
         tie = rules.along("line", {line.name: line.normally_open for line in feeder.lines})
-        switch = rules._among("line", self._switchable)
+        bought = (each._switched(rules.cube) for each in case._all(Resource))
+        switch = sum(bought, rules._among("line", self._switchable)) > 0
+        if self.isolation:
+            check_isolation(rules, feeder, switch)
         moved = (cube["closed"] == tie) & ~cube["faulted"]
         rules.forbid("no_switch", moved & ~switch, "a line without a switch is operated")
         idle = (cube["fault"] == NORMAL) & (not self._RECONFIGURES_NORMAL)
@@ -150,7 +183,7 @@ class Switching(Part):
             rules.forbid("one_topology", changed, "a switch moves during the day")
         for fault in case._faults:
             one = cube.sel(fault=[fault.name])
-            spared = rules.along("bus", dict.fromkeys(case._unaffected(fault), True), False)
+            spared = rules.along("bus", dict.fromkeys(self._spared(fault), True), False)
             rules.forbid(
                 "unaffected_bus_dark",
                 spared & ~one["energized"],
@@ -205,7 +238,7 @@ class DynamicSwitching(Switching):
         def restored_stay_live(_: Any, name: str, t: int) -> Any:
             return day[t].live[name] >= day[t - 1].live[name]
 
-        add_switch_operations(block, day)
+        self._count_operations(state, day)
         return day
 
     def _ever_live(self, state: State) -> dict[str, Any]:
@@ -222,10 +255,12 @@ class DynamicSwitching(Switching):
 
 
 def closed_lines(cube: xr.Dataset, live: Flags, carries: Flags) -> Flags:
-    """A line between two dark buses stays as it was."""
+    """A line between two dark buses stays as it was, and a repaired one is as it was built."""
     start, end = (cube.indexes["bus"].get_indexer(cube[k].values) for k in ("from_bus", "to_bus"))
     dark, closed = ~live[start] & ~live[end], carries.copy()
-    before = ~cube["normally_open"].values[:, None] & ~cube["faulted"].values
+    down, normal = lines_down(cube).values, ~cube["normally_open"].values[:, None]
+    before = normal
     for t in range(live.shape[1]):
-        before = closed[:, t] = carries[:, t] | (before & dark[:, t])
+        closed[:, t] = carries[:, t] | (before & dark[:, t] & ~down[:, t])
+        before = np.where(down[:, t], normal, closed[:, t])
     return closed

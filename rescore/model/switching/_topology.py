@@ -31,7 +31,10 @@ def add_reconfiguration(owner: Any, outage: Outage) -> Topology:
     owner.master = pyo.Var(() if outage.masters_named else outage.masters, within=pyo.Binary)
     live = {bus: owner.live[block[bus]] for bus in feeder._bus}
     master = {b: live[b] if outage.masters_named else owner.master[b] for b in outage.masters}
-    topology = Topology(outage, live, owner.carries, master, owner.feeds)
+    in_service, has_switch = _add_line_states(owner, outage, live)
+    topology = Topology(
+        outage, live, owner.carries, master, owner.feeds, True, True, in_service, has_switch
+    )
     leaders: dict[str, list[Any]] = {name: [] for name in block.values()}
     for bus, leads in [*master.items(), *((bus, live[bus]) for bus in feeder.substations)]:
         leaders[block[bus]].append(leads)
@@ -67,16 +70,53 @@ def add_reconfiguration(owner: Any, outage: Outage) -> Topology:
     return topology
 
 
-def add_switch_operations(state: Any, day: Sequence[Topology]) -> None:
-    """Count the operations, to break ties. A switch between two dark buses is left alone."""
-    lines, switches, periods = day[0].outage.lines, day[0].outage.switches, range(len(day))
+def _add_line_states(owner: Any, outage: Outage, live: Mapping[str, Any]) -> tuple[Any, Any]:
+    """A fallen line is open, and one with no switch is closed. The resources lift either rule."""
+    fallen = [name for name in outage.switches if name in outage.fallen]
+    switchless = [name for name in outage.switches if name in outage.switchless]
+    owner.in_service = pyo.Expression(fallen, initialize=0)
+    owner.has_switch = pyo.Expression(switchless, initialize=0)
+    in_service, has_switch = dict(owner.in_service.items()), dict(owner.has_switch.items())
+
+    @owner.Constraint(fallen, doc="hardening (9), (11), (16), (17)")
+    def stands_if_hardened(_: Any, line: str) -> Any:
+        return owner.carries[line] <= in_service[line]
+
+    @owner.Constraint(switchless, [0, 1], doc="hardening (23)")
+    def closed_if_standing(_: Any, line: str, end: int) -> Any:
+        at_end = live[outage.lines[line].ends[end]]
+        return owner.carries[line] >= in_service.get(line, 1) + at_end - 1 - has_switch[line]
+
+    ends = outage.feeder._downstream if outage.isolation else {}
+    switched = outage.fallen - outage.switchless
+
+    @owner.Constraint(
+        [
+            (n, end)
+            for n in ends
+            if n in outage.fallen
+            for end in ((1,) if n in switched else (0, 1))
+        ],
+        doc="not in the papers. A switch is at its line's nearer end",
+    )
+    def fault_darkens_block(_: Any, line: str, end: int) -> Any:
+        parted = 0 if end else has_switch.get(line, 0)
+        return live[ends[line][end]] <= in_service.get(line, 0) + parted
+
+    return in_service, has_switch
+
+
+def add_switch_operations(state: Any, day: Sequence[Topology], switches: Sequence[str]) -> None:
+    """A switch between two dark buses is left alone, and a fallen line's own does not count."""
+    lines, periods = day[0].outage.lines, range(len(day))
     state.is_open = pyo.Var(switches, periods, bounds=(0, 1))
     state.operated = pyo.Var(switches, periods, bounds=(0, 1))
 
     @state.Constraint(switches, periods, [0, 1], doc="not in the paper")
     def opened_beside_live_bus(_: Any, line: str, t: int, end: int) -> Any:
         live = day[t].live[lines[line].ends[end]]
-        return state.is_open[line, t] >= live - day[t].carries[line]
+        down = 1 - day[t].in_service.get(line, 1)
+        return state.is_open[line, t] >= live - day[t].carries[line] - down
 
     @state.Constraint(switches, periods, doc="not in the paper")
     def closed_to_carry(_: Any, line: str, t: int) -> Any:

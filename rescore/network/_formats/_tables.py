@@ -49,6 +49,8 @@ _SOURCES = ("3", "slack", "swing", "ref", "reference", "source", "substation")
 _OPTIONAL = (
     "is_substation",
     "capacitor_kvar",
+    "customers",
+    "critical_load",
     "normally_open",
     "has_switch",
     "ampacity_a",
@@ -125,6 +127,7 @@ class _Reader:
         }
         if self.buses:
             wanted["kv"] = table.find("base vn nominalvoltage voltage _", VOLTAGE_KV)
+            wanted["customers"] = table.find("customers customercount numcustomers numcust")
             wanted |= {"x": table.find("x lon longitude"), "y": table.find("y lat latitude")}
         columns = {key: column for key, column in wanted.items() if column}
         values = dict(zip(columns, table.numbers(list(columns.values())), strict=True))
@@ -144,8 +147,13 @@ class _Reader:
         sources = _flags(table, flag, _YES, False)
         if kind:
             sources = [key_of(text) in _SOURCES for text in _labels(table, kind, "")]
+        named = table.find("criticalload") if self.buses else None
+        critical = _labels(table, named, "") if named else [""] * len(names)
         for row, name in enumerate(names):
             node = Node(name, levels[row], table.place(row), load_kva[row])
+            node.critical_load = critical[row] or None
+            if "customers" in values and not math.isnan(values["customers"][row]):
+                node.customers = float(values["customers"][row])
             node.source_pu = 1.0 if sources[row] else None
             node.shunt_kva = -1j * np.nan_to_num(values["bank"][row]) if "bank" in values else 0j
             if (

@@ -3,9 +3,10 @@
 from collections.abc import Iterator
 
 from rescore.studies.new._limits import WARNING, Choice
-from rescore.studies.new._survey import Survey
+from rescore.studies.new._survey import Survey, rounded
 
 SPREAD = "at the largest loads of zones that share the feeder's load"
+_POLES_PER_LINE = 5
 _GENERATOR_COST = 800  # $ of capital for each kVA.
 _PRICED = (
     f"at {_GENERATOR_COST} $/kVA of capital (1,000 $/kW in Ghasemi et al. 2021, at 0.8 kW/kVA)"
@@ -61,3 +62,19 @@ def first_depot(survey: Survey) -> Choice:
     return Choice(
         "depots", [depot], "Two units wait at the substation, 1 to 3 hours from large loads."
     )
+
+
+def first_storms(survey: Survey, seed: int, why: str) -> Iterator[Choice]:
+    feeder = survey.feeder
+    ties = [line.name for line in feeder.lines if line.normally_open]
+    offer = "The feeder's ties are there already. Take one out to have it offered for sale."
+    yield Choice("existing_ties", ties, offer)
+    ohms = [line.r_ohm for line in feeder._closed_lines() if line.kind == "line"]
+    overhead = (
+        f"Every line is taken to be overhead, with {_POLES_PER_LINE} poles in the mean. "
+        'Give true counts, and 0 for a cable, as poles = { "1-2" = 0 }.'
+    )
+    per_ohm = min(1e4, rounded(_POLES_PER_LINE * len(ohms) / (sum(ohms) or 1)))
+    yield Choice("poles_per_ohm", per_ohm, overhead)
+    yield Choice("wind_mph", 121, why)
+    yield Choice("seed", seed)

@@ -1,0 +1,74 @@
+"""Orders of repair."""
+
+import heapq
+import math
+from collections.abc import Callable, Iterator, Sequence
+
+from rescore.methods.repair._blocks import Blocks
+from rescore.methods.repair._grid import members
+
+Order = tuple[int, ...]
+
+_IF_LIVE = 0.01  # Of its worth: a block that a tie or an island carries can wait.
+
+
+def by_worth_per_hour(
+    blocks: Blocks, roots: Sequence[int], down: int, hours: Sequence[float], live: int, ties: int
+) -> Order:
+    """Horn's (1972) rule, on the tree of the quickest ways from the grid to each block.
+
+    A job is a set of repairs that some blocks wait for. The one with the most worth for its hours
+    is best done straight after its parent, so the two are merged.
+    """
+    jobs: dict[int, list[float]] = {0: [0.0, 0.0]}
+    parent, reached = dict[int, int](), set[int]()
+    waiting = [(0.0, 0, blocks.of_bus[root], 0, 0) for root in roots]
+    while waiting:
+        total_h, crossed, block, needs, before = heapq.heappop(waiting)
+        if block in reached:
+            continue
+        reached.add(block)
+        if needs not in jobs:
+            jobs[needs], parent[needs] = (
+                [0.0, sum(hours[k] for k in members(needs ^ before))],
+                before,
+            )
+        area = blocks.areas[block]
+        jobs[needs][0] += area.worth_kw * (_IF_LIVE if live & area.buses else 1)
+        for other, line in blocks.links[block]:
+            if other not in reached and line & (blocks.switches | ties):
+                more = down & (line | blocks.darkened_by[other]) & ~needs
+                more_h = sum(hours[k] for k in members(more)) if more else 0.0
+                way = total_h + more_h, crossed + bool(line & ties), other, needs | more, needs
+                heapq.heappush(waiting, way)
+    lines = {0: list[int]()} | {job: list(members(job ^ parent[job])) for job in parent}
+    while parent:
+        job = max(parent, key=lambda each: jobs[each][0] / jobs[each][1])
+        into = parent.pop(job)
+        lines[into] += lines[job]
+        jobs[into] = [jobs[into][0] + jobs[job][0], jobs[into][1] + jobs[job][1]]
+        parent = {each: into if own == job else own for each, own in parent.items()}
+    return tuple(dict.fromkeys([*lines[0], *members(down)]))
+
+
+def best_for_one_crew(
+    down: int, hours: Sequence[float], cost: Callable[[int, float, float], float]
+) -> Order:
+    """Over all subsets. `cost` is of having some lines down from one time until another."""
+    best: dict[int, tuple[float, float, Order]] = {down: (0.0, 0.0, ())}
+    for _ in members(down):
+        after: dict[int, tuple[float, float, Order]] = {}
+        for left, (so_far, now_h, order) in best.items():
+            for line in members(left):
+                then_h, rest = now_h + hours[line], left ^ 1 << line
+                if (total := so_far + cost(left, now_h, then_h)) < after.get(rest, (math.inf,))[0]:
+                    after[rest] = total, then_h, (*order, line)
+        best = after
+    return best[0][2]
+
+
+def moved(order: Order, longest: int) -> Iterator[tuple[int, int, int]]:
+    """Each way to bring a run of repairs forward: to where, from where, and up to where."""
+    for length in range(1, longest + 1):
+        for start in range(1, len(order) - length + 1):
+            yield from ((to, start, start + length) for to in range(start))
