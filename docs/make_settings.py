@@ -10,11 +10,12 @@ from rescore.model._records import Fault, Generator, Margins
 from rescore.network._source import FeederFile
 from rescore.records._records import choices_of, range_of, unit_of
 from rescore.resources._generators import Candidate
-from rescore.resources._investments import Investments
+from rescore.resources._investments import Investments, PortfolioInvestments
 from rescore.resources._mobile import Depot
+from rescore.resources._pv_storage import StorageSite
 from rescore.scenarios import PvModule
 from rescore.scenarios._source import ProfileFile
-from rescore.studies._catalogue import BUNDLED
+from rescore.studies._catalogue import OURS
 
 _HEAD = """# Settings
 
@@ -24,7 +25,7 @@ Each key can stand in a [case file](cases.md), in `--set KEY=VALUE` and in `case
 
 
 def page() -> str:
-    studies = {name.capitalize(): _rows(study._case_type()) for name, study in BUNDLED.items()}
+    studies = {name.capitalize(): _rows(study._case_type()) for name, study in OURS.items()}
     first, *others = studies.values()
     shared = [row for row in first if all(row in rows for rows in others)]
     tables = {"Every study": shared}
@@ -34,9 +35,12 @@ def page() -> str:
         "generators": Generator,
         "candidates": Candidate,
         "depots": Depot,
+        "storage_sites": StorageSite,
     }
     tables |= {f"Each of `{key}`": _rows(record) for key, record in lists.items()}
     tables["`investments`"] = _rows(Investments)
+    more = _rows(PortfolioInvestments)[len(Investments.model_fields) :]
+    tables["`investments`, in a portfolio also"] = more
     tables["`pv_module`"] = _rows(PvModule)
     tables["`margins`"] = _rows(Margins)
     tables["`feeder`, as a table"] = _rows(FeederFile)

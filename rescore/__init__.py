@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from rescore.common import InputError, __version__ as __version__
+    from rescore.handover import write_report
     from rescore.model import Case, Resource, Supply
     from rescore.network import load_feeder
     from rescore.papers import published_plan, reproduce
@@ -52,6 +53,7 @@ __all__ = [
     "sweep",
     "trade_off",
     "value_of_information",
+    "write_report",
 ]
 
 # Imported on first use, so that `import rescore` and `rescore --help` do not wait for Pyomo.
@@ -72,6 +74,7 @@ _HOMES = {
         "trade_off",
         "value_of_information",
     ],
+    "handover": ["write_report"],
     "papers": ["published_plan", "reproduce"],
 }
 _SUBPACKAGES = ("labs", "model", "network", "plots", "resources", "results", "scenarios", "solvers")

@@ -216,6 +216,16 @@ def check(arguments: argparse.Namespace) -> int:
     return 0 if report.ok else 1
 
 
+def report(arguments: argparse.Namespace) -> int:
+    """write a saved plan's hand-over document, as one page or as a workbook"""
+    plan, out = _plan(arguments.file), arguments.out or Path(arguments.file).with_suffix(".html")
+    rescore.write_report(plan, out)
+    print(f"Saved {out}", file=sys.stderr)
+    if not (found := plan.check()):
+        print(repr(found), file=sys.stderr)
+    return int(not found.ok)
+
+
 def feeder(arguments: argparse.Namespace) -> int:
     """read a feeder and run its AC power flow at nominal load"""
     found = _feeder_file(arguments)

@@ -128,7 +128,7 @@ def _parse(words: list[str]) -> argparse.Namespace:
         sub.set_defaults(command=run)
         if reports:
             sub.add_argument("--json", action="store_true", help="print one JSON object")
-        if run.__name__ in ("run", "sweep", "stress", "check", "new", "export"):
+        if run.__name__ in ("run", "sweep", "stress", "check", "report", "new", "export"):
             about = "import your own resources, studies and functions from this file first"
             sub.add_argument("--code", action="append", default=[], metavar="FILE.py", help=about)
         return sub.add_argument
@@ -165,12 +165,15 @@ def _parse(words: list[str]) -> argparse.Namespace:
     add("--fresh", action="store_true", help="solve the stored cases too, in about an hour")
     add("--quiet", action="store_true", help="show no progress")
     command(_commands.check)("file", metavar="FILE.nc")
+    add = command(_commands.report, reports=False)
+    add("file", metavar="FILE.nc")
+    add("--out", metavar="FILE.html|FILE.xlsx", help="default: a page beside the plan")
     add = command(_commands.feeder)
     add("feeder", nargs="+", metavar="FILE", help=_FEEDER_HELP)
     add("--out", metavar="FOLDER|FILE.json", help="write it as tables, or for pandapower")
     _add_file_flags(add, feeder=True)
     add = command(_commands.new, reports=False)
-    add("study", help=_STUDY_HELP)
+    add("study", help=f"portfolio, {_STUDY_HELP}")
     add("--feeder", nargs="+", required=True, metavar="FILE", help=_FEEDER_HELP)
     add("--load", metavar="FILE[:COLUMN]", help="a year of load; default: a bundled one")
     add("--weather", metavar="FILE", help="a year of weather; default: Miami's")

@@ -28,6 +28,7 @@ from rescore.model._case import (
     FORMAT_VERSION as FORMAT_VERSION,
     NORMAL as NORMAL,
     Case as Case,
+    brief as brief,
     substation_warning as substation_warning,
 )
 from rescore.model._cube import (
@@ -45,11 +46,13 @@ from rescore.model._cube import (
     metrics_of as metrics_of,
     require_plan as require_plan,
     seen_as as seen_as,
+    served_kw as served_kw,
     served_kwh as served_kwh,
     served_pct as served_pct,
     shed_kwh_by_bus as shed_kwh_by_bus,
     switch_operations as switch_operations,
     unaided_kwh as unaided_kwh,
+    unaided_live as unaided_live,
 )
 from rescore.model._extension import Extend as Extend, Extension as Extension, name_of as name_of
 from rescore.model._inheritance import NOTES as NOTES, inherited as inherited

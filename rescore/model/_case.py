@@ -238,7 +238,7 @@ class Case(Record):
         rows = {}
         for key, note in self.provenance.items():
             origin, _, reason = note.partition(":")
-            rows[key] = (_brief(getattr(self, key)), origin, reason.strip())
+            rows[key] = (brief(getattr(self, key)), origin, reason.strip())
         return pd.DataFrame.from_dict(rows, orient="index", columns=["value", "origin", "reason"])
 
     @cached_property
@@ -421,9 +421,9 @@ def substation_warning(feeder: Feeder) -> str:
     )
 
 
-def _brief(value: Any) -> str:
+def brief(value: Any) -> str:
     if isinstance(value, tuple | Mapping):
         if len(value) > _MOST_LISTED:
             return f"{len(value)} in all"
-        return ", ".join(map(_brief, value)) or "none"
+        return ", ".join(map(brief, value)) or "none"
     return str(getattr(value, "name", getattr(value, "bus", value)))

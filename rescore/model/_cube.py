@@ -166,7 +166,7 @@ def in_the_mean_fault(cube: xr.Dataset, by_fault: xr.DataArray) -> float:
     return float((by_fault * cube["fault_probability"]).sum())
 
 
-def _served_kw(cube: xr.Dataset) -> xr.DataArray:
+def served_kw(cube: xr.Dataset) -> xr.DataArray:
     """A load counts in the period that it was due in."""
     shifted = (each for name, each in cube.items() if str(name).endswith("p_shifted_kw"))
     return cube["p_served_kw"] - sum(shifted)
@@ -174,26 +174,30 @@ def _served_kw(cube: xr.Dataset) -> xr.DataArray:
 
 def served_kwh(cube: xr.Dataset) -> xr.DataArray:
     """By fault, the day's energy that is served."""
-    return expected_kwh(cube, _served_kw(cube)).sum("bus")
+    return expected_kwh(cube, served_kw(cube)).sum("bus")
 
 
 def shed_kwh_by_bus(cube: xr.Dataset) -> xr.DataArray:
     """(bus, fault): the day's energy that is not served."""
-    return expected_kwh(cube, cube["p_demand_kw"] - _served_kw(cube)).clip(min=0)
+    return expected_kwh(cube, cube["p_demand_kw"] - served_kw(cube)).clip(min=0)
 
 
-def unaided_kwh(cube: xr.Dataset, feeder: Feeder) -> xr.DataArray:
-    """By fault, the day's energy that is served if nothing is done."""
-    demand_kwh = expected_kwh(cube, cube["p_demand_kw"])
+def unaided_live(cube: xr.Dataset, feeder: Feeder) -> xr.DataArray:
+    """By bus and fault, and by period if lines are repaired: what is live without the plan."""
     if "unaided_energized" in cube:
-        return expected_kwh(cube, cube["p_demand_kw"] * cube["unaided_energized"]).sum("bus")
+        return cube["unaided_energized"].astype(bool)
     spared, lost = [], cube["damaged" if "damaged" in cube else "faulted"]
     for fault in cube["fault"].values:
         closed = feeder._closed_lines(labels_where(lost.sel(fault=fault)))
         spared.append(
             cube["bus"].isin(list(reached_buses(feeder._bus, closed, feeder.substations)))
         )
-    return (demand_kwh * xr.concat(spared, cube["fault"])).sum("bus")
+    return xr.concat(spared, cube["fault"])
+
+
+def unaided_kwh(cube: xr.Dataset, feeder: Feeder) -> xr.DataArray:
+    """By fault, the day's energy that is served without the plan."""
+    return expected_kwh(cube, cube["p_demand_kw"] * unaided_live(cube, feeder)).sum("bus")
 
 
 def mean_shed_kwh(cube: xr.Dataset, kept_kwh: xr.DataArray) -> float:

@@ -8,6 +8,7 @@ from rescore.plots._microgrids import microgrid_dispatch, resilience_curve, site
 from rescore.plots._network import feeder_map, network
 from rescore.plots._operation import dispatch, feeder_voltages, voltage_profile
 from rescore.plots._plans import costs, energy_by_fault, pv_by_bus, served_by_fault
+from rescore.plots._portfolio import mixes, purchase_map, restoration_curve
 from rescore.plots._print import save_for_print as save_for_print
 from rescore.plots._scenarios import scenario_day, year_map
 from rescore.plots._schedules import priorities, schedule, weather_day
@@ -40,10 +41,13 @@ __all__ = [
     "fragility",
     "investment_map",
     "microgrid_dispatch",
+    "mixes",
     "network",
     "priorities",
+    "purchase_map",
     "pv_by_bus",
     "resilience_curve",
+    "restoration_curve",
     "scenario_day",
     "schedule",
     "sensitivity",

@@ -77,12 +77,14 @@ def network(plan: style.Plan, fault: str | None = None, t: int | None = None) ->
     bought = "microgrid" if "microgrid" in cube else "new generator"
     mobile = "mobile storage" if "stored_kwh" in cube else "mobile generator"
     sites = {
-        "critical load": list(case_entry(cube, "critical_loads") or ()),
+        "critical load": style.critical_buses(cube),
         bought: labels_where(cube["dg_kw"] > 0) if "dg_kw" in cube else [],
         "generator": [unit["bus"] for unit in case_entry(cube, "generators")],
         "PV": labels_where(cube["pv_kw"] >= 0.5) if "pv_kw" in cube else [],
         "wind": list(case_entry(cube, "wind_kw") or ()),
-        "storage": list(case_entry(cube, "storage_buses") or ()),
+        "storage": labels_where(cube["pv_storage_built"])
+        if "pv_storage_built" in cube
+        else list(case_entry(cube, "storage_buses") or ()),
         mobile: labels_where(cube["mobile_sent"].any(["depot", "fault"]))
         if "depot" in cube
         else [],

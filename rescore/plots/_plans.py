@@ -69,7 +69,7 @@ def costs(plans: style.Plans, *, with_paper: bool = False) -> Any:
     """What hardening plans spend in a year, but for normal operation: one, or several by name."""
 
     def ours(cube: xr.Dataset) -> Figures:
-        style.require_setting(cube, "costs", "pole_cost", "hardening")
+        style.require_setting(cube, "costs", "emergency_weight", "hardening")
         metrics = json.loads(cube.attrs["metrics"])
         return {label: metrics[key] for key, (label, _) in style.COSTS.items()}
 

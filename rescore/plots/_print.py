@@ -38,6 +38,7 @@ _LOOK: Any = {
 # By Bokeh's name: Matplotlib's, and the factor that makes the two look the same size.
 _MARKERS = {
     "circle": ("o", 1),
+    "circle_cross": ("o", 1),
     "circle_dot": ("o", 1),
     "diamond": ("d", 0.7),
     "hex": ("H", 1),

@@ -9,9 +9,10 @@ import holoviews as hv
 import numpy as np
 
 from rescore.common import InputError
-from rescore.model import Case, Storms, case_entry, feeder_of, labels_where
+from rescore.model import Case, Storms, case_entry
 from rescore.plots import _style as style
 from rescore.plots._drawing import Drawing
+from rescore.plots._portfolio import bought_on_map
 from rescore.scenarios import pole_fragility
 
 _WIND = hv.Dimension("wind_mph", label="wind speed", unit="mph")
@@ -101,37 +102,21 @@ def investment_map(plan: style.Plan) -> Any:
     Mobile units have no fixed place; `network` shows where each storm sends them.
     """
     cube = style.cube_of(plan)
-    style.require_setting(cube, "investment_map", "pole_cost", "hardening")
-    feeder, metrics = feeder_of(cube), json.loads(cube.attrs["metrics"])
-    sites = {
-        "generator": [unit["bus"] for unit in case_entry(cube, "generators")],
-        "new generator": labels_where(cube["dg_kw"] > 0),
-    }
-    drawing, at_risk = Drawing(feeder, sites), cube["faulted"].any("fault")
-    lines = {
-        "closed": labels_where(~cube["normally_open"] & ~at_risk & ~cube["hardened"]),
-        "left to fall": labels_where(at_risk),
-        "hardened": labels_where(cube["hardened"]),
-        "new tie": labels_where(cube["tie_built"]),
-        "open tie": [feeder.line(name).name for name in case_entry(cube, "existing_ties")],
-    }
-    layers = [drawing.lines(kind, names) for kind, names in lines.items() if names]
-    facts = case_entry(cube, "load_scale") * feeder.bus_table()[["load_kw"]]
-    layers += [drawing.substations(), drawing.buses("", facts, fill_color=style.INK)]
-    layers += [drawing.symbols(kind, buses) for kind, buses in sites.items() if buses]
+    style.require_setting(cube, "investment_map", "emergency_weight", "hardening")
+    metrics = json.loads(cube.attrs["metrics"])
     title = (
         f"{case_entry(cube, 'name')}: {metrics['poles']} poles, {metrics['new_generators']} "
         f"generators, {metrics['new_ties']} ties and {metrics['mobile_units']} mobile units; "
         f"${metrics['investment']:,.0f} a year"
     )
-    return drawing.finish(layers, style.titled(title, cube))
+    return bought_on_map(cube, title)
 
 
 def cost_by_wind(plans: Iterable[style.Plan]) -> Any:
     """The costs of hardening plans, but for normal operation, against each one's `wind_mph`."""
     cubes = [style.cube_of(plan) for plan in plans]
     for cube in cubes:
-        style.require_setting(cube, "cost_by_wind", "pole_cost", "hardening")
+        style.require_setting(cube, "cost_by_wind", "emergency_weight", "hardening")
     by_wind = {case_entry(cube, "wind_mph"): json.loads(cube.attrs["metrics"]) for cube in cubes}
     if not cubes or len(by_wind) < len(cubes):
         raise InputError("cost_by_wind needs results that each have another wind_mph")

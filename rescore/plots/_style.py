@@ -12,7 +12,7 @@ import xarray as xr
 from bokeh.models import NumeralTickFormatter
 
 from rescore.common import InputError, require_known
-from rescore.model import KINDS, NORMAL, case_entry, feeder_of, require_plan
+from rescore.model import KINDS, NORMAL, case_entry, feeder_of, labels_where, require_plan
 from rescore.network import Feeder
 from rescore.results import Result, looks_of
 
@@ -22,7 +22,7 @@ SKY, RED, YELLOW = "#56B4E9", "#D55E00", "#F0E442"
 INK, GREY, PALE = "#222222", "#888888", "#C8C8C8"
 SERIES = (BLUE, ORANGE, GREEN, PINK, SKY, RED, YELLOW)
 ISLANDS = (ORANGE, GREEN, PINK, YELLOW, RED, GREY)
-_STACKED = ("grid", "dg", "wind", "pv", "mobile", "storage", "microgrid")
+_STACKED = ("grid", "dg", "wind", "pv", "mobile", "storage", "pv_storage", "microgrid")
 _SPARE = ("#8C6BB1", "#8C510A", "#01665E", RED, ORANGE, SKY)  # For a second of one kind.
 COSTS = {
     "hardening_cost": ("poles", GREEN),
@@ -93,7 +93,9 @@ def hour_axis(hours: float) -> dict[str, Any]:
     whole = round(hours)
     label = "hour of the day" if whole == 24 else "hours from the fault"
     return {
-        "xticks": list(range(0, whole + 1, 4 if whole > 12 else 1)),
+        "xticks": list(
+            range(0, whole + 1, 24 if whole > 96 else 6 if whole > 24 else 4 if whole > 12 else 1)
+        ),
         "xlim": (0, hours),
         "xlabel": label,
     }
@@ -128,6 +130,12 @@ def sources_of(cube: xr.Dataset) -> dict[str, tuple[str, str]]:
         taken.add(colour := next(free, GREY))
         looks[name] = look["label"], colour
     return {name: look for name, look in looks.items() if name in cube["source"]}
+
+
+def critical_buses(cube: xr.Dataset) -> list[str]:
+    if "critical_load_name" in cube:
+        return labels_where(cube["critical_load_name"] != "")
+    return list(case_entry(cube, "critical_loads") or ())
 
 
 def require_setting(cube: xr.Dataset, figure: str, key: str, study: str) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from rescore.model import case_entry, labels_where, switch_operations
+from rescore.model import labels_where, lines_down, switch_operations
 from rescore.plots import _style as style
 from rescore.results import switching
 
@@ -21,19 +21,27 @@ _COLOURS = {
     "connected": style.PINK,
     "on the way": style.YELLOW,
     "being worked": style.ORANGE,
+    "down": style.RED,
 }
 _ROW_PX = 22
 _MOST_CHARACTERS = 34
 
 
 def timeline(plan: style.Plan, fault: str | None = None) -> Any:
-    """When each group of buses is live, each operated switch closed, and each mobile unit there."""
+    """When each group of buses is live, each operated switch closed, and each mobile unit there.
+
+    Where lines are repaired, it shows when each is down and when its crew works on it.
+    """
     cube = style.cube_of(plan)
     edges, operated = np.append(0, cube["hours"].cumsum()), switch_operations(cube).any("t")
-    shown = list(case_entry(cube, "critical_loads") or cube["bus"].values)
+    shown = style.critical_buses(cube) if "linked_s" in cube else list(cube["bus"].values)
+    repairs = [
+        str(name).removesuffix("end_h") for name in cube if str(name).endswith("repair_end_h")
+    ]
     kinds = [
         *list(_COLOURS)[:4],
         *(["being worked"] if "linked_s" in cube else list(_COLOURS)[4:6]),
+        *(["down", "being worked"] if repairs else []),
     ]
     moves = switching(cube).reset_index() if "linked_s" in cube else None
 
@@ -62,6 +70,20 @@ def timeline(plan: style.Plan, fault: str | None = None) -> Any:
             row, start_h = [each[0] for each in rows].index(label), move.start_min / 60
             end_h = max(move.end_min / 60, start_h + edges[-1] / 200)  # Wide enough to see.
             bars["being worked"].append((start_h, -row - 0.38, end_h, -row + 0.38, label))
+        down = lines_down(cube).sel(fault=fault)
+        for line in labels_where(down.any("t")) if repairs else ():
+            row, label = -len(rows), f"line {line}"
+            bars["down"].append(
+                (0, row - 0.38, edges[int(down.loc[line].sum())], row + 0.38, label)
+            )
+            for start_h, end_h, crew in (
+                [one[own + key].loc[line].item() for key in ("start_h", "end_h", "crew")]
+                for own in repairs
+            ):
+                if crew:
+                    label += f", crew {crew}"
+                    bars["being worked"].append((start_h, row - 0.38, end_h, row + 0.38, label))
+            rows.append((label, (), "", ""))
         layers = [
             hv.Rectangles(spans or [(np.nan,) * 4 + ("",)], _CORNERS, "what", label=state).opts(
                 color=_COLOURS[state], line_width=0, show_legend=True, hover_tooltips=["what"]
@@ -72,7 +94,7 @@ def timeline(plan: style.Plan, fault: str | None = None) -> Any:
         return hv.Overlay(layers).opts(
             **style.frame(title, frame_height=max(160, _ROW_PX * len(rows)), frame_width=460),
             **style.LEGEND,
-            **style.hour_axis(edges[-1]),
+            **style.hour_axis(edges[-1]) | ({"xlabel": "hours from the fault"} if repairs else {}),
             ylabel="",
             yticks=[(-row, style.plain(_shortened(label))) for row, (label, *_) in enumerate(rows)],
             ylim=(0.4 - len(rows), 0.6),

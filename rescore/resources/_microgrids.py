@@ -13,6 +13,7 @@ from rescore.model import (
     BASE_KVA,
     BY_BUS,
     Amounts,
+    Item,
     OperatingPoint,
     OutageWindow,
     Reading,
@@ -214,6 +215,14 @@ class Microgrids(CycledStorage):
                 "capacity", cube["dg_kw"] - self.max_capacity_kw, "a generator is too large"
             )
         self._check_charge(rules, part["storage"], built)
+
+    def _items(self, cube: xr.Dataset) -> list[Item]:
+        return [
+            Item(
+                "Microgrid", bus, f"a generator of {float(cube['dg_kw'].loc[bus]):,.0f} kW", np.nan
+            )
+            for bus in labels_where(cube["microgrid"] != 0)
+        ]
 
     def _kept(self, cube: xr.Dataset) -> dict[str, Any]:
         capacity_kw = float(cube["dg_kw"].max()) * (1 + 1e-5) + 1e-3

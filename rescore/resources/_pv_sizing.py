@@ -13,6 +13,7 @@ from rescore.common import InputError, about, require_known
 from rescore.model import (
     BASE_KVA,
     NORMAL,
+    Item,
     OperatingPoint,
     Reading,
     Rules,
@@ -177,6 +178,10 @@ class PvSizing(Inverters):
                 p - p.sel(fault=NORMAL, drop=True), q - q.sel(fault=NORMAL, drop=True)
             )
             rules.limit("pv_schedule", change, "PV leaves its one schedule", "kVA")
+
+    def _items(self, cube: xr.Dataset) -> list[Item]:
+        sizes_kw = cube["pv_kw"].to_series().items()
+        return [Item("PV", bus, f"{kw:,.0f} kW", math.nan) for bus, kw in sizes_kw if kw >= 0.5]
 
     def _kept(self, cube: xr.Dataset) -> dict[str, Any]:
         sizes_kw = {bus: kw for bus, kw in cube["pv_kw"].to_series().items() if kw > 0}

@@ -5,7 +5,8 @@ from typing import Any
 
 from rescore.model import Violation
 from rescore.results._ac_limits import wider_margins as wider_margins
-from rescore.results._cautions import gap_in_words as gap_in_words
+from rescore.results._actions import actions as actions, switching as switching
+from rescore.results._cautions import cautions as cautions, gap_in_words as gap_in_words
 from rescore.results._check import check as check
 from rescore.results._information import Information
 from rescore.results._loading import (
@@ -18,7 +19,6 @@ from rescore.results._published import Row as Row, published as published
 from rescore.results._report import CheckReport, Deviation, untypeset as untypeset
 from rescore.results._reproduction import LEDGER_COLUMNS as LEDGER_COLUMNS, Reproduction
 from rescore.results._result import Result as Result
-from rescore.results._sequence import switching as switching
 from rescore.results._side_by_side import changed_settings as changed_settings, side_by_side
 from rescore.results._stacking import Point as Point, label_of as label_of, stacked as stacked
 from rescore.results._storage import (
@@ -28,7 +28,12 @@ from rescore.results._storage import (
     write_cube as write_cube,
 )
 from rescore.results._stress import Stress
-from rescore.results._summary import headline as headline, objective_in_words as objective_in_words
+from rescore.results._summary import (
+    facts_of as facts_of,
+    headline as headline,
+    objective_in_words as objective_in_words,
+    title_of as title_of,
+)
 from rescore.results._sweep import Sweep
 from rescore.results._under_ac import under_ac
 from rescore.results._verdict import (

@@ -10,10 +10,10 @@ import xarray as xr
 from rescore.common import PathLike
 from rescore.model import Case, has_plan, metrics_of, served_pct
 from rescore.results import _summary
+from rescore.results._actions import switching
 from rescore.results._check import check
 from rescore.results._report import CheckReport
 from rescore.results._restoration import restoration
-from rescore.results._sequence import switching
 from rescore.results._storage import write_cube
 
 
@@ -81,9 +81,9 @@ class Result:
         """By fault: load served, dark buses, switching, masters and mobile units."""
         return restoration(self.cube)
 
-    def switching(self) -> pd.DataFrame:
-        """By fault and in order, each operation of a siting plan, with its times."""
-        return switching(self.cube)
+    def switching(self, fault: str | None = None) -> pd.DataFrame:
+        """What to do after each fault, or after one, in order and with its times."""
+        return switching(self.cube, fault)
 
     def save(self, path: PathLike) -> None:
         """Write netCDF. A file already there is replaced only once the new one is whole.

@@ -3,8 +3,7 @@
 import pandas as pd
 import xarray as xr
 
-from rescore.common import InputError
-from rescore.model import case_entry, feeder_of, labels_where, require_plan, served_pct
+from rescore.model import case_entry, feeder_of, labels_where, served_pct
 
 _COLUMNS = [
     "fault",
@@ -18,10 +17,7 @@ _COLUMNS = [
 ]
 
 
-def switching(cube: xr.Dataset) -> pd.DataFrame:
-    require_plan(cube)
-    if "operated_s" not in cube:
-        raise InputError("only a siting plan times its switching; see restoration()")
+def timed_moves(cube: xr.Dataset) -> pd.DataFrame:
     feeder, start_min = feeder_of(cube), 60 * (cube["hours"].cumsum() - cube["hours"]).values
     remote = {feeder.line(name).name for name in case_entry(cube, "remote_switches")}
     rows = []
@@ -43,7 +39,7 @@ def switching(cube: xr.Dataset) -> pd.DataFrame:
 
 
 def timed_restoration(cube: xr.Dataset) -> pd.DataFrame:
-    moves, rows = switching(cube).reset_index(), {}
+    moves, rows = timed_moves(cube).reset_index(), {}
     critical = cube["bus"].isin(list(case_entry(cube, "critical_loads")))
     for fault, share in served_pct(cube).items():
         plan, own = cube.sel(fault=fault), moves[moves["fault"] == fault]

@@ -25,8 +25,8 @@ def headline(cube: xr.Dataset, case: Case) -> str:
 
 
 def as_text(cube: xr.Dataset, case: Case) -> str:
-    lines = [_title(cube)]
-    lines += [_wrapped(f"{label:<10}", text) for label, text in _facts(cube, case)]
+    lines = [title_of(cube)]
+    lines += [_wrapped(f"{label:<10}", text) for label, text in facts_of(cube, case)]
     for fault, row in restoration(cube).iterrows() if has_plan(cube) else ():
         words = row.drop(["served_mwh", "served_pct", "resilience_kwh"], errors="ignore")
         if "repairs" in row:  # The rest is pages long. `switching` has it.
@@ -45,19 +45,19 @@ def as_html(cube: xr.Dataset, case: Case) -> str:
     left = 'style="text-align: left"'
     facts = "".join(
         f"<tr><th {left}>{escape(label)}</th><td {left}>{escape(text)}</td></tr>"
-        for label, text in _facts(cube, case)
+        for label, text in facts_of(cube, case)
     )
     plan = restoration(cube).reset_index().to_html(index=False, border=0) if has_plan(cube) else ""
-    return untypeset(f"<h4>{escape(_title(cube))}</h4><table>{facts}</table>{plan}")
+    return untypeset(f"<h4>{escape(title_of(cube))}</h4><table>{facts}</table>{plan}")
 
 
-def _title(cube: xr.Dataset) -> str:
+def title_of(cube: xr.Dataset) -> str:
     stored = " (a stored result, not solved now)" if cube.attrs.get("stored") else ""
     status = "; ".join(filter(None, [cube.attrs["status"], gap_in_words(cube.attrs)]))
     return f"{case_entry(cube, 'name')}: {status}{stored}"
 
 
-def _facts(cube: xr.Dataset, case: Case) -> list[tuple[str, str]]:
+def facts_of(cube: xr.Dataset, case: Case) -> list[tuple[str, str]]:
     attrs, facts = cube.attrs, cautions(cube)
     timing = f"{attrs['seconds']:.1f} s by {attrs['method']} on {attrs['solver']}"
     if not has_plan(cube):

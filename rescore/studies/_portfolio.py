@@ -85,10 +85,10 @@ class Portfolio(Study):
     _MAIN_METRICS: ClassVar[tuple[str, ...]] = ("capital_cost", "shed_kwh", "saidi_h")
     _HEADLINE: ClassVar[str] = "${capital_cost:,.0f} spent; {headline}"
     _VIEWS: ClassVar[Mapping[str, str]] = {
-        "investments": "investment_map",
+        "investments": "purchase_map",
         "restoration": "restoration_curve",
         "other mixes": "mixes",
-        "repairs": "repairs",
+        "timeline": "timeline",
     }
 
     switches: tuple[str, ...] | None = setting(

@@ -1,6 +1,7 @@
 """Solve a case at every point of a grid of settings."""
 
 import itertools
+import json
 import math
 import threading
 import time
@@ -24,7 +25,7 @@ from rescore.model import NOTES, Case, Extend
 from rescore.records import unit_of
 from rescore.results import Point, Result, Sweep, headline, label_of, stacked
 from rescore.solving import Solve, limited, same_labels
-from rescore.studies import as_case
+from rescore.studies import as_case, study_of
 from rescore.tuning._files import PointStore, point_name
 from rescore.tuning._workers import Count, Failure, Task, working
 
@@ -81,7 +82,9 @@ class Runner:
         grid, store = _grid(self.case, vary), PointStore(out)
         indices = list(itertools.product(*(range(len(values)) for values in grid.values())))
         changes = {i: {key: grid[key][k] for key, k in zip(grid, i, strict=True)} for i in indices}
-        found = Sweep(stacked(self.case, grid, self.points(changes, store)))
+        found = Sweep(
+            stacked(self.case, grid, self.never_worse(self.points(changes, store), store))
+        )
         store.finish(found)
         return found
 
@@ -157,6 +160,37 @@ class Runner:
                     )
                     report(f"{place[:120]}: {said}" if place else said)
         return points
+
+    def never_worse(self, points: dict[Index, Point], store: PointStore) -> dict[Index, Point]:
+        """An unproven plan that a smaller budget's beats is sought again, from that one."""
+        if "budget" not in self.case._fields or study_of(self.case).maximize:
+            return points
+        plans = {k: p.result for k, p in points.items() if p.result and p.result.has_plan}
+        budgets = {k: plan.case._value("budget") for k, plan in plans.items()}
+        best: dict[str, Result] = {}
+        with suppress(KeyboardInterrupt):
+            for index in sorted(
+                plans, key=lambda k: math.inf if budgets[k] is None else budgets[k]
+            ):
+                plan, name = plans[index], points[index].name
+                others = json.dumps(plan.case._settings({"budget", *NOTES}))
+                cheaper = best.setdefault(others, plan)
+                if plan.status != "optimal" and plan.objective > cheaper.objective * (1 + 1e-9):
+                    plan = self._again(plan, cheaper)
+                    store.put(name, plan)
+                    points[index] = Point(name, plan)
+                best[others] = min(plan, cheaper, key=lambda each: each.objective)
+        return points
+
+    def _again(self, plan: Result, start: Result) -> Result:
+        with working(self.workers, self.client, 1, self.stop) as workers:
+            given = plan.case, self.solver, self.method, start.cube, self.extend, workers.threads
+            for _, cube in workers.each(
+                iter([Task((), _solve_point, given, plan.case.time_limit_s)])
+            ):
+                if not isinstance(cube, Failure) and cube.attrs["objective"] < plan.objective:
+                    plan = Result(cube, plan.case)
+        return plan
 
 
 def settings_of(case: Case) -> list[str]:

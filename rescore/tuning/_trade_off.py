@@ -67,11 +67,13 @@ def trace(run: Runner, count: int, out: PathLike | None = None) -> Sweep:
     changes: dict[Index, Any] = {(k,): {curve.bound: each} for k, each in enumerate(bounds[:-1])}
     if changes:
         points |= run.points(changes, store, first_start=other)
+    points = run.never_worse(points, store)
     cube = stacked(run.case, {curve.bound: bounds}, points)
 
     shed = [_shedding(point.result, curve.apparent) for _, point in sorted(points.items())]
     unit = "kVAh" if curve.apparent else "kWh"
-    label = "energy not served" + ", by priority" * bool(run.case._one(Loads).priorities)
+    ranked = any(run.case._one(Loads)._priority(bus) != 1 for bus in run.case.feeder._bus)
+    label = "energy not served" + ", by priority" * ranked
     cube["shedding"] = (curve.bound, shed, {"units": unit, "long_name": label})
     name = curve.metric if cube[curve.metric].ndim == 1 else f"total_{curve.metric}"
     cube[name].attrs = {"units": curve.unit, "long_name": curve.label}

@@ -25,7 +25,7 @@ def register(shell: Any) -> None:
     def magic(line: str) -> None:
         """Show a panel, and name it `panel` for the next cell.
 
-        %rescore hosting | recovery | hardening | siting | islanding
+        %rescore hosting | recovery | hardening | siting | islanding | portfolio
         %rescore CASE                  a bundled name, a TOML file, or a variable
         %rescore scenarios [CASE]
         %rescore sandbox [CASE]

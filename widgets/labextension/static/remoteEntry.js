@@ -11,6 +11,7 @@
     hardening: ["Hardening", "What should be bought against a hurricane?", "#0072B2", "Ha"],
     siting: ["Siting", "Where should a microgrid go?", "#CC79A7", "Si"],
     islanding: ["Islanding", "Which islands, and which generator sites?", "#D55E00", "Is"],
+    portfolio: ["Portfolio", "Which mix does one budget buy against a storm?", "#8C6BB1", "Po"],
     scenarios: ["Scenarios", "Reduce a year to a day", "#56B4E9", "Sc"],
     sweep: ["Sweep", "Vary settings, and trace trade-offs", "#0072B2", "Sw"],
     sandbox: ["Sandbox", "Restore a feeder by hand", "#888888", "Sa"],

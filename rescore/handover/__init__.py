@@ -1,0 +1,3 @@
+"""A plan as a document to hand over. Private: use `rescore.write_report`."""
+
+from rescore.handover._writing import write_report as write_report
