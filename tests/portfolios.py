@@ -27,7 +27,7 @@ def chain(**options):
     return feeder({"a": 100, "b": 200, "c": 400}, ["s-a", "a-b", "b-c"], **options)
 
 
-def random_portfolio(seed, size=7, storms=2, **settings):
+def random_portfolio(seed, size=8, storms=3, **settings):
     """Something of every kind is on offer, and the budget buys a few."""
     draw = random.Random(seed)
     network = random_feeder(draw, size)
@@ -47,7 +47,7 @@ def random_portfolio(seed, size=7, storms=2, **settings):
         "switches": draw.sample(closed, draw.randint(0, 3)),
         "existing_ties": ties[: draw.randint(0, 1)],
         "isolation": draw.random() < 0.75,
-        "poles_per_ohm": 8,
+        "poles_per_ohm": 16,
         "crews": draw.choice([1, 1, 2]),
         "repair_h_by_line": {draw.choice(closed): 2} if draw.random() < 0.3 else {},
         "budget": draw.choice([4e4, 1e5, 2e5, 3e5]),
@@ -65,7 +65,7 @@ def random_portfolio(seed, size=7, storms=2, **settings):
         "cvar_weight": draw.choice([0, 0, 1]),
         "min_voltage_pu": draw.choice([0.9, 0.95]),
     }
-    fallen = [draw.sample(closed + ties, draw.randint(1, 3)) for _ in range(storms)]
+    fallen = [draw.sample(closed + ties, draw.randint(2, 4)) for _ in range(storms)]
     return portfolio(network, fallen, **own | settings)
 
 

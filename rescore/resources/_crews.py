@@ -87,10 +87,30 @@ class RepairCrews(Resource):
         def repaired_once_if_down(_: Any, name: str) -> Any:
             return day[-1].in_service[name] <= 1
 
+        @block.Constraint(
+            self._due(lines, state.day._start_h(periods[-1])), doc="not in the papers"
+        )
+        def repaired_in_the_end(_: Any, name: str) -> Any:
+            return day[-1].in_service[name] >= 1
+
         @block.Constraint(gangs if lines else (), periods, doc="not in the papers")
         def crew_hours(_: Any, g: int, t: int) -> Any:
             worked_h = sum(self._hours[name] * block.done[name, g, t] for name in lines)
             return worked_h <= self._work_h(self._gangs[g], state.day._start_h(t))
+
+    def _due(self, lines: list[str], by_h: float) -> list[str]:
+        """No line is left down to save switching, if any order has the time (Graham 1966).
+
+        A master that must lead all day could not give way to the grid, so there one may be.
+        """
+        hours = [self._hours[name] for name in lines]
+        if not (hours and self.case._one(Switching)._FLOATING):
+            return []
+        before_h = (sum(hours) - max(hours)) / self.crews
+        if len(set(hours)) == 1:
+            before_h = hours[0] * ((len(hours) - 1) // self.crews)
+        fits = before_h + max(hours) <= by_h + 1e-7
+        return [name for name in lines if fits and not self.case.feeder.line(name).normally_open]
 
     def _effort(self, state: State) -> Any:
         """Among equal plans, the one that repairs soonest."""

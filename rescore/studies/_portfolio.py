@@ -202,6 +202,10 @@ class Portfolio(Study):
     @classmethod
     def _first_choices(cls, survey: Survey, seed: int) -> Iterator[Choice]:
         yield from limits(survey)
+        why = "For the losses that the model leaves out, so that the first plan holds under AC."
+        yield Choice(
+            "margins", {"low_voltage_pu": 0.01, "spare_normal": True, "generator": 0.03}, why
+        )
         why = "$400 of capital for each kW of load."
         yield Choice("budget", rounded(400 * survey.total_kw), why)
         yield from first_storms(

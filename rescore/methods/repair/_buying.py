@@ -11,7 +11,7 @@ Move = tuple[int, ...]
 """Items that are bought together, by their places. One that is there twice is bought twice."""
 
 _TRIED_MOVES = 12
-_SHAKES, _SHAKEN_SHARE = 8, 0.3
+_SHAKES, _SHAKEN_SHARE = 20, 0.3
 _LEAST_GAIN = 1e-9
 
 
@@ -143,15 +143,20 @@ class Buyer:
         return min(known, found, key=self.rank)
 
     def shaken(self, equipment: Equipment, moves: Sequence[Move], seed: int) -> Equipment:
-        """Sells a random share and buys again, until that has failed some times in a row."""
+        """Sells a random share, makes a random move and buys again, until that keeps failing."""
         chance, failed = random.Random(seed), 0
-        while failed < _SHAKES and (owned := self._owned(equipment)):
-            sold = chance.sample(owned, math.ceil(_SHAKEN_SHARE * len(owned)))
+        while failed < _SHAKES and self.rank(equipment)[0] and (owned := self._owned(equipment)):
+            chance.shuffle(owned)
+            sold, forced = owned[: math.ceil(_SHAKEN_SHARE * len(owned))], chance.choice(moves)
             start = tuple(self._least[k] if k in sold else n for k, n in enumerate(equipment))
+            start = self._with_room(
+                self.added(start, forced), [k for k in owned if k not in forced]
+            )
             failed += 1
             if self.within(start):
                 others = [move for move in moves if sold[0] not in move]
                 found = self.pruned(self.filled(start, others, afresh=True))
+                found = self.filled(found, moves)
                 if self.rank(found) < self.rank(equipment):
                     equipment, failed = self.improved(found, moves), 0
         return equipment

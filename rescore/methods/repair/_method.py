@@ -1,7 +1,8 @@
 """The search over purchases, its bound, and the whole model where that is small."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor, Future
 from contextlib import contextmanager, suppress
 from functools import lru_cache
 from operator import itemgetter
@@ -9,7 +10,9 @@ from typing import Any
 
 import pyomo.core as pyo
 import xarray as xr
+from pyomo.common.errors import InfeasibleConstraintException
 
+from rescore.common import thread_pool
 from rescore.methods._purchases import Purchases
 from rescore.methods._search import Method, Search
 from rescore.methods.general._method import EXTENSIVE
@@ -25,8 +28,8 @@ from rescore.solvers import Clock, Equipment, Solver, compile_model
 LIKELIEST = "likeliest lines first"
 
 # Shares of the time left, so that a short limit still gives each step some.
-_BUYING, _POLISHING, _BOUNDING = 0.75, 0.5, 0.8
-_FINALISTS, _BOUND_NODES = 3, 50
+_BUYING, _POLISHING, _BOUNDING = 0.8, 0.6, 0.9
+_FINALISTS, _BOUND_NODES, _MOST_ROUTES = 3, 50, 20
 _SMALL, _SMALL_NODES = 1200, 5000  # Storms × periods × lines, and the nodes spent on such a model.
 
 
@@ -40,7 +43,7 @@ def solving_with(search: Search, solver: Solver) -> Iterator[None]:
 
 
 class _Portfolio:
-    def __init__(self, search: Search) -> None:
+    def __init__(self, search: Search, beside: Executor) -> None:
         search.require_own_resources()
         search.require_own_objective()
         self.search, self.case, self.first = search, search.case, Purchases(search)
@@ -49,6 +52,8 @@ class _Portfolio:
         self.chances = list(map(self.case._fault_probability, self.case._faults))
         self.targets, self.clock = self.case._one(Targets), Clock(math.inf)
         self._figures = lru_cache(KEPT)(lambda *storm: Storm(self.simulator, *storm).quick()[:3])
+        self._beside = beside
+        self._bounding: Future[float] | None = None
         budget = dict(self.case)["budget"]
         self.buyer = Buyer(
             self._quick_loss,
@@ -108,12 +113,24 @@ class _Portfolio:
             moves = [(k,) * n for k in own for n in (1, 2, 3) if n <= self.first.most[k]]
             kinds |= {f"{resource.label or resource._source} alone": moves} if moves else {}
         feeding, together = {far: (n, near) for n, (near, far) in feeder._downstream.items()}, []
-        for item, k in place.items():
-            if self.simulator.stock.unit_of(item):
-                around = [n for n, ends in feeder._downstream.items() if item[1] in ends]
-                for lines in (around[:1], around):
-                    switches = (place.get(("switch_built", name)) for name in lines)
-                    together.append((k, *(each for each in switches if each is not None)))
+        stock, buses = self.simulator.stock, list(feeder._bus)
+        sited: list[tuple[Move, str]] = [
+            ((k,), item[1]) for item, k in place.items() if stock.unit_of(item)
+        ]
+        sited += [
+            ((k,), bus)
+            for (name, line), k in place.items()
+            if name == "tie_built"
+            for bus in feeder.line(line).ends
+        ]
+        for route in stock.routes[:_MOST_ROUTES]:
+            k = place["stationed", stock.depots[route.depot]]
+            sited += [((k,) * count, buses[route.bus]) for count in (1, 2)]
+        for move, bus in sited:
+            around = [name for name, ends in feeder._downstream.items() if bus in ends]
+            for lines in (around[:1], around):
+                switches = (place.get(("switch_built", name)) for name in lines)
+                together.append((*move, *(each for each in switches if each is not None)))
         grid = self.simulator.grid
         for bus, k in grid.bus.items():
             path, urgent = [], grid.worth_kw[k] > 1.001e3 * grid.p[k]
@@ -148,6 +165,8 @@ class _Portfolio:
             rivals[LIKELIEST] = self._bought(likeliest)
         search.begin("buying what gains the most for its price")
         starts = [buyer.greedy(least, moves)]
+        if search.solver.workers > 1 and not (search.hasty or search.proven):
+            self._bounding = self._beside.submit(self._relaxation())
         for kind in filter(None, kinds):
             search.begin(kind)
             alone = buyer.greedy(least, kinds[kind])
@@ -192,17 +211,21 @@ class _Portfolio:
     def _left_s(self) -> float:
         return self.search.solver.clock.left_s
 
-    def _bound(self) -> None:
+    def _relaxation(self) -> Callable[[], float]:
+        """What is returned solves it, and can do so beside the search."""
         search, own = self.search, self.simulator
-        search.begin("a bound")
-        solver = search.solver.within(_BOUNDING * self._left_s).branching(_BOUND_NODES)
         model = search.first_stage()
         lost = add_relaxation(model, own)
         # The worst storms cost no less than the mean one.
         cost = (1 + self.case._one(Risk).cvar_weight) * own.per_kwh * lost["worth_kwh"]
         self.targets._add(model, lost["shed_kwh"], lost["customer_h"] / (own.totals[2] or 1))
         model.objective = pyo.Objective(expr=model.capital if self.targets._given else cost)
-        search.tighten(-solver.solve(compile_model(model).problem, gap=search.gap).bound)
+        try:
+            problem = compile_model(model).problem
+        except InfeasibleConstraintException:
+            return lambda: math.inf
+        solver = search.solver.within(_BOUNDING * self._left_s).branching(_BOUND_NODES)
+        return lambda: -solver.solve(problem, gap=search.gap).bound
 
     def solve(self) -> None:
         search = self.search
@@ -217,8 +240,9 @@ class _Portfolio:
             self._buy(cheapest.equipment)
             finished = True
         self._polish()
-        if not (search.hasty or search.proven or search.solver.clock.expired):
-            self._bound()
+        if self._bounding or not (search.hasty or search.proven or search.solver.clock.expired):
+            search.begin("a bound")
+            search.tighten(self._bounding.result() if self._bounding else self._relaxation()())
         size = len(self.downs) * len(self.simulator.starts_h) * len(self.simulator.hours)
         if size <= _SMALL and not (search.hasty or search.proven or search.infeasible):
             search.start = search.incumbent and plan_cube(self.case, search.incumbent())
@@ -235,4 +259,14 @@ _ENDED = {
     (False, False): "stopped by the time limit, or by hand, before a plan met the target",
 }
 
-BY_REPAIRS = Method("auto", lambda search: _Portfolio(search).solve())
+
+def _solve(search: Search) -> None:
+    own = search.solver.within(math.inf)
+    with thread_pool(1) as beside, solving_with(search, own):
+        try:
+            _Portfolio(search, beside).solve()
+        finally:
+            own.clock.shorten(math.inf)  # After an error, the bound is not waited for.
+
+
+BY_REPAIRS = Method("auto", _solve)
