@@ -3,6 +3,7 @@ import runpy
 from pathlib import Path
 
 import makers
+import portfolios
 import pytest
 
 import rescore
@@ -60,6 +61,7 @@ def test_every_variable_of_the_cube_is_described():
         makers.small_hardening_case(switches=["b-c"]),
         makers.small_siting_case(max_operations=5),
         makers.small_islanding_case(meshed=True, islands=1),
+        portfolios.random_portfolio(6, target_shed_kwh=1e4, fuel_h=5, cvar_weight=1),
     ],
     ids=repr,
 )

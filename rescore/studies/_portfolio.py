@@ -143,6 +143,11 @@ class Portfolio(Study):
         if search.incumbent:
             search.notes["judgement"] = Judgement(search)
 
+    def _explain(self, search: Search) -> str:
+        if not self.case._one(Targets)._given:
+            return super()._explain(search)
+        return "nothing on offer and within the budget meets the target in the planned storms"
+
     def _variables(self, cube: xr.Dataset, search: Search) -> dict[str, Any]:
         return {"unaided_energized": self._judgement(search).unaided_in(cube)}
 
@@ -211,7 +216,10 @@ class Portfolio(Study):
         yield from first_storms(
             survey, seed, "Storms of category 3, in which lines fall at random."
         )
-        yield Choice("storms", 20, "The plan is made for these, and judged on the fresh ones.")
+        why = (
+            "The plan is made for these, and judged on fresh ones. More make it better, and slower."
+        )
+        yield Choice("storms", min(100, max(20, rounded(0.6 * len(survey.feeder.lines)))), why)
         yield Choice("fresh_storms", 100)
         yield Choice(
             "crews", 2, "Each repairs one line at a time. Each storm is followed for 3 days."

@@ -21,8 +21,8 @@ def test_the_bundled_cases_load_and_mark_their_inputs():
     names += [f"islanding/ieee33-{kind}-{n}" for kind in ("mesh", "radial") for n in "123"]
     names += [f"hosting/zhang118-{n}-thirteen" for n in ("I", "II", "bare")]
     names += [f"{study}/ieee33-common" for study in {name.split("/")[0] for name in names}]
-    assert list(rescore.list_cases()) == sorted(names)
-    for name in rescore.list_cases():
+    assert list(rescore.list_cases()) == sorted([*names, "portfolio/ieee33", "portfolio/ieee123"])
+    for name in names:
         case = load_case(name)
         unmarked = case.model_fields_set - set(case.inputs().index)
         assert unmarked <= {"name", "title", "study", "provenance", "fitted_with", "time_limit_s"}

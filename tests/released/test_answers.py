@@ -12,7 +12,8 @@ import rescore
 
 def test_every_case_is_in_the_record():
     """But for the implied readings, which differ from a recorded case in one number."""
-    assert RECORD.keys() == {*SEEDED, *(n.removesuffix("-implied") for n in rescore.list_cases())}
+    papers = (name for name in rescore.list_cases() if not name.startswith("portfolio/"))
+    assert RECORD.keys() == {*SEEDED, *(name.removesuffix("-implied") for name in papers)}
 
 
 @pytest.mark.parametrize(

@@ -52,7 +52,7 @@ class _Portfolio:
         self.chances = list(map(self.case._fault_probability, self.case._faults))
         self.targets, self.clock = self.case._one(Targets), Clock(math.inf)
         self._figures = lru_cache(KEPT)(lambda *storm: Storm(self.simulator, *storm).quick()[:3])
-        self._beside = beside
+        self._beside, self._offered = beside, (math.inf, math.inf)
         self._bounding: Future[float] | None = None
         budget = dict(self.case)["budget"]
         self.buyer = Buyer(
@@ -99,10 +99,11 @@ class _Portfolio:
             names = (fault.name for fault in self.case._faults)
             return Plan(self.first.values(equipment), dict(zip(names, states, strict=True)))
 
-        if not self.targets._given:
-            self.search.offer(self._cost(figures), plan)
-        elif not self._loss(figures):
-            self.search.offer(self.buyer.price(equipment), plan)
+        cost, price = float(f"{self._cost(figures):.12g}"), self.buyer.price(equipment)
+        rank = (price, cost) if self.targets._given else (cost, price)
+        if rank < self._offered and not (self.targets._given and self._loss(figures)):
+            self._offered = rank
+            self.search.offer(rank[0], plan)
 
     def _moves(self) -> dict[str, list[Move]]:
         """By the kind of purchase; and under "", those that pay only together."""

@@ -23,24 +23,31 @@ def by_worth_per_hour(
     jobs: dict[int, list[float]] = {0: [0.0, 0.0]}
     parent, reached = dict[int, int](), set[int]()
     waiting = [(0.0, 0, blocks.of_bus[root], 0, 0) for root in roots]
+    areas, links, darkened_by = blocks.areas, blocks.links, blocks.darkened_by
+    usable = blocks.switches | ties
     while waiting:
-        total_h, crossed, block, needs, before = heapq.heappop(waiting)
-        if block in reached:
+        total_h, crossed, first, needs, before = heapq.heappop(waiting)
+        if first in reached:
             continue
-        reached.add(block)
+        reached.add(first)
         if needs not in jobs:
             jobs[needs], parent[needs] = (
-                [0.0, sum(hours[k] for k in members(needs ^ before))],
+                [0.0, sum([hours[k] for k in members(needs ^ before)])],
                 before,
             )
-        area = blocks.areas[block]
-        jobs[needs][0] += area.worth_kw * (_IF_LIVE if live & area.buses else 1)
-        for other, line in blocks.links[block]:
-            if other not in reached and line & (blocks.switches | ties):
-                more = down & (line | blocks.darkened_by[other]) & ~needs
-                more_h = sum(hours[k] for k in members(more)) if more else 0.0
-                way = total_h + more_h, crossed + bool(line & ties), other, needs | more, needs
-                heapq.heappush(waiting, way)
+        left, near, job = down & ~needs, [first], jobs[needs]
+        for block in near:
+            job[0] += areas[block].worth_kw * (_IF_LIVE if live & areas[block].buses else 1)
+            for other, line in links[block]:
+                if other in reached or not line & usable:
+                    continue
+                if (more := left & (line | darkened_by[other])) or line & ties:
+                    then_h = total_h + sum([hours[k] for k in members(more)])
+                    way = then_h, crossed + bool(line & ties), other, needs | more, needs
+                    heapq.heappush(waiting, way)
+                else:
+                    reached.add(other)
+                    near.append(other)
     lines = {0: list[int]()} | {job: list(members(job ^ parent[job])) for job in parent}
     while parent:
         job = max(parent, key=lambda each: jobs[each][0] / jobs[each][1])

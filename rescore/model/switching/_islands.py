@@ -145,6 +145,9 @@ class RepairSwitching(StormSwitching):
     def _spared(self, fault: Fault) -> set[str]:
         return set(self.case.feeder.substations)
 
+    def _softenable(self) -> dict[str, Any]:
+        return {}
+
 
 def _add_island_sources(period: Any, topology: Topology, units: Sequence[tuple[str, Any]]) -> None:
     block = topology.outage.block
