@@ -24,6 +24,7 @@ def test_the_notebooks_are_found():
         "10_tuning",
         "11_your_feeder",
         "12_your_own_model",
+        "13_portfolio",
     } <= {path.stem for path in NOTEBOOKS}
 
 

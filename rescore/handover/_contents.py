@@ -56,14 +56,14 @@ def sections(result: Result) -> Iterator[Section]:
     yield _before_and_after(cube)
     if cube["fault_probability"].any():
         yield Section("Restoration curve", figures=[plots.restoration_curve(cube)])
-    caveats = [text for _, text in cautions(checked)]
+    caveats = [f"{label}: {text}" for label, text in cautions(checked)]
     notes = [f"The feeder's import: {note}" for note in case.feeder.notes]
     yield Section("Assumptions and caveats", [*caveats, *_CAVEATS, *notes], [_inputs(case)])
     yield Section("Check", [check._headline(), *check._lines()])
     table = actions(cube).reset_index().rename(columns={"switch": "place"})
     words = (
         "Sources that hand over an island stop first. Then switches open, switches close and "
-        "sources start, so no step makes a loop or feeds a fault that the plan does not have."
+        "sources start, so no step feeds a fault, or closes a loop that the plan lacks."
     )
     shown = table[["fault", "step", "time", "action", "place", "detail"]]
     yield Section(
@@ -126,5 +126,6 @@ def _inputs(case: Case) -> pd.DataFrame:
             listed = key in PRICES and value == PRICES[key].value
             default = "the default" if value == fields[key].default else "given in the case"
             origin = PRICES[key].source if listed else default
-        rows.append((key, brief(value), unit_of(fields[key]), origin, fields[key].description))
+        shown = f"{value:,.10g}" if isinstance(value, float) else brief(value)
+        rows.append((key, shown, unit_of(fields[key]), origin, fields[key].description))
     return pd.DataFrame(rows, columns=["setting", "value", "unit", "origin", "meaning"])

@@ -27,6 +27,7 @@ body { font: 15px/1.45 system-ui, sans-serif; max-width: 60em; margin: 2em auto;
 h2 { margin-top: 1.6em; border-bottom: 1px solid #ccc; }
 table { border-collapse: collapse; margin: 1em 0; }
 th, td { padding: 3px 14px 3px 0; text-align: left; vertical-align: top; }
+td { max-width: 52em; overflow-wrap: break-word; }
 th, td:first-child { white-space: nowrap; }
 tbody tr { border-top: 1px solid #eee; }
 .number { text-align: right; font-variant-numeric: tabular-nums; }

@@ -25,8 +25,8 @@ from rescore.methods.conic._method import BY_CONES as BY_CONES
 from rescore.methods.general._method import EXTENSIVE as EXTENSIVE, GENERAL as GENERAL
 from rescore.methods.general._structure import Structure as Structure
 from rescore.methods.repair._fresh import tried as tried, unaided as unaided
-from rescore.methods.repair._method import BY_REPAIRS as BY_REPAIRS, solving_with as solving_with
-from rescore.methods.repair._storm import Simulator as Simulator
+from rescore.methods.repair._method import BY_REPAIRS as BY_REPAIRS
+from rescore.methods.repair._storm import simulator_of as simulator_of
 from rescore.methods.restoration._method import BY_FAULT as BY_FAULT, ByFault as ByFault
 from rescore.methods.sites._method import (
     BY_SITES as BY_SITES,

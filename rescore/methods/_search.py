@@ -56,6 +56,8 @@ class Search:
     progress: Callable[[Progress], None] = lambda _: None
     notes: dict[str, Any] = field(default_factory=dict)
     """What the study's metrics need, and a plan does not tell."""
+    memory: dict[str, Any] = field(default_factory=dict)
+    """Shared by the rounds of one solve that have the same margins."""
 
     def __post_init__(self) -> None:
         self.restart()

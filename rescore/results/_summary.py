@@ -99,7 +99,8 @@ def _ac_safety(metrics: dict[str, Any], objective: float, digits: int) -> str:
         return "NO"
     unknown = "What safety costs is not known, since a gap is open"
     if account["rounds"] == 1:
-        return "yes, at no cost" if account["both_proven"] else f"yes, with no margin. {unknown}"
+        own = "the case's own margins" if any(account["margins"].values()) else "no margin"
+        return "yes, at no cost" if account["both_proven"] else f"yes, with {own}. {unknown}"
     margins = ", ".join(
         key if size is True else f"{key} {size:g}"
         for key, size in account["margins"].items()

@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections import defaultdict
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
@@ -21,6 +22,7 @@ from rescore.model import (
     absent_kinds,
     add_variables,
     expected_kwh,
+    has_plan,
     in_the_mean_fault,
     input_cube,
     missing_code,
@@ -78,12 +80,16 @@ class Solve:
     ) -> Result:
         """`interim` is given better plans on the way, unchecked."""
         searches: list[Search] = []
+        memories: dict[Any, dict[str, Any]] = defaultdict(dict)
+        spared_s = 0 if hasty else study_of(self._case)._judging_share * self._limit_s
 
         def solve(case: Case, seconds: float, start: xr.Dataset | None) -> Solved:
             """A round of an AC-safe solve has a clock of its own."""
-            solver = self._solver.within(seconds) if self._case.ac_safe else self._solver
+            own_clock = self._case.ac_safe or spared_s
+            solver = self._solver.within(seconds) if own_clock else self._solver
             operated, latest_s = case._as_operated, (1 + _GRACE_SHARE) * self._limit_s + _GRACE_S
             search = Search(operated, solver, self._gap, self._method, start, self._extend, hasty)
+            search.memory = memories[case.margins]
             search.passes_check = lambda plan: hasty or check(plan_cube(operated, plan), case).ok
             search.progress = self._reporter(search, progress, interim)
             searches.append(search)
@@ -96,16 +102,22 @@ class Solve:
         with threadpool_limits(1, "blas"):
             if self._case.ac_safe:
                 asked = self._case.replace(gap=self._gap)
-                cube, verdict = solve_ac_safe(asked, solve, self.clock, start)
+                clock = self.clock.within(self._limit_s - spared_s) if spared_s else self.clock
+                cube, verdict = solve_ac_safe(asked, solve, clock, start)
             else:
-                cube, verdict = solve(self._case, self._limit_s, start)
+                cube, verdict = solve(self._case, self._limit_s - spared_s, start)
+            if spared_s and has_plan(cube):
+                last = searches[-1]
+                last.solver = self._solver
+                judged = study_of(last.case)._judged(cube, last, verdict.metrics)
+                verdict = replace(verdict, metrics=verdict.metrics | judged)
         if verdict.status in ("feasible", "no_plan") and not verdict.reason:
             # A search ends somewhat before the limit, to finish its plan.
             conic = self._case._one(Lossless)._ROUND_RATINGS
             cause = "a slack cone, or its tangent planes," if conic else "the solver's tolerances"
             if self.clock.interrupted:
                 cause = interrupter
-            elif self.clock.elapsed_s > 0.75 * self._limit_s:
+            elif self.clock.elapsed_s > 0.75 * (self._limit_s - spared_s):
                 cause = f"the time limit of {self._limit_s:g} s"
             verdict = replace(verdict, reason=stopped_by(cause, verdict.status == "feasible"))
         if verdict.status == "infeasible" and "substation_pu" in self._case._left_out:

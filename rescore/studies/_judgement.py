@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 from pyomo.repn import generate_standard_repn
 
-from rescore.methods import Search, Simulator, tried, unaided
+from rescore.methods import Search, simulator_of, tried, unaided
 from rescore.model import (
     Fact,
     Resource,
@@ -28,7 +28,9 @@ from rescore.records import Flags, Floats
 from rescore.resources import RepairCrews
 
 PLAN, NOTHING = "this plan", "nothing bought"
-_UNAIDED_SHARE, _FRESH_SHARE = 0.25, 0.75  # Of the time left. The rest is for the check.
+_UNAIDED_SHARE, _FRESH_SHARE = 0.05, 0.75  # Of the search's time; of the time left after it.
+
+_HEADLINE = "{:,.0f} kWh shed in the mean {} storm, of {:,.0f} with nothing bought"
 
 FIGURES = {
     "shed_kwh": ("Shed", "{:,.0f}", "kWh"),
@@ -42,19 +44,11 @@ FIGURES = {
 class Judgement:
     """Fresh storms are operated by the quick rules, whichever method made the plan."""
 
-    def __init__(self, search: Search, interim: bool = False) -> None:
+    def __init__(self, search: Search) -> None:
         self._search, self._case = search, cast(StormAndRepair, search.case)
-        self._simulator = search.notes.get("simulator") or Simulator(self._case)
-        self._interim = interim
+        self._simulator = simulator_of(search)
         operated = search.extension and not search.extension.concerns_purchases_alone
         self._knows_all = not (self._case._added or operated)
-
-    @cached_property
-    def _unaided(self) -> Flags:
-        clock = self._search.solver.clock
-        return unaided(
-            self._simulator, clock.within(_UNAIDED_SHARE * clock.left_s * (not self._interim))
-        )
 
     def _bought(self, cube: xr.Dataset) -> dict[tuple[str, str], int]:
         amounts = (each._bought(cube) for each in self._case._all(Resource) if not each.name)
@@ -69,9 +63,13 @@ class Judgement:
     def unaided_in(self, cube: xr.Dataset) -> Flags:
         if self._knows_all and not self._bought(cube):
             return np.asarray(cube["energized"].values)
-        return self._unaided
+        memory, clock = self._search.memory, self._search.solver.clock
+        if "unaided" not in memory:
+            seconds = _UNAIDED_SHARE * (clock.elapsed_s + clock.left_s)
+            memory["unaided"] = unaided(self._simulator, clock.extended(seconds))
+        return cast(Flags, memory["unaided"])
 
-    def metrics(self, cube: xr.Dataset) -> dict[str, Any]:
+    def in_planned_storms(self, cube: xr.Dataset) -> dict[str, Any]:
         metrics, chance = dict[str, Any](), cube["fault_probability"].values
         for prefix, live in (("", cube["energized"]), ("unaided_", cube["unaided_energized"])):
             figures, critical = (
@@ -82,21 +80,30 @@ class Judgement:
                 n: float(chance @ h) for n, h in critical.items()
             }
         metrics["shed_kwh"] = mean_shed_kwh(cube, served_kwh(cube))
-        metrics |= self._fresh(cube)
-        kind = "fresh" if metrics["fresh_storms"] else "planned"
-        prefix = "fresh_" * (kind == "fresh")
-        metrics["headline"] = (
-            f"{metrics[prefix + 'shed_kwh']:,.0f} kWh shed in the mean {kind} storm, "
-            f"of {metrics[prefix + 'unaided_shed_kwh']:,.0f} with nothing bought"
+        headline = _HEADLINE.format(metrics["shed_kwh"], "planned", metrics["unaided_shed_kwh"])
+        return metrics | {
+            "fresh_storms": 0,
+            "headline": headline,
+            "cautions": [*self._cautions(cube)],
+        }
+
+    def in_fresh_storms(self, cube: xr.Dataset, cautions: list[Fact]) -> dict[str, Any]:
+        if not self._knows_all:
+            text = (
+                "The figures are of the planned storms, and flatter the plan. The quick rules for "
+                "fresh storms do not know what you added, so try it with `rescore stress`."
+            )
+            return {"cautions": [*cautions, ("Fresh", text)]}
+        found = self._fresh(cube)
+        headline = _HEADLINE.format(
+            found["fresh_shed_kwh"], "fresh", found["fresh_unaided_shed_kwh"]
         )
-        return metrics | {"cautions": list(self._cautions(cube, metrics))}
+        return found | {"headline": headline, "cautions": [*cautions, *self._doubts(found)]}
 
     def _fresh(self, cube: xr.Dataset) -> dict[str, Any]:
         search, case = self._search, self._case
-        if self._interim or search.hasty or not (self._knows_all and case.fresh_storms):
-            return {"fresh_storms": 0}
         search.begin("fresh storms")
-        plans = {PLAN: self._bought(cube), NOTHING: {}, **search.notes.get("rivals", {})}
+        plans = {PLAN: self._bought(cube), NOTHING: {}, **search.memory.get("rivals", {})}
         clock = search.solver.clock.within(_FRESH_SHARE * search.solver.clock.left_s)
         live = tried(self._simulator, plans, case._fresh(), clock)
         figures = {name: interruptions(cube, each) for name, each in live.items()}
@@ -134,23 +141,19 @@ class Judgement:
         pairs = zip(terms.linear_vars, terms.linear_coefs, strict=True)
         return {(each.parent_component().local_name, each.index()): price for each, price in pairs}
 
-    def _cautions(self, cube: xr.Dataset, metrics: dict[str, Any]) -> Iterator[Fact]:
-        case, asked = self._case, self._case.fresh_storms
+    def _cautions(self, cube: xr.Dataset) -> Iterator[Fact]:
         yield from self._unrepaired(cube)
         if not self._simulator.restorer.intact:
             text = "Even undamaged, the feeder breaks a limit at its peak, so load is shed for that"
             yield "Load", f"{text}. See min_voltage_pu, substation_kva and peak_load_level."
-        if not (self._bought(cube) or case._added or self._interim):
+        if not (self._bought(cube) or self._case._added):
             yield "Budget", f"Nothing is bought: {self._why_nothing()}."
-        if self._interim or self._search.hasty or not asked:
-            return
-        if not self._knows_all:
-            text = "The figures are of the planned storms, and flatter the plan: the quick rules"
-            yield (
-                "Fresh",
-                f"{text} for fresh storms do not know what you added. Use `rescore stress`.",
-            )
-            return
+
+    def _doubts(self, metrics: dict[str, Any]) -> Iterator[Fact]:
+        case, asked = self._case, self._case.fresh_storms
+        kinds = self._search.memory.get("kinds", ())
+        if untried := [kind for kind in kinds if kind not in metrics["fresh_mixes"]]:
+            yield "Fresh", f"The time limit left no room to compare {', '.join(untried)}."
         if (count := metrics["fresh_storms"]) < asked:
             yield "Fresh", f"The time limit left room for {count} of the {asked} fresh storms."
         if case._one(Targets)._missed(metrics["fresh_shed_kwh"], metrics["fresh_saidi_h"]):
@@ -172,7 +175,7 @@ class Judgement:
             return "the target is met without"
         if budget is not None and budget < cheapest:
             return f"the budget is ${budget:,.0f}, and nothing costs less than ${cheapest:,.0f}"
-        if self._search.solver.clock.interrupted or "time limit" in self._search.reason:
+        if not (self._search.proven or self._search.notes.get("finished")):
             return "the search was stopped first"
         return "nothing within the budget lowers the cost of the planned storms"
 

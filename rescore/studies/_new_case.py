@@ -57,7 +57,7 @@ def new_case(
     why = "A first look: proven to 1 %, or the best plan in this many seconds."
     choices += [
         Choice("gap", 0.01, why),
-        Choice("time_limit_s", 45 + len(network.buses) // 100 * 45),
+        Choice("time_limit_s", STUDIES[study]._FIRST_LIMIT_S * (1 + len(network.buses) // 100)),
     ]
     notes = {each.key: "assumed" for each in made}
     case_type._parse({each.key: each.value for each in choices} | {"feeder": network}).day  # noqa: B018

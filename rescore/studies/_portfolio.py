@@ -7,7 +7,7 @@ import numpy as np
 import pyomo.core as pyo
 import xarray as xr
 
-from rescore.methods import BY_REPAIRS, Method, Search, solving_with
+from rescore.methods import BY_REPAIRS, Method, Search
 from rescore.model import (
     Budget,
     Fact,
@@ -46,7 +46,7 @@ from rescore.studies.new._choices import (
 from rescore.studies.new._limits import Choice, limits
 from rescore.studies.new._survey import Survey, rounded
 
-_JUDGING_SHARE = 0.25  # Of the time limit, kept for the fresh storms.
+_JUDGING_SHARE = 0.2  # Of the time limit, kept for the fresh storms.
 
 
 class Portfolio(Study):
@@ -81,6 +81,7 @@ class Portfolio(Study):
 
     _METHODS: ClassVar[Sequence[Method]] = (BY_REPAIRS,)
     _FIRST_CASE: ClassVar[str] = "portfolio/ieee33"
+    _FIRST_LIMIT_S: ClassVar[int] = 120
     _FOREMOST: ClassVar[tuple[str, ...]] = ("budget", "wind_mph", "crews", "repair_h", "horizon_h")
     _MAIN_METRICS: ClassVar[tuple[str, ...]] = ("capital_cost", "shed_kwh", "saidi_h")
     _HEADLINE: ClassVar[str] = "${capital_cost:,.0f} spent; {headline}"
@@ -135,13 +136,12 @@ class Portfolio(Study):
         targeted = self.case._one(Targets)._given
         return SecondGoal("least cost of storms", -model.storm_cost, self.gap) if targeted else None
 
-    def _run(self, search: Search) -> None:
-        judged = dict(self.case)["fresh_storms"] and not search.hasty
-        share = 1 - _JUDGING_SHARE if judged else 1
-        with solving_with(search, search.solver.within(share * search.solver.clock.left_s)):
-            super()._run(search)
-        if search.incumbent:
-            search.notes["judgement"] = Judgement(search)
+    @property
+    def _judging_share(self) -> float:
+        return _JUDGING_SHARE * bool(dict(self.case)["fresh_storms"])
+
+    def _judged(self, cube: xr.Dataset, search: Search, metrics: dict[str, Any]) -> dict[str, Any]:
+        return Judgement(search).in_fresh_storms(cube, metrics["cautions"])
 
     def _explain(self, search: Search) -> str:
         if not self.case._one(Targets)._given:
@@ -149,14 +149,7 @@ class Portfolio(Study):
         return "nothing on offer and within the budget meets the target in the planned storms"
 
     def _variables(self, cube: xr.Dataset, search: Search) -> dict[str, Any]:
-        return {"unaided_energized": self._judgement(search).unaided_in(cube)}
-
-    def _judgement(self, search: Search) -> Judgement:
-        """A plan on the way meets no fresh storm."""
-        if "judgement" not in search.notes:
-            search.notes["judgement"] = Judgement(search, interim=True)
-        judgement: Judgement = search.notes["judgement"]
-        return judgement
+        return {"unaided_energized": Judgement(search).unaided_in(cube)}
 
     def _metrics(self, cube: xr.Dataset, search: Search) -> dict[str, Any]:
         case, risk, chance = self.case, self.case._one(Risk), cube["fault_probability"]
@@ -168,7 +161,7 @@ class Portfolio(Study):
         running = search.notes.get("terms", {}).get("running_cost")
         return {
             "capital_cost": case._one(Budget)._investment(cube),
-            **self._judgement(search).metrics(cube),
+            **Judgement(search).in_planned_storms(cube),
             **{name: float(each.sum()) for name, each in costs.items()},
             **({"running_cost": running} if running else {}),
             "risk_cost": risk._of_terms(np.sum(list(costs.values()), axis=0).tolist()),
@@ -219,7 +212,7 @@ class Portfolio(Study):
         why = (
             "The plan is made for these, and judged on fresh ones. More make it better, and slower."
         )
-        yield Choice("storms", min(100, max(20, rounded(0.6 * len(survey.feeder.lines)))), why)
+        yield Choice("storms", min(100, max(20, rounded(0.7 * len(survey.feeder.lines)))), why)
         yield Choice("fresh_storms", 100)
         yield Choice(
             "crews", 2, "Each repairs one line at a time. Each storm is followed for 3 days."

@@ -94,6 +94,8 @@ class Study(Objective):
     _PROVES_MORE: ClassVar[bool] = False
     """`optimal` is said of a second goal too."""
     _FIRST_CASE: ClassVar[str] = ""
+    _FIRST_LIMIT_S: ClassVar[int] = 45
+    """Of a new case, for each hundred buses begun."""
     _FOREMOST: ClassVar[tuple[str, ...]] = ()
     """The few settings that matter most. A panel shows them first."""
     _MAIN_METRICS: ClassVar[tuple[str, ...]] = ("shed_kwh",)
@@ -180,6 +182,15 @@ class Study(Objective):
 
     def _variables(self, cube: xr.Dataset, search: Search) -> dict[str, Any]:
         """Of the cube, beside the parts'."""
+        return {}
+
+    @property
+    def _judging_share(self) -> float:
+        """Of the time limit, kept for `_judged`."""
+        return 0.0
+
+    def _judged(self, cube: xr.Dataset, search: Search, metrics: dict[str, Any]) -> dict[str, Any]:
+        """More metrics, which take too long to be worked out for any plan but the last."""
         return {}
 
     def _metrics(self, cube: xr.Dataset, search: Search) -> dict[str, Any]:

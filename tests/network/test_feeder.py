@@ -13,6 +13,7 @@ from rescore.network._layout import bus_positions, tree_layout
 from rescore.network._topology import find_islands
 
 SIZES = {  # kV, buses, lines, open, kW, kvar
+    "baran69": (12.66, 69, 68, 0, 3802.1, 2694.7),
     "bus53": (13.8, 53, 61, 11, 45668.70, 22118.35),
     "ieee123": (4.16, 125, 126, 2, 3490, 1920),
     "ieee33": (12.66, 33, 37, 5, 3715, 2300),

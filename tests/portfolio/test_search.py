@@ -1,5 +1,7 @@
 """The search against the whole model, and what it says of fresh storms."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from makers import feeder
@@ -7,6 +9,7 @@ from marks import few
 from portfolios import chain, days, portfolio, random_portfolio, replay
 
 import rescore
+from rescore.resources import PRICES
 from rescore.scenarios import line_fragility, load_profile, spread_damage
 
 
@@ -124,6 +127,14 @@ def test_stress_keeps_the_purchases_and_repairs_without_them_too():
 def test_a_case_with_little_to_plan_is_explained(settings, words):
     result = rescore.solve(portfolio(chain(), [["a-b", "b-c"]], **settings))
     assert words in " ".join(repr(result).split())
+
+
+def test_the_manual_has_every_price():
+    page = (Path(__file__).parents[2] / "docs/portfolio.md").read_text(encoding="utf-8")
+    fields = type(rescore.load_case("portfolio/ieee33")).model_fields
+    for key, (value, unit, source) in PRICES.items():
+        assert f"| `{key}` | {value:,.0f} | {unit} | {source} |" in page
+        assert fields[key].default == value
 
 
 @pytest.mark.slow

@@ -106,7 +106,7 @@ class Buyer:
         """What was of no use at first may be of use beside what has been bought since."""
         while (more := self.filled(equipment, moves, afresh=True)) != equipment:
             equipment = more
-        return self.pruned(equipment)
+        return equipment
 
     def improved(self, equipment: Equipment, moves: Sequence[Move]) -> Equipment:
         """Until no exchange gains."""

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, Future
 from contextlib import contextmanager, suppress
-from functools import lru_cache
+from functools import lru_cache, partial
 from operator import itemgetter
 from typing import Any
 
@@ -19,22 +19,22 @@ from rescore.methods.general._method import EXTENSIVE
 from rescore.methods.repair._bound import add_relaxation
 from rescore.methods.repair._buying import Buyer, Move, OutOfTime
 from rescore.methods.repair._grid import KEPT
-from rescore.methods.repair._outfit import Bought
+from rescore.methods.repair._outfit import Bought, Outfit
 from rescore.methods.repair._plan import operation_in, state_values
-from rescore.methods.repair._storm import Outcome, Simulator, Storm
+from rescore.methods.repair._storm import Outcome, Simulator, Storm, simulator_of
 from rescore.model import Plan, Resource, Risk, Targets, Wind, plan_cube
 from rescore.solvers import Clock, Equipment, Solver, compile_model
 
 LIKELIEST = "likeliest lines first"
 
 # Shares of the time left, so that a short limit still gives each step some.
-_BUYING, _POLISHING, _BOUNDING = 0.8, 0.6, 0.9
+_BUYING, _BEFORE_RIVALS, _POLISHING, _BOUNDING = 0.85, 0.5, 0.6, 0.9
 _FINALISTS, _BOUND_NODES, _MOST_ROUTES = 3, 50, 20
 _SMALL, _SMALL_NODES = 1200, 5000  # Storms × periods × lines, and the nodes spent on such a model.
 
 
 @contextmanager
-def solving_with(search: Search, solver: Solver) -> Iterator[None]:
+def _solving_with(search: Search, solver: Solver) -> Iterator[None]:
     before, search.solver = search.solver, solver
     try:
         yield
@@ -42,16 +42,21 @@ def solving_with(search: Search, solver: Solver) -> Iterator[None]:
         search.solver = before
 
 
+def _quick_figures(simulator: Simulator, outfit: Outfit, down: int) -> tuple[float, float, float]:
+    return Storm(simulator, outfit, down).quick()[:3]
+
+
 class _Portfolio:
     def __init__(self, search: Search, beside: Executor) -> None:
         search.require_own_resources()
         search.require_own_objective()
         self.search, self.case, self.first = search, search.case, Purchases(search)
-        self.simulator = search.notes["simulator"] = Simulator(self.case)
+        self.simulator = simulator_of(search)
         self.downs = [self.simulator.grid.lines(fault.lines) for fault in self.case._faults]
         self.chances = list(map(self.case._fault_probability, self.case._faults))
         self.targets, self.clock = self.case._one(Targets), Clock(math.inf)
-        self._figures = lru_cache(KEPT)(lambda *storm: Storm(self.simulator, *storm).quick()[:3])
+        figures = lru_cache(KEPT)(partial(_quick_figures, self.simulator))
+        self._figures = search.memory.setdefault("figures", figures)
         self._beside, self._offered = beside, (math.inf, math.inf)
         self._bounding: Future[float] | None = None
         budget = dict(self.case)["budget"]
@@ -84,9 +89,14 @@ class _Portfolio:
         return self.targets._missed(shed_kwh, customer_h / (self.simulator.totals[2] or 1))
 
     def _quick_loss(self, equipment: Equipment) -> float:
-        if self.clock.expired:
-            raise OutOfTime
-        return self._loss([self._figures(s.outfit, s.down) for s in self._storms(equipment)])
+        """A later round of an AC-safe solve retraces the search from memory, and goes on."""
+        losses: dict[Equipment, float] = self.search.memory.setdefault("losses", {})
+        if equipment not in losses:
+            if self.clock.expired:
+                raise OutOfTime
+            storms = self._storms(equipment)
+            losses[equipment] = self._loss([self._figures(s.outfit, s.down) for s in storms])
+        return losses[equipment]
 
     def _on_better(self, equipment: Equipment) -> None:
         storms = self._storms(equipment)
@@ -157,7 +167,7 @@ class _Portfolio:
     def _buy(self, least: Equipment) -> None:
         search, buyer, kinds = self.search, self.buyer, self._moves()
         moves = [move for each in kinds.values() for move in each]
-        rivals = search.notes["rivals"] = dict[str, Bought]()
+        rivals = search.memory.setdefault("rivals", {})
         compared = dict(self.case)["budget"] is not None and not self.targets._given
         if search.start is not None and (given := self.first.bought_in(search.start)):
             self._start_from(search.start, given)
@@ -165,9 +175,15 @@ class _Portfolio:
             buyer.rank(likeliest := self._likeliest(least))
             rivals[LIKELIEST] = self._bought(likeliest)
         search.begin("buying what gains the most for its price")
-        starts = [buyer.greedy(least, moves)]
-        if search.solver.workers > 1 and not (search.hasty or search.proven):
+        search.memory["kinds"] = list(filter(None, kinds)) if compared else []
+        starts = [buyer.pruned(buyer.greedy(least, moves))]
+        if search.solver.workers > 1 and self._wants_bound:
             self._bounding = self._beside.submit(self._relaxation())
+        search.begin("exchanging purchases")
+        whole, self.clock = self.clock, self.clock.within(_BEFORE_RIVALS * self.clock.left_s)
+        with suppress(OutOfTime):
+            buyer.improved(starts[0], moves)
+        self.clock = whole
         for kind in filter(None, kinds):
             search.begin(kind)
             alone = buyer.greedy(least, kinds[kind])
@@ -212,6 +228,12 @@ class _Portfolio:
     def _left_s(self) -> float:
         return self.search.solver.clock.left_s
 
+    @property
+    def _wants_bound(self) -> bool:
+        search = self.search
+        known = search.memory.get("bound", 0) > 0
+        return not (known or search.hasty or search.proven or search.solver.clock.expired)
+
     def _relaxation(self) -> Callable[[], float]:
         """What is returned solves it, and can do so beside the search."""
         search, own = self.search, self.simulator
@@ -234,20 +256,21 @@ class _Portfolio:
             search.tighten(math.inf)
             return
         search.begin("with nothing bought")
-        search.tighten(0.0)
+        search.tighten(search.memory.get("bound", 0.0))
         self.buyer.rank(cheapest.equipment)
         self.clock, finished = search.solver.clock.within(_BUYING * self._left_s), False
         with suppress(OutOfTime):
             self._buy(cheapest.equipment)
-            finished = True
+            finished = search.notes["finished"] = True
         self._polish()
-        if self._bounding or not (search.hasty or search.proven or search.solver.clock.expired):
+        if self._bounding or self._wants_bound:
             search.begin("a bound")
             search.tighten(self._bounding.result() if self._bounding else self._relaxation()())
+        search.memory["bound"] = search.bound
         size = len(self.downs) * len(self.simulator.starts_h) * len(self.simulator.hours)
         if size <= _SMALL and not (search.hasty or search.proven or search.infeasible):
             search.start = search.incumbent and plan_cube(self.case, search.incumbent())
-            with solving_with(search, search.solver.within(math.inf).branching(_SMALL_NODES)):
+            with _solving_with(search, search.solver.within(math.inf).branching(_SMALL_NODES)):
                 EXTENSIVE.run(search)
         if search.status in ("feasible", "no_plan"):
             search.reason = _ENDED[finished, search.incumbent is not None]
@@ -263,7 +286,7 @@ _ENDED = {
 
 def _solve(search: Search) -> None:
     own = search.solver.within(math.inf)
-    with thread_pool(1) as beside, solving_with(search, own):
+    with thread_pool(1) as beside, _solving_with(search, own):
         try:
             _Portfolio(search, beside).solve()
         finally:

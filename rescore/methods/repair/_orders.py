@@ -35,9 +35,9 @@ def by_worth_per_hour(
                 [0.0, sum([hours[k] for k in members(needs ^ before)])],
                 before,
             )
-        left, near, job = down & ~needs, [first], jobs[needs]
+        left, near, own = down & ~needs, [first], jobs[needs]
         for block in near:
-            job[0] += areas[block].worth_kw * (_IF_LIVE if live & areas[block].buses else 1)
+            own[0] += areas[block].worth_kw * (_IF_LIVE if live & areas[block].buses else 1)
             for other, line in links[block]:
                 if other in reached or not line & usable:
                     continue
@@ -54,7 +54,7 @@ def by_worth_per_hour(
         into = parent.pop(job)
         lines[into] += lines[job]
         jobs[into] = [jobs[into][0] + jobs[job][0], jobs[into][1] + jobs[job][1]]
-        parent = {each: into if own == job else own for each, own in parent.items()}
+        parent = {each: into if above == job else above for each, above in parent.items()}
     return tuple(dict.fromkeys([*lines[0], *members(down)]))
 
 

@@ -6,8 +6,9 @@ from bisect import bisect_left
 from collections import Counter
 from collections.abc import Callable, Iterator
 from functools import cache
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
+from rescore.methods._search import Search
 from rescore.methods.repair._blocks import Blocks
 from rescore.methods.repair._grid import Feed, Grid, members
 from rescore.methods.repair._orders import Order, best_for_one_crew, by_worth_per_hour, moved
@@ -77,6 +78,12 @@ class Simulator:
             end_h, crew = free[0][0] + self.hours[line], free[0][1]
             heapq.heapreplace(free, (end_h, crew))
             yield line, crew, bisect_left(self.starts_h, end_h)
+
+
+def simulator_of(search: Search) -> Simulator:
+    if "simulator" not in search.memory:
+        search.memory["simulator"] = Simulator(search.case)
+    return cast(Simulator, search.memory["simulator"])
 
 
 class Storm:
