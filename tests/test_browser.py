@@ -216,3 +216,13 @@ def test_a_notebooks_own_plot_is_drawn_and_asks_no_other_host(page):
         "rescore.plots.network(rescore.solve('recovery/six-node'))",
     )
     picture_when(page, lambda p: count(p, tint(ORANGE)) > 1000, "the island", ".bk-Figure")
+
+
+def test_the_portfolio_tile_plans_for_a_budget(page):
+    jupyter.open_tile(page, "Portfolio")
+    picture_when(page, lambda p: count(p, INK) > 500, "the feeder")
+    shown(page, ".rescore-set-budget input").fill("0")
+    page.keyboard.press("Enter")
+    press(page, "Solve")
+    says(page, "status", "shed in the mean fresh storm")
+    picture_when(page, lambda p: count(p, RED) > 200, "the fallen lines")

@@ -14,7 +14,7 @@ from pyomo.common.errors import InfeasibleConstraintException
 
 from rescore.common import thread_pool
 from rescore.methods._purchases import Purchases
-from rescore.methods._search import Method, Search
+from rescore.methods._search import Declined, Method, Search
 from rescore.methods.general._method import EXTENSIVE
 from rescore.methods.repair._bound import add_relaxation
 from rescore.methods.repair._buying import Buyer, Move, OutOfTime
@@ -29,6 +29,7 @@ LIKELIEST = "likeliest lines first"
 
 # Shares of the time left, so that a short limit still gives each step some.
 _BUYING, _BEFORE_RIVALS, _POLISHING, _BOUNDING = 0.85, 0.5, 0.6, 0.9
+_STARTING = 0.25
 _FINALISTS, _BOUND_NODES, _MOST_ROUTES = 3, 50, 20
 _SMALL, _SMALL_NODES = 1200, 5000  # Storms × periods × lines, and the nodes spent on such a model.
 
@@ -293,4 +294,21 @@ def _solve(search: Search) -> None:
             own.clock.shorten(math.inf)  # After an error, the bound is not waited for.
 
 
-BY_REPAIRS = Method("auto", _solve)
+def _solve_or_start(search: Search) -> None:
+    """What it does not know is left to the general method, from a plan made without that."""
+    try:
+        _solve(search)
+    except Declined:
+        if search.start is None:
+            case, solver = search.case, search.solver
+            plain = case._with_year(case.replace(resources=()))
+            own = Search(
+                plain, solver.within(_STARTING * solver.clock.left_s), search.gap, hasty=True
+            )
+            search.begin("a plan without what was added")
+            _solve(own)
+            search.start = own.incumbent and plan_cube(plain, own.incumbent())
+        raise
+
+
+BY_REPAIRS = Method("auto", _solve_or_start)
