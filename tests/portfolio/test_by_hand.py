@@ -142,6 +142,7 @@ def test_one_crew_takes_the_best_of_all_orders(seed, monkeypatch):
     def shed_kwh(order):
         ends_h = dict(zip(order, itertools.accumulate(map(hours.get, order)), strict=True))
         graph = nx.Graph([(*line.ends, {"h": ends_h.get(line.name, 0)}) for line in closed])
+        graph.add_nodes_from(network.substations)
         paths = nx.multi_source_dijkstra_path(graph, network.substations)
         waits = {
             b: max([0, *(graph.edges[e]["h"] for e in itertools.pairwise(p))])
