@@ -59,6 +59,23 @@ class Generators(Resource):
         """By bus, what is 1 while its generator can run."""
         return point.live
 
+    def _sides(self, unit: Generator, round_ones: bool = False) -> list[tuple[float, float, float]]:
+        """Each (a, b, reach) with a p + b q ≤ reach × its rating, beside any cone."""
+        angle, sides = math.acos(unit.power_factor), list[tuple[float, float, float]]()
+        if self.ratings == "octagon":
+            return [(a, b, 1) for a, b in OCTAGON if a >= 0]
+        if round_ones or not self.case._one(Lossless)._ROUND_RATINGS:
+            if self.ratings == "box":
+                return [(1, 0, math.cos(angle)), (0, 1, math.sin(angle))]
+            sides = [(a, b, 1) for a, b in chords(self.case.generator_chords, angle)]
+        return sides + [(0, sign, math.sin(angle)) for sign in (1, -1) if self.ratings == "circle"]
+
+    def _region(self, unit: Generator) -> list[tuple[float, float, float]]:
+        """Those, and the rest of what bounds its output."""
+        ratio = kvar_per_kw(unit.power_factor)
+        more = {"cone": [(-ratio, 1.0, 0.0), (-ratio, -1.0, 0.0)], "box": [(0.0, -1.0, 0.0)]}
+        return [*self._sides(unit, round_ones=True), (-1, 0, 0), *more.get(self.ratings, ())]
+
     def inject(self, point: OperatingPoint) -> Supply:
         case, units, running = self.case, {u.bus: u for u in self._units}, self._running(point)
         angle = {bus: math.acos(unit.power_factor) for bus, unit in units.items()}
@@ -71,25 +88,13 @@ class Generators(Resource):
         )
         dg.q = pyo.Var(list(units))
 
-        sides: dict[str, list[tuple[float, float, float]]]
+        sides = {bus: self._sides(unit) for bus, unit in units.items()}
         if self.ratings == "octagon":
-            sides, q_max = {bus: [(a, b, 1) for a, b in OCTAGON if a >= 0] for bus in units}, rating
+            q_max = rating
         elif case._one(Lossless)._ROUND_RATINGS:
-            sides = {bus: [] for bus in units}
             add_rating_cones(dg, {bus: rating[bus] * running[bus] for bus in units}, rating)
         elif self.ratings == "box":
             dg.q.setlb(0)
-            sides = {
-                bus: [(1, 0, math.cos(angle[bus])), (0, 1, math.sin(angle[bus]))] for bus in units
-            }
-        else:
-            sides = {
-                bus: [(a, b, 1) for a, b in chords(case.generator_chords, angle[bus])]
-                for bus in units
-            }
-        if self.ratings == "circle":
-            for bus in units:
-                sides[bus] += [(0, sign, math.sin(angle[bus])) for sign in (1, -1)]
         if self.ratings == "cone":
             ratios = {bus: kvar_per_kw(unit.power_factor) for bus, unit in units.items()}
             add_power_factor_range(dg, ratios)

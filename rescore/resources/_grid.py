@@ -33,11 +33,22 @@ class Substations(Resource):
         leading = any(bus.capacitor_kvar or bus.load_kvar < 0 for bus in self.case.feeder.buses)
         return self._shape != "box" or self.substation_export or leading
 
-    def inject(self, point: OperatingPoint) -> Supply:
-        case, buses = self.case, self.case.feeder.substations
-        grid = point.block.grid = pyo.Block()
+    @cached_property
+    def _sides(self) -> list[tuple[float, float, float]]:
+        """Each (a, b, most) with a p + b q ≤ most."""
+        case = self.case
         sides = OCTAGON if self._shape == "octagon" else chords(case.polygon_sides)
         rating = (1 - case.margins.substation) * case._substation_rating_kva / BASE_KVA
+        return [(a, b, rating) for a, b in sides]
+
+    def _region(self) -> list[tuple[float, float, float]]:
+        """Those, and the signs that it keeps."""
+        signs = [(-1.0, 0.0, 0.0)] * (not self.substation_export)
+        return self._sides + signs + [(0.0, -1.0, 0.0)] * (not self._takes_kvar)
+
+    def inject(self, point: OperatingPoint) -> Supply:
+        buses, sides = self.case.feeder.substations, self._sides
+        grid = point.block.grid = pyo.Block()
         least_p, least_q = (
             None if may else 0 for may in (self.substation_export, self._takes_kvar)
         )
@@ -46,7 +57,7 @@ class Substations(Resource):
 
         @grid.Constraint(buses, range(len(sides)), doc="(5), (21); recovery (7)-(9)")
         def substation_rating(_: Any, bus: str, side: int) -> Any:
-            a, b = sides[side]
+            a, b, rating = sides[side]
             return a * grid.p[bus] + b * grid.q[bus] <= rating
 
         return Supply(grid.p, grid.q)

@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from rescore.model import (
     Case,
     Extend,
     Lossless,
+    Plan,
     Resource,
     absent_kinds,
     add_variables,
@@ -62,6 +64,7 @@ class Solve:
         require_solvable(case)
         asked = limited(case, gap, time_limit)
         self.clock = Clock(asked.time_limit_s)
+        self._set_aside = False
         self._case, self._method, self._start, self._extend = case, method, start, extend
         self._gap, self._limit_s = asked.gap, asked.time_limit_s
         self._solver = Solver(solver, self.clock, **where)
@@ -90,7 +93,7 @@ class Solve:
             operated, latest_s = case._as_operated, (1 + _GRACE_SHARE) * self._limit_s + _GRACE_S
             search = Search(operated, solver, self._gap, self._method, start, self._extend, hasty)
             search.memory = memories[case.margins]
-            search.passes_check = lambda plan: hasty or check(plan_cube(operated, plan), case).ok
+            search.passes_check = (lambda _: True) if hasty else partial(self._passes, case)
             search.progress = self._reporter(search, progress, interim)
             searches.append(search)
             with suppress(Overtime), building_until(lambda: self.clock.elapsed_s > latest_s):
@@ -117,7 +120,7 @@ class Solve:
             cause = "a slack cone, or its tangent planes," if conic else "the solver's tolerances"
             if self.clock.interrupted:
                 cause = interrupter
-            elif self.clock.elapsed_s > 0.75 * (self._limit_s - spared_s):
+            elif self.clock.left_s - spared_s < 0.25 * (self._limit_s - spared_s):
                 cause = f"the time limit of {self._limit_s:g} s"
             verdict = replace(verdict, reason=stopped_by(cause, verdict.status == "feasible"))
         if verdict.status == "infeasible" and "substation_pu" in self._case._left_out:
@@ -125,6 +128,15 @@ class Solve:
             verdict = replace(verdict, reason=f"{verdict.reason}. Note that {warning}")
         result = result_of(searches[-1], self._case, (cube, verdict), self._limit_s)
         return checked(result, self.clock)
+
+    def _passes(self, case: Case, plan: Plan) -> bool:
+        """The last plan's cube and check will take about as long, so that time is set aside."""
+        started_s = self.clock.elapsed_s
+        passes = check(plan_cube(case._as_operated, plan), case).ok
+        if not self._set_aside:
+            self._set_aside = True
+            self.clock.shorten(min(self.clock.elapsed_s - started_s, self._limit_s / 4))
+        return passes
 
     def _reporter(
         self,

@@ -14,12 +14,14 @@ from rescore.methods.aggregation._dispatch import Operation, dispatch
 from rescore.methods.aggregation._merging import Merging
 from rescore.methods.aggregation._operating import Operated, coarsest, operate
 from rescore.methods.aggregation._problem import Merged
+from rescore.methods.greedy._plans import Greedy
 from rescore.model import NORMAL, Amounts, Plan, Risk, Switching, Values, YearlyCost
 from rescore.records import Floats
 from rescore.resources import MobileGenerators, Poles, Substations
 from rescore.solvers import Equipment, Solution, Solver, solve_by_count
 
 _SOLVER_SHARE = 0.6  # Of the gap. The rest is for the detail left out.
+_GREEDY_SHARE = 0.1  # Of the time, over all storms.
 _LEAN_ROUNDS = 3  # A case that needs more repays the searches that a solver can add.
 _SECURING_S = 20.0  # To dispatch a solver's last plan, even after a time-out.
 # Kept for the operation if the gap is still open by then: a share of the time limit, up to a most.
@@ -47,7 +49,11 @@ class _Aggregation:
             search.tighten(least.cost)
         if not self.solver.clock.expired:
             search.begin("a first plan")
-            self._try_moves(least.equipment, {s: self._idle(s, least.equipment) for s in coarse})
+            greedy = Greedy(case)
+            for picking_up in (greedy, None):
+                if not self.best:
+                    moves = {s: self._first_moves(s, least.equipment, picking_up) for s in coarse}
+                    self._try_moves(least.equipment, moves)
         if search.start is not None and (earlier := self.first.bought_in(search.start)):
             search.begin("the given start")
             self._try_equipment(earlier, coarse, math.inf)
@@ -194,14 +200,19 @@ class _Aggregation:
             operations[state] = self._dispatch(state, equipment, best.moves, tidy=True) or best
         self._offer(equipment, operations, give_up=1e-2 + 1e-6 * abs(search.objective))
 
-    def _idle(self, state: str, equipment: Equipment) -> Values:
-        """Nothing is switched or sent, and only the grid holds a voltage."""
+    def _first_moves(self, state: str, equipment: Equipment, greedy: Greedy | None) -> Values:
+        """Nothing is sent. Without `greedy`, nothing is switched, and only the grid leads."""
         case, feeder = self.case, self.case.feeder
         if (fault := case._fault(state)) is None:
             return {}
         hardened = self.first.amounts(equipment, "hardened")
         saved = set(filter(hardened.get, case._one(Poles)._savable(fault)))
         fault = fault.model_copy(update={"lines": tuple(case._faulted(fault) - saved)})
+        clock = self.solver.clock.within(
+            _GREEDY_SHARE * self.solver.clock.left_s / len(case._faults)
+        )
+        if greedy and (found := greedy.plain(fault, clock)):
+            return {name: found[name] for name in ("live", "carries", "sent")}
         live, closed = case._unaffected(fault), {x.name for x in feeder._closed_lines(fault.lines)}
         carries = [line.name in closed and line.to_bus in live for line in feeder.lines]
         day = np.ones(len(case.day.hours))

@@ -1,15 +1,19 @@
-"""The first step of the general method: a plan that restores nothing."""
+"""The first step of the general method: a plan that restores what plain switching can."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from rescore.methods.general._structure import peak_point
 from rescore.methods.general._whole import Whole
+from rescore.methods.greedy._plans import Greedy
 from rescore.model import NORMAL, Resource, State
 from rescore.records import Floats
 from rescore.scenarios import Point
 from rescore.solvers import ANY_GAP, Problem
+
+_GREEDY_SHARE = 0.1  # Of the time left, over all faults.
 
 
 def first_inactive(whole: Whole) -> set[int]:
@@ -45,19 +49,30 @@ def first_plan(whole: Whole) -> Floats | None:
     if found.x is None:
         whole.tighten(-math.inf if found.infeasible else math.inf)
         return None
-    idle = _without_restoration(whole)
-    for attempt in (idle.fixing(structure.first_stage, found.x), idle):
-        x = whole.solve(attempt, start=None, absolute_gap=ANY_GAP).x
-        if x is not None:
-            whole.offer(x)
-            return x
+    for restored in (Greedy(whole.case), None):
+        switched = _switched(whole, restored)
+        for attempt in (switched.fixing(structure.first_stage, found.x), switched):
+            x = whole.solve(attempt, start=None, absolute_gap=ANY_GAP).x
+            if x is not None:
+                whole.offer(x)
+                return x
     return found.x
 
 
-def _without_restoration(whole: Whole) -> Problem:
-    """With whatever a fault cuts off left dark."""
-    values, case = [], whole.case
-    for state in whole.structure.states.values():
+def _switched(whole: Whole, greedy: Greedy | None) -> Problem:
+    """By greedy pick-up; or else with whatever a fault cuts off left dark."""
+    values, case, states = list[tuple[Any, float]](), whole.case, whole.structure.states
+    for state in states.values():
+        clock = whole.solver.clock.within(_GREEDY_SHARE * whole.solver.clock.left_s / len(states))
+        if greedy and state.fault and (plan := greedy.plain(state.fault, clock)):
+            for t, period in enumerate(state._periods()):
+                lit = dict(zip(case.feeder._bus, plan["live"][:, t], strict=True))
+                values += [(each, lit[bus]) for bus, each in period.live.items()]
+                used = zip(case.feeder.lines, plan["carries"][:, t], strict=True)
+                values += [
+                    (period.carries[k.name], on) for k, on in used if k.name in period.carries
+                ]
+            continue
         live = case._unaffected(state.fault) if state.fault else set(case.feeder._bus)
         # Otherwise some switch must part a named master from the grid.
         as_built = not live.intersection((state.fault and state.fault.masters) or ())

@@ -1,5 +1,6 @@
 """Give a fault's switching and trips a dispatch at every point, and so make a plan of them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from weakref import ref
 
@@ -22,8 +23,9 @@ class FaultPlan:
     need: Equipment
     """The candidates that it runs, then the units that it takes from each depot."""
     values: Values
-    x: Floats
-    source: "ref[FaultProblem]"
+    x: Floats | None = None
+    """None if rules gave its dispatch, and no solver."""
+    source: "Callable[[], FaultProblem | None]" = lambda: None
     """The problem whose columns `x` has."""
 
 

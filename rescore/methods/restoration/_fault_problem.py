@@ -26,6 +26,7 @@ from rescore.model import (
 )
 from rescore.records import Flags, Floats, Indices
 from rescore.resources import MobileStorage, NewGenerators
+from rescore.scenarios import ScenarioSet
 from rescore.solvers import Compiled, Equipment, Problem, Solution, Solver
 
 DECISIONS = ("live", "carries", "master", "sent")
@@ -41,20 +42,22 @@ class FaultProblem:
     discharges. Neither pays as a rule, and `is_physical` tells.
     """
 
-    def __init__(self, case: Case, fault: Fault, strict: bool = False) -> None:
+    def __init__(
+        self, case: Case, fault: Fault, strict: bool = False, day: ScenarioSet | None = None
+    ) -> None:
         self.case, self.strict = case, strict
         # The model is dropped within the pause, so the collector walks it once and not thrice.
         with _PYOMO, PauseGC():
-            self.problem = self._compiled(fault)
+            self.problem = self._compiled(fault, day or case.day)
         if not strict:
             self.problem = self.problem.continuous(self._choices >= 0)
 
-    def _compiled(self, fault: Fault) -> Problem:
+    def _compiled(self, fault: Fault, day: ScenarioSet) -> Problem:
         case, first = self.case, first_stage(self.case)
         for resource in case._added:
             if list(resource._block_in(first).component_data_objects(pyo.Var)):
                 raise Declined(f"the resource {resource.name} has a purchase")
-        model = add_states(first, case, {fault.name: case.day})
+        model = add_states(first, case, {fault.name: day})
         state = model.state[fault.name]
         if not pyo.is_constant(case._one(Objective).running_cost(state)):
             raise Declined("a resource has a running cost")

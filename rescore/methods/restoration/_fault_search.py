@@ -14,12 +14,13 @@ from scipy import sparse
 
 from rescore.methods.restoration._cuts import Cut, all_but, capacity_cuts, value_cuts
 from rescore.methods.restoration._dispatch import FaultPlan, Unphysical, dispatch
-from rescore.methods.restoration._fault_problem import FaultProblem
+from rescore.methods.restoration._fault_problem import DECISIONS, FaultProblem
 from rescore.methods.restoration._planning import Planner
+from rescore.methods.restoration._points import PointBounds
 from rescore.methods.restoration._relaxation import Relaxation, last_periods, own_first, phases
-from rescore.model import Case, Fault
+from rescore.model import Case, DynamicSwitching, Fault
 from rescore.records import Floats
-from rescore.resources import NewGenerators
+from rescore.resources import DemandResponse, NewGenerators
 from rescore.solvers import ANY_GAP, Equipment, Problem, Recourse, Solver, covers
 
 _PATIENCE_NODES = 1000  # For a search that may come to nothing. It doubles when that happens.
@@ -35,6 +36,9 @@ class FaultSearch(Recourse[FaultPlan]):
         self._built: FaultProblem | None = None
         self._relaxation, self._patience = Relaxation.least(case), _PATIENCE_NODES
         self._tried_all_day: set[Equipment] = set()
+        self._points, self._bounded = PointBounds(case, fault), set[Equipment]()
+        self.pick_up: Callable[[Solver, Equipment], None] = lambda *_: None
+        """Offers a plan for that equipment without a solver."""
         self._cuts: list[Cut] = []
         self._undecided: dict[Equipment, tuple[Floats, int]] = {}
         """Live buses that are neither served nor ruled out yet, and the rung that timed out."""
@@ -47,7 +51,23 @@ class FaultSearch(Recourse[FaultPlan]):
         return self._built
 
     def improve(self, solver: Solver, equipment: Equipment, gap: float) -> bool:
+        if equipment not in self._bounded:
+            self._bounded.add(equipment)
+            self.pick_up(solver, equipment)
+            if (held := self.best(equipment)) and self._periods_stand_alone(equipment):
+                self.tighten(equipment, self._points.bound(solver, equipment, held, 0.9 * gap))
+                better, self._points.better = self._points.better, {}
+                if better and not solver.clock.expired:
+                    self.resume(solver, equipment, *(better[name] for name in DECISIONS[:3]))
+                return True
         return bool(self._physically(lambda: self._step(solver, equipment, gap)))
+
+    def _periods_stand_alone(self, equipment: Equipment) -> bool:
+        """But for buses that stay live."""
+        case, shifting = self.case, self.case._one(DemandResponse)
+        units = equipment[len(case._one(NewGenerators).candidates) :]
+        linked = any(units) or case._added or any(map(shifting._flexibility, case.feeder._bus))
+        return case._one(DynamicSwitching).keep_restored and not linked
 
     def adopt(self, solver: Solver, equipment: Equipment, **decisions: Floats) -> FaultPlan | None:
         """Offer these decisions, by their names in `FaultPlan.values`, if they have a dispatch."""
@@ -73,6 +93,10 @@ class FaultSearch(Recourse[FaultPlan]):
     def simplified(self, solver: Solver, equipment: Equipment, plan: FaultPlan) -> FaultPlan:
         if not (plan.values["operated"].any() or plan.values["sent"].any()):
             return plan  # And its model need not be built.
+        if self._periods_stand_alone(equipment) and self._points.is_simplest(
+            self._patient(solver), equipment, plan
+        ):
+            return plan
         return self._physically(lambda: self._planner(solver, equipment).simplifying(plan)) or plan
 
     def _physically(self, work: Callable[[], _Out]) -> _Out | None:

@@ -12,6 +12,7 @@ from rescore.methods._purchases import Purchases
 from rescore.methods._search import Declined, Method, Search
 from rescore.methods.restoration._dispatch import FaultPlan
 from rescore.methods.restoration._fault_search import FaultSearch
+from rescore.methods.restoration._first_plans import FirstPlans
 from rescore.methods.restoration._unaided import Unaided
 from rescore.model import Plan, Risk
 from rescore.resources import NewGenerators
@@ -43,10 +44,15 @@ class ByFault:
         searcher = self.solver if search.hasty else self.solver.sparing(_FINISH_SHARE, _FINISH_S)
         if self.case._added:
             self.faults[0].built  # noqa: B018  It declines a resource that it cannot bound.
+        first = FirstPlans(self.case, self.first, self.faults, stages.update)
+        search.begin("a first plan")
+        first.switch(searcher)
+        if not (search.hasty or stages.plans):
+            self._stand_still(searcher)
         if search.start is not None:  # It builds every fault's model, and must leave some time.
             self._start_from(searcher.within(searcher.clock.left_s / 2), search.start)
-        if not search.hasty:
-            self._stand_still(searcher)
+        search.begin("storage and demand response")
+        first.shift(searcher)
         search.begin("restoring each fault")
         stages.close_gap(searcher, search.gap)
         if search.hasty and not stages.plans:
@@ -77,12 +83,12 @@ class ByFault:
         self.search.tighten(self.stages.bound)
 
     def _stand_still(self, solver: Solver) -> None:
-        self.search.begin("a first plan")
+        """For the faults that have no plan yet."""
         case, nothing = self.case, (0,) * len(self.first.items)
         unaided = None if case._added else Unaided(case, len(nothing))
 
         def stand_still(each: FaultSearch) -> None:
-            if solver.clock.expired:
+            if solver.clock.expired or each.best(nothing):
                 return
             if unaided is None:
                 live = case._unaffected(each.fault)

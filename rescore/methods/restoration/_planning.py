@@ -102,7 +102,7 @@ class Planner:
             held = per_operation * plan.values["operated"].sum() + plan.values["sent"].sum()
             if held > 0.5:
                 found = self._steady(problem.requiring(effort, at_most=held - 0.5), phase, 0.5)
-                plan = found if found and effort @ found.x < held - 0.5 else plan
+                plan = found if found and effort @ np.asarray(found.x) < held - 0.5 else plan
         return plan
 
     def _steady(self, problem: Problem, phase: Indices, absolute_gap: float) -> FaultPlan | None:

@@ -22,6 +22,7 @@ from rescore.model.flow._check import check_flows
 from rescore.model.flow._flow_limits import Demand, FlowLimits, flow_limits, ways_to_carry
 from rescore.model.switching._switching import Switching
 from rescore.network import Line
+from rescore.records import Floats, Indices
 
 
 class Lossless(Part):
@@ -57,6 +58,10 @@ class Lossless(Part):
     def _tightens(self) -> bool:
         """Whether the model alone could invent losses, so that a plan needs the least of them."""
         return False
+
+    def _squared_current(self, lines: Indices, p: Floats, q: Floats) -> Floats:
+        """Of these lines, along the first axis, at about 1 pu. Asked only if it `_tightens`."""
+        return p**2 + q**2
 
     def _invented_kva(self, values: Values) -> float:
         """The most that a line of one state loses beyond what its flow explains."""

@@ -22,7 +22,7 @@ from rescore.model._supply import BASE_KVA
 from rescore.model.flow._branch_flow import Lossless, add_flow_gates, add_line_ratings
 from rescore.model.flow._check import check_currents, squared_kva
 from rescore.model.flow._flow_limits import FlowLimits, ways_to_carry
-from rescore.records import Floats, setting
+from rescore.records import Floats, Indices, setting
 
 _SPAN = 32  # A line's greatest flow over the end of its first segment.
 
@@ -77,6 +77,16 @@ class PiecewiseLosses(Lossless):
     @property
     def _tightens(self) -> bool:
         return bool(self.loss_segments)
+
+    @cached_property
+    def _curve(self) -> tuple[Floats, Floats]:
+        """The ends of the segments, over the first one's; and by line, that in pu."""
+        ends = np.append(0, self._segment_ratio ** np.arange(2 * self.loss_segments + 6))
+        return ends, np.array(list(self._first_segment_kva.values())) / BASE_KVA
+
+    def _squared_current(self, lines: Indices, p: Floats, q: Floats) -> Floats:
+        ends, first = self._curve[0], self._curve[1][lines, None]
+        return np.asarray(first**2 * sum(np.interp(abs(s) / first, ends, ends**2) for s in (p, q)))
 
     def _excess_kva(self, p_kw: Floats, q_kvar: Floats, squared_kva: Floats) -> Floats:
         """What each line, along the first axis, loses beyond its curve."""
