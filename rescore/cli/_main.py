@@ -75,7 +75,11 @@ def _printing_notes(wanted: bool) -> Iterator[None]:
 
 
 def _add_solve_flags(add: Any, many: bool = False, methods: bool = True) -> None:
-    add("--solver", default="highs", help="highs (default), scip or glpk")
+    add(
+        "--solver",
+        default="highs",
+        help="highs (default), scip or glpk; if installed, gurobi or cplex",
+    )
     if methods:
         add(
             "--method",

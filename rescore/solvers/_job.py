@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from rescore.common import InputError
 from rescore.records import Floats
 from rescore.solvers._clock import Clock
 from rescore.solvers._problem import Problem
@@ -74,3 +75,11 @@ class Job:
         """Record the optimum of a linear program."""
         self.offer(x)
         self.tighten(self.problem.value(x))
+
+
+def too_large(solver: str, job: Job) -> InputError:
+    rows, columns = job.problem.matrix.shape
+    return InputError(
+        f"a model of {columns:,} variables and {rows:,} constraints is too large for this {solver} "
+        "licence; use a full or academic licence, or the solver highs"
+    )

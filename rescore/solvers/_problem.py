@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
@@ -221,6 +221,18 @@ class Problem:
             offset=0.0,
         )
         return soft, owner
+
+    def one_sided(self) -> tuple[Indices, Any, Floats]:
+        """The rows, each with "=", "<" or ">" and a limit. One with two limits is there twice."""
+        lower, upper = self.row_lower, self.row_upper
+        kinds = [
+            lower == upper,
+            (lower < upper) & (upper < np.inf),
+            (lower < upper) & (lower > -np.inf),
+        ]
+        rows = [np.flatnonzero(each) for each in kinds]
+        limits = np.concatenate([upper[rows[0]], upper[rows[1]], lower[rows[2]]])
+        return np.concatenate(rows), np.repeat(["=", "<", ">"], list(map(len, rows))), limits
 
     def shrunk(self) -> tuple[Self, Flags, Floats] | None:
         """Without its settled columns and empty rows; the columns kept; the settled values.

@@ -9,12 +9,13 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from importlib import import_module
+from importlib.util import find_spec
 from types import ModuleType
 from typing import TypeVar
 
 import numpy as np
 
-from rescore.common import require_known, thread_pool
+from rescore.common import InputError, require_known, thread_pool
 from rescore.records import Floats
 from rescore.solvers._clock import Clock
 from rescore.solvers._cluster import Cluster, cores
@@ -23,7 +24,9 @@ from rescore.solvers._job import Job, Unbounded
 from rescore.solvers._problem import TOLERANCE, Problem
 from rescore.solvers._remote import run_remotely
 
-SOLVERS = ("highs", "scip", "glpk")
+_EXTRAS = {"gurobi": "gurobipy", "cplex": "cplex"}
+SOLVERS = ("highs", "scip", "glpk", *(name for name in _EXTRAS if find_spec(_EXTRAS[name])))
+"""Those that are installed."""
 _POLL_S = 0.1
 _GRACE_S = 1.0
 _MOST_THREADS = 64
@@ -71,7 +74,12 @@ class Solver:
     most_nodes: float = math.inf
 
     def __post_init__(self) -> None:
-        require_known("solver", [self.name], SOLVERS)
+        require_known("solver", [self.name], dict.fromkeys([*SOLVERS, *_EXTRAS]))
+        if self.name not in SOLVERS:
+            raise InputError(
+                f"the solver {self.name} is not installed; add it with "
+                f"`pip install {_EXTRAS[self.name]}`, and bring a licence for any but small cases"
+            )
 
     @property
     def version(self) -> str:

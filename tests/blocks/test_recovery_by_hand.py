@@ -153,11 +153,14 @@ def test_losses_take_their_share_of_a_generator():
 
 @pytest.mark.parametrize(("segments", "most_error"), [(6, 0.125), (21, 0.03)])
 def test_losses_are_those_of_ac_power_flow(segments, most_error):
-    """Chords lie above the parabola by up to 12.5 % and 0.8 %; voltages stay within 1 % of 1."""
+    """Chords lie above the parabola by up to 12.5 % and 0.8 %. The model takes 1 pu for its losses."""
     case = makers.small_recovery_case(loss_segments=segments, depots=[], demand_response=0)
     result = solved(case.replace(faults=case.faults[1:]))
     ac_kw = result.check().ac["loss_kw"]
-    ratio = (result.cube["p_loss_kw"].sum("line") / ac_kw).values[ac_kw.notnull().values]
+    at_end_pu = result.cube["voltage_pu"].sel(bus=result.cube["to_bus"])
+    ratio = ((result.cube["p_loss_kw"] / at_end_pu**2).sum("line") / ac_kw).values[
+        ac_kw.notnull().values
+    ]
     assert ac_kw.max() > 10
     assert np.abs(ratio - 1).max() <= most_error + 0.02
     assert abs(result.check().ac["voltage_pu"] - result.cube["voltage_pu"]).max() < 3e-4

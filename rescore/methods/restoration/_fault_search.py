@@ -62,6 +62,10 @@ class FaultSearch(Recourse[FaultPlan]):
                 return True
         return bool(self._physically(lambda: self._step(solver, equipment, gap)))
 
+    def cost_of(self, live: Floats) -> float:
+        """With these buses live, by period."""
+        return self._points.cost_of(live)
+
     def _periods_stand_alone(self, equipment: Equipment) -> bool:
         """But for buses that stay live."""
         case, shifting = self.case, self.case._one(DemandResponse)

@@ -10,7 +10,7 @@ from rescore.methods._purchases import Purchases
 from rescore.methods.greedy._plans import Greedy
 from rescore.methods.restoration._dispatch import FaultPlan
 from rescore.methods.restoration._fault_search import FaultSearch
-from rescore.model import Case, Loads
+from rescore.model import Case
 from rescore.solvers import Clock, Equipment, Solver
 
 _SWITCHING_SHARE, _SHIFTING_SHARE = 0.5, 0.9  # Of the time left, at most.
@@ -32,7 +32,6 @@ class FirstPlans:
         self._greedy, self._plain = self._for(self._equipment), dict[FaultSearch, dict[str, Any]]()
         for each in () if case._added else faults:
             each.pick_up = partial(self._pick_up, each)
-        self._worth_kw = np.array(list(map(case._one(Loads)._worth_kw, case.feeder._bus)))
 
     def _for(self, equipment: Equipment) -> Greedy:
         bought = self._first.amounts(equipment, "bought")
@@ -50,7 +49,6 @@ class FirstPlans:
         shedding = sum(each.cost(self._equipment) for each in self._faults)
         if self._first.cost(self._equipment) > _WORTH_DOING_WITHOUT * shedding > 0:
             self._switched(self._for(self._first.least), solver, clock)
-        self._done()
 
     def _switched(self, greedy: Greedy, solver: Solver, clock: Clock) -> dict[FaultSearch, Any]:
         found = {}
@@ -77,13 +75,11 @@ class FirstPlans:
             if not solver.clock.expired:
                 search.resume(solver, self._equipment, live, carries, values["master"])
             return
-        shed_kwh = self._worth_kw @ (1 - live) @ case.day._full_load_h
-        cost = dict(case)["shedding_cost"] * case._fault_count(search.fault) * shed_kwh
         running = np.hypot(values["dg.p"], values["dg.q"]).max(axis=(1, 2)) > 1e-9
         runs, bought = dict(zip(case.feeder._bus, running, strict=True)), self._first.amounts
         need = [*map(runs.get, bought(self._equipment, "bought")), *values["sent"].sum(axis=1)]
         values["operated"] = self._operated(search, live, carries)
-        search.offer(FaultPlan(round(float(cost), 6), tuple(np.array(need, int).tolist()), values))
+        search.offer(FaultPlan(search.cost_of(live), tuple(np.array(need, int).tolist()), values))
 
     def _operated(self, search: FaultSearch, live: Any, carries: Any) -> Any:
         """(line, t). A switch between two dark buses is left alone."""

@@ -46,11 +46,13 @@ class ByFault:
             self.faults[0].built  # noqa: B018  It declines a resource that it cannot bound.
         first = FirstPlans(self.case, self.first, self.faults, stages.update)
         search.begin("a first plan")
-        first.switch(searcher)
+        if not searcher.clock.expired:
+            first.switch(searcher)
+        if search.start is not None:  # It builds some faults' models, and must leave some time.
+            self._start_from(searcher.within(searcher.clock.left_s / 2), search.start)
+        stages.update()
         if not (search.hasty or stages.plans):
             self._stand_still(searcher)
-        if search.start is not None:  # It builds every fault's model, and must leave some time.
-            self._start_from(searcher.within(searcher.clock.left_s / 2), search.start)
         search.begin("storage and demand response")
         first.shift(searcher)
         search.begin("restoring each fault")
@@ -127,6 +129,8 @@ class ByFault:
         def adopt(fault: FaultSearch) -> None:
             if fault.fault.name in cube["fault"].values and not solver.clock.expired:
                 plan = cube.sel(fault=fault.fault.name)
+                if fault.cost(self.first.most) <= fault.cost_of(plan["energized"].values):
+                    return
                 carries = plan["closed"].values & plan["energized"].sel(bus=plan["to_bus"]).values
                 states = plan["energized"].values, carries, plan["reference"].values
                 fault.resume(solver, self.first.most, *(np.asarray(each, float) for each in states))

@@ -12,6 +12,7 @@ from rescore.methods.restoration._dispatch import FaultPlan
 from rescore.methods.restoration._fault_problem import FaultProblem
 from rescore.methods.restoration._rows import COUNTING
 from rescore.model import Case, Fault, Loads
+from rescore.records import Floats
 from rescore.resources import PvPlants
 from rescore.scenarios import Point, ScenarioSet
 from rescore.solvers import ANY_GAP, Equipment, Solver
@@ -24,6 +25,10 @@ class PointBounds:
         self._per_kwh = dict(case)["shedding_cost"] * case._fault_count(fault)
         self.better: dict[str, Any] = {}
         """What beat the plan in hand, at the earliest point at which anything did."""
+
+    def cost_of(self, live: Floats) -> float:
+        shed_kwh = self._worth_kw @ (1.0 - live) @ self._case.day._full_load_h
+        return round(float(self._per_kwh * shed_kwh), 6)
 
     def _net_kw(self, point: Point) -> float:
         case, pv_kw = self._case, sum(self._case._one(PvPlants).pv_kw.values())
