@@ -153,7 +153,7 @@ def test_losses_take_their_share_of_a_generator():
 
 @pytest.mark.parametrize(("segments", "most_error"), [(6, 0.125), (21, 0.03)])
 def test_losses_are_those_of_ac_power_flow(segments, most_error):
-    """Chords lie above the parabola by up to 12.5 % and 0.8 %. The model takes 1 pu for its losses."""
+    """Chords lie above the parabola by up to 12.5 % and 0.8 %, at the 1 pu that the model takes."""
     case = makers.small_recovery_case(loss_segments=segments, depots=[], demand_response=0)
     result = solved(case.replace(faults=case.faults[1:]))
     ac_kw = result.check().ac["loss_kw"]

@@ -273,3 +273,17 @@ def test_normal_operation_may_have_a_voltage_limit_of_its_own(method):
     assert "0.9381 pu, 0.0019 below normal_min_voltage_pu = 0.94" in reason
     with pytest.raises(rescore.InputError, match="is above substation_pu"):
         case.replace(normal_min_voltage_pu=1.01)
+
+
+def test_a_relaxations_trips_are_cut_to_the_room_at_a_bus():
+    """They become a plan where time runs out."""
+    from rescore.methods import Search
+    from rescore.methods.aggregation._merging import coarsest
+    from rescore.methods.aggregation._problem import Merged
+
+    depots = [{"name": name, "max_units": 2} for name in "xy"]
+    case = makers.small_hardening_case(depots=depots, max_units_per_bus=3)
+    storm = case._faults[0].name
+    merged = Merged(Search(case, None, 0), {storm: coarsest(case, storm)})
+    sent = merged.moves(storm, 2 + 0 * merged.problem.gain)["sent"]
+    assert sent.max(axis=1).tolist() == [2, 1]

@@ -11,7 +11,7 @@ from rescore.methods.aggregation._merging import Merging
 from rescore.methods.aggregation._paths import add_supply_paths
 from rescore.model import NORMAL, Columns, Switching, Values, add_states, compile_states
 from rescore.records import Floats
-from rescore.resources import MobileGenerators
+from rescore.resources import MobileGenerators, PricedMobileGenerators
 from rescore.scenarios import Point
 from rescore.solvers import Equipment, Problem
 
@@ -46,7 +46,13 @@ class Merged:
 
     def moves(self, state: str, x: Floats) -> Values:
         """A storm's `live` and `carries` by period, and its `sent`."""
-        return {} if state == NORMAL else self._columns[state].read(x.round())
+        if state == NORMAL:
+            return {}
+        moves = self._columns[state].read(x.round())
+        # `by_blocks` sends all of a block's units to one bus, which may have no room for them.
+        room = self.case._one(PricedMobileGenerators).max_units_per_bus
+        moves["sent"] = np.diff(moves["sent"].cumsum(axis=0).clip(max=room), axis=0, prepend=0)
+        return moves
 
     def costs_per_h(self, state: str, x: Floats) -> dict[Point, float]:
         points = self.model.state[state].point.items()
