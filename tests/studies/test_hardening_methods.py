@@ -278,7 +278,7 @@ def test_normal_operation_may_have_a_voltage_limit_of_its_own(method):
 def test_a_relaxations_trips_are_cut_to_the_room_at_a_bus():
     """They become a plan where time runs out."""
     from rescore.methods import Search
-    from rescore.methods.aggregation._merging import coarsest
+    from rescore.methods.aggregation._method import coarsest
     from rescore.methods.aggregation._problem import Merged
 
     depots = [{"name": name, "max_units": 2} for name in "xy"]
