@@ -131,7 +131,7 @@ def test_the_other_studies(maker, key):
         ({"load_scale": ["big"]}, {}, "load_scale = 'big'"),
         ({"seed": range(10**9)}, {}, "limit of 10,000"),
         ({}, {}, "nothing to vary"),
-        ({"load_scale": [1]}, {"solver": "cplex"}, "unknown solver"),
+        ({"load_scale": [1]}, {"solver": "xpress"}, "unknown solver"),
         ({"load_scale": [1]}, {"workers": 0}, "workers = 0"),
     ],
 )
