@@ -45,7 +45,7 @@ class Purchases(FirstStage):
             return None
         bought = {name: table for each in owners for name, table in each._bought(cube).items()}
         equipment = self.equipment(bought)
-        return equipment if self.cheapest(equipment, equipment) else None
+        return equipment if self.allows(equipment) else None
 
 
 def purchase_variables(case: Case, model: Any) -> dict[tuple[str, str], Any]:

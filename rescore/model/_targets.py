@@ -47,6 +47,8 @@ class Targets(Part):
             return pyo.Constraint.Skip if kept is True else kept
 
     def check(self, rules: Rules) -> None:
+        if not self._given:
+            return
         cube = rules.cube
         saidi_h = interruptions(cube, cube["energized"].transpose("bus", "t", "fault").values)[
             "saidi_h"

@@ -49,8 +49,7 @@ class Enumeration:
         return self.best.resilience_kwh(self.case) if self.best else math.nan
 
     def _allows(self, sites: Sites) -> bool:
-        equipment = self.first.equipment({"built": dict.fromkeys(sites, 1)})
-        return self.first.cheapest(equipment, equipment) is not None
+        return self.first.allows(self.first.equipment({"built": dict.fromkeys(sites, 1)}))
 
     def choices(self) -> Iterator[Sites]:
         """One more microgrid never hurts, so each has as many as the case allows, unless a user's

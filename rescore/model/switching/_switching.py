@@ -103,10 +103,11 @@ class Switching(Part):
             for line in case.feeder.lines
             if line.name not in faulted and (line.name in operable or not line.normally_open)
         }
+        movable = operable | savable | sites
         return Outage(
             case.feeder,
             lines,
-            switches=tuple(name for name in lines if name in operable | savable | sites),
+            switches=tuple(name for name in lines if name in movable),
             masters=tuple(u.bus for u in case.generators if named is None or u.bus in named),
             masters_named=named is not None,
             spared=spared,

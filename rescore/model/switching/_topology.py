@@ -33,7 +33,13 @@ def add_reconfiguration(owner: Any, outage: Outage) -> Topology:
     master = {b: live[b] if outage.masters_named else owner.master[b] for b in outage.masters}
     in_service, has_switch = _add_line_states(owner, outage, live)
     topology = Topology(
-        outage, live, owner.carries, master, owner.feeds, True, True, in_service, has_switch
+        outage,
+        live,
+        owner.carries,
+        master,
+        owner.feeds,
+        in_service=in_service,
+        has_switch=has_switch,
     )
     leaders: dict[str, list[Any]] = {name: [] for name in block.values()}
     for bus, leads in [*master.items(), *((bus, live[bus]) for bus in feeder.substations)]:

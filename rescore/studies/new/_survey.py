@@ -5,10 +5,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-import networkx as nx
-
 from rescore.common import InputError
-from rescore.network import Feeder, PowerFlow, graph_of, power_flow, reached_buses
+from rescore.network import Feeder, PowerFlow, power_flow, reached_buses
 from rescore.scenarios import draw_faults
 
 _LEAST_CUT, _MOST_CUT = 0.05, 0.5  # Of the load, behind a line that is worth faulting.
@@ -29,11 +27,8 @@ class Survey:
         self.total_kw = sum(self.load_kw.values())
         if not self.total_kw:
             raise InputError(f"{feeder.name} has no load beyond its substations")
-        graph = graph_of(feeder._bus, feeder._closed_lines())
         self._parents = {
-            child: (parent, feeder.line(next(iter(graph[parent][child]))))
-            for root in feeder.substations
-            for parent, child in nx.bfs_edges(graph, root)
+            far: (near, feeder.line(name)) for name, (near, far) in feeder._downstream.items()
         }
 
     def size(self, share: float) -> float:
