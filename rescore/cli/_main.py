@@ -13,7 +13,7 @@ from contextlib import contextmanager
 from typing import Any, NoReturn
 
 import rescore
-from rescore.cli import _commands
+from rescore.cli import _commands, _deciding
 from rescore.common import (
     InputError,
     __version__,
@@ -125,14 +125,16 @@ def _parse(words: list[str]) -> argparse.Namespace:
     parser.add_argument("--version", action="version", version=f"rescore {__version__}")
     commands = parser.add_subparsers(metavar="COMMAND")
 
-    def command(run: Callable[[argparse.Namespace], int], reports: bool = True) -> Any:
+    def command(
+        run: Callable[[argparse.Namespace], int], reports: bool = True, code: bool = False
+    ) -> Any:
         sub = commands.add_parser(
             run.__name__, help=run.__doc__, description=run.__doc__, allow_abbrev=False
         )
         sub.set_defaults(command=run)
         if reports:
             sub.add_argument("--json", action="store_true", help="print one JSON object")
-        if run.__name__ in ("run", "sweep", "stress", "check", "report", "new", "export"):
+        if code or run.__name__ in ("run", "sweep", "stress", "check", "report", "new", "export"):
             about = "import your own resources, studies and functions from this file first"
             sub.add_argument("--code", action="append", default=[], metavar="FILE.py", help=about)
         return sub.add_argument
@@ -154,6 +156,7 @@ def _parse(words: list[str]) -> argparse.Namespace:
     add("--vary", action="append", default=[], metavar="KEY=A,B,C", help="or KEY=FROM:TO:COUNT")
     add("--trade-off", type=int, metavar="POINTS", help="trace the study's trade-off curve instead")
     _add_solve_flags(add, many=True)
+    _deciding.add_commands(command, case_arguments, _add_solve_flags)
     add = command(_commands.stress)
     add("file", metavar="FILE.nc")
     add("--faults", type=int, metavar="N", help="how many to draw (default: 100)")
