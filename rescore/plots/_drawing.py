@@ -9,40 +9,10 @@ import pandas as pd
 
 from rescore.network import Feeder
 from rescore.plots import _style as style
-from rescore.plots._canvas import Canvas
+from rescore.plots._canvas import MOST_NAMED, Canvas
+from rescore.plots._palette import LINES as LINES, SYMBOLS
 from rescore.records import Floats
 
-# Label -> marker, fill, size.
-SYMBOLS = {
-    "generator": ("circle_dot", style.GREEN, 13),
-    "master": ("star", style.GREEN, 18),
-    "PV": ("triangle", style.YELLOW, 13),
-    "PV candidate": ("triangle", style.YELLOW, 13),
-    "mobile generator": ("diamond", style.PINK, 16),
-    "mobile connection": ("diamond", style.PINK, 16),
-    "depot, by its nearest bus": ("square", style.PINK, 13),
-    "mobile storage": ("diamond", style.PINK, 16),
-    "new generator": ("hex", style.ORANGE, 14),
-    "generator candidate": ("hex", style.ORANGE, 14),
-    "microgrid": ("star", style.GREEN, 18),
-    "candidate site": ("star", style.GREEN, 18),
-    "critical load": ("plus", style.RED, 13),
-    "wind": ("inverted_triangle", style.SKY, 13),
-    "storage": ("square_dot", style.PINK, 11),
-    "capacitor": ("square_pin", style.SKY, 12),
-}
-# Label -> colour, width, dash.
-LINES = {
-    "closed": (style.INK, 1.6, "solid"),
-    "dead": (style.PALE, 1.6, "solid"),
-    "open tie": (style.GREY, 1.1, "dashed"),
-    "tie closed": (style.BLUE, 3.0, "solid"),
-    "switch opened": (style.PALE, 1.2, "dotted"),
-    "hardened": (style.GREEN, 5.0, "solid"),
-    "new tie": (style.BLUE, 3.0, "solid"),
-    "left to fall": (style.RED, 1.6, "dotted"),
-    "faulted": (style.RED, 1.2, "dotted"),
-}
 _NOWHERE = [(np.nan, np.nan, "")]  # A layer with no point at all loses its legend symbol.
 
 
@@ -65,19 +35,17 @@ class Drawing:
         self._symbols = SYMBOLS | {
             kind: ("circle_cross", each, 14) for kind, each in (colours or {}).items()
         }
-        self.feeder, self.canvas = feeder, Canvas(feeder)
-        self.font_px = 9 if self.canvas.dense else 11
-        self.names = [
-            (*self.canvas.claim(name, 0.6 * self.font_px * len(name) + 1, self.font_px), name)
-            for name in feeder._bus
-        ]
-        self.spots = {(k, bus): self.canvas.claim(bus, 15, 15) for k in sites for bus in sites[k]}
+        self.feeder, self.canvas = feeder, Canvas(feeder, sites)
+        self.font_px, self.names = self.canvas.font_px, self.canvas.names
 
     def lines(self, kind: str, names: Iterable[str], in_legend: bool = True) -> Any:
         colour, width, dash = LINES[kind]
         path = joined(self.canvas.line[name] for name in names)
         return hv.Curve(path, "x", "y", label=kind if in_legend else f"{kind} line").opts(
-            color=colour, line_width=width, line_dash=dash, show_legend=in_legend
+            color=colour,
+            line_width=width * (0.6 if self.canvas.crowded else 1),
+            line_dash=dash,
+            show_legend=in_legend,
         )
 
     def on_lines(
@@ -96,7 +64,7 @@ class Drawing:
         is_cross = marker == "x"
         return hv.Points(table, ["x", "y"], label=label).opts(
             marker=marker,
-            size=size,
+            size=size / 2 if len(names) > MOST_NAMED else size,
             fill_color=fill,
             line_color=fill if is_cross else style.INK,
             line_width=3 if is_cross else 1,
@@ -112,13 +80,19 @@ class Drawing:
         columns = list(table.columns)
         table[["x", "y"]] = np.reshape([self.canvas.bus[bus] for bus in facts.index], (-1, 2))
         table = table if len(table) else table.reindex([0])  # As _NOWHERE.
-        look = {"size": 5 if self.canvas.dense else 7, "line_color": style.INK} | options
+        look: dict[str, Any] = {
+            "size": 5 if self.canvas.dense else 7,
+            "line_color": style.INK,
+        } | options
+        if self.canvas.crowded:  # Outlines would hide the colours, and full-size dots the lines.
+            edge = "line_color" in options
+            look |= {"size": max(2, 0.35 * look["size"]), "line_width": 0.5 * edge}
         points = hv.Points(table, ["x", "y"], columns, label=label)
         return points.opts(hover_tooltips=columns, show_legend=bool(label), **look)
 
     def symbols(self, kind: str, buses: Iterable[str], in_place_of: str = "") -> Any:
         marker, fill, size = self._symbols[kind]
-        spots = [(*self.spots[in_place_of or kind, bus], bus) for bus in buses] or _NOWHERE
+        spots = [(*self.canvas.spots[in_place_of or kind, bus], bus) for bus in buses] or _NOWHERE
         return hv.Points(spots, vdims="bus", label=kind).opts(
             marker=marker, size=size, fill_color=fill, line_color=style.INK, hover_tooltips=["bus"]
         )
@@ -128,8 +102,12 @@ class Drawing:
             text_font_size=f"{self.font_px}px", text_color=style.INK
         )
         width, height = self.canvas.width, self.canvas.height
+        zoom = {}
+        if self.canvas.crowded:
+            zoom = {"active_tools": ["box_zoom"]}
+            layers = sorted(layers, key=lambda each: each.label in ("substation", "fault"))
         return hv.Overlay([*layers, names]).opts(
-            **style.frame(title, frame_width=width, frame_height=height, show_grid=False),
+            **style.frame(title, frame_width=width, frame_height=height, show_grid=False) | zoom,
             xlim=(0, width),
             ylim=(0, height),
             xaxis=None,

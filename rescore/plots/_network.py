@@ -8,7 +8,6 @@ import xarray as xr
 
 from rescore.model import (
     Case,
-    Resource,
     Switching,
     TimedSwitching,
     case_entry,
@@ -18,21 +17,15 @@ from rescore.model import (
 )
 from rescore.network import Feeder, PowerFlow, find_islands
 from rescore.plots import _style as style
+from rescore.plots._canvas import sites_of
 from rescore.plots._drawing import Drawing, joined
-from rescore.resources import CriticalLoads
 from rescore.results import looks_of
 
 
 def feeder_map(subject: Feeder | Case, flow: PowerFlow | None = None) -> Any:
     """A feeder's one-line diagram. A case adds its resources; `flow` colours buses by voltage."""
     feeder = subject.feeder if isinstance(subject, Case) else subject
-    sites = {"capacitor": [bus.name for bus in feeder.buses if bus.capacitor_kvar]}
-    case = subject if isinstance(subject, Case) else None
-    for resource in case._all(Resource) if case else ():
-        for symbol, buses in resource._sites().items():
-            sites[symbol] = list(dict.fromkeys([*sites.get(symbol, ()), *buses]))
-    if case and case._has(CriticalLoads):  # They are disconnected.
-        del sites["capacitor"]
+    case, sites = subject if isinstance(subject, Case) else None, sites_of(subject)
     drawing = Drawing(feeder, sites)
 
     tie = feeder.line_table()["normally_open"]
@@ -183,7 +176,7 @@ def _island_halos(
         halos.append(
             hv.Curve(joined(paths), "x", "y", label=label).opts(
                 color=style.tint(colour),
-                line_width=11 if drawing.canvas.dense else 15,
+                line_width=drawing.canvas.halo_px,
                 line_cap="round",
             )
         )

@@ -77,7 +77,7 @@ def voltage_profile(plan: style.Plan, fault: str | None = None, t: int | None = 
         dark = least.isna().to_numpy()
         floor = _by_bus(pd.Series(low - 0.008, buses[dark]), "dark", place[dark])
         layers.append(floor.opts(marker="x", color=style.GREY, size=6, hover_tooltips=["bus"]))
-        when = "over the day" if t is None else f"in period {t}"
+        when = "over the day" if t is None else f"at {style.period_name(cube, int(t))}"
         title = style.titled(f"{style.fault_name(fault)}: voltage {when}", cube)
         view = {"ylim": (widest[0] - 0.014, widest[1] + 0.008)} | _bus_axis(buses) | style.LEGEND
         return hv.Overlay(layers).opts(**style.frame(title, **view))

@@ -29,8 +29,13 @@ def year_map(series: pd.Series) -> Any:
     )
 
 
-def scenario_day(day: ScenarioSet, name: str, year: pd.Series | None = None) -> Any:
-    """One series' scenarios, thicker where likelier, over the spread of the `year`."""
+def scenario_day(
+    day: ScenarioSet, name: str, year: pd.Series | None = None, *, method: str = ""
+) -> Any:
+    """One series' scenarios, thicker where likelier, over the spread of the `year`.
+
+    `method` names the reduction in the title.
+    """
     require_known("series", [name], day.levels)
     hour, level = (
         hv.Dimension("hour", label="hour of the day"),
@@ -57,8 +62,9 @@ def scenario_day(day: ScenarioSet, name: str, year: pd.Series | None = None) -> 
         )
     )
     error = f", RMS error {100 * day.error[name]:.1f} % of the peak" if name in day.error else ""
+    title = f"{len(points)} operating points of {name}{error}" + f"\nby {method}" * bool(method)
     return hv.Overlay(layers).opts(
-        **style.frame(f"{len(points)} operating points of {name}{error}", frame_height=220),
+        **style.frame(title, frame_height=220),
         xlim=(0, sum(day.hours)),
         xticks=list(range(0, 25, 4)),
         **style.LEGEND,

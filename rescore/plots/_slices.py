@@ -129,8 +129,8 @@ def _on_network(
             colorbar_opts={"title_standoff": 8},
             clabel=quantity.pprint_label,
             marker="circle" if kind == "bus" else "square",
-            size=9 if canvas.dense else 12,
-            line_color=style.INK,
+            size=4 if canvas.crowded else 9 if canvas.dense else 12,
+            line_color=None if canvas.crowded else style.INK,
             hover_tooltips=[kind, (quantity.pprint_label, "@value{0,0.[0000]}")],
         ),
     ]

@@ -14,14 +14,24 @@ from bokeh.models import NumeralTickFormatter
 from rescore.common import InputError, require_known
 from rescore.model import KINDS, NORMAL, case_entry, feeder_of, labels_where, require_plan
 from rescore.network import Feeder
+from rescore.plots._palette import (
+    BLUE as BLUE,
+    GREEN as GREEN,
+    GREY as GREY,
+    INK as INK,
+    ISLANDS as ISLANDS,
+    ORANGE as ORANGE,
+    PALE as PALE,
+    PINK as PINK,
+    RED as RED,
+    SERIES as SERIES,
+    SKY as SKY,
+    WIDTH_PX as WIDTH_PX,
+    YELLOW as YELLOW,
+    tint as tint,
+)
 from rescore.results import Result, looks_of
 
-# Okabe and Ito's palette, which colour-blind readers can tell apart.
-BLUE, ORANGE, GREEN, PINK = "#0072B2", "#E69F00", "#009E73", "#CC79A7"
-SKY, RED, YELLOW = "#56B4E9", "#D55E00", "#F0E442"
-INK, GREY, PALE = "#222222", "#888888", "#C8C8C8"
-SERIES = (BLUE, ORANGE, GREEN, PINK, SKY, RED, YELLOW)
-ISLANDS = (ORANGE, GREEN, PINK, YELLOW, RED, GREY)
 _STACKED = ("grid", "dg", "wind", "pv", "mobile", "storage", "pv_storage", "microgrid")
 _SPARE = ("#8C6BB1", "#8C510A", "#01665E", RED, ORANGE, SKY)  # For a second of one kind.
 COSTS = {
@@ -31,7 +41,7 @@ COSTS = {
     "mobile_cost": ("mobile units", PINK),
     "emergency_cost": ("shedding", GREY),
 }
-WIDTH_PX = 780
+_DAY_MIN = 24 * 60
 LEGEND = {"legend_position": "right", "legend_opts": {"border_line_alpha": 0}}
 
 Plan = Result | xr.Dataset
@@ -61,11 +71,6 @@ def named_ticks(names: Sequence[Any]) -> list[tuple[int, str]]:
     texts = [plain(str(name)) for name in names]
     every = int(np.ceil(len(texts) * (max(map(len, texts), default=0) + 1) / 85))
     return list(enumerate(texts))[:: max(1, every)]
-
-
-def tint(colour: str) -> str:
-    """Paler, but opaque: translucent lines would darken where they meet."""
-    return "#" + "".join(f"{round(255 - 0.42 * (255 - c)):02x}" for c in bytes.fromhex(colour[1:]))
 
 
 def frame(title: str, **options: Any) -> dict[str, Any]:
@@ -165,8 +170,17 @@ def fault_name(fault: str) -> str:
 
 
 def period_name(cube: xr.Dataset, t: int) -> str:
-    end_h = float(cube["hours"][: t + 1].sum())
-    return f"{end_h - float(cube['hours'][t]):.3g}–{end_h:.3g} h"
+    """On the clock, as "06:00–08:00". Where the plan passes midnight, it starts with the day."""
+    edges_h = (case_entry(cube, "start_h") or 0) + np.append(0, cube["hours"].cumsum())
+    start, end = (round(60 * float(hours)) for hours in edges_h[t : t + 2])
+    day, last_day = start // _DAY_MIN, max(start, end - 1) // _DAY_MIN
+
+    def clock(minutes: int) -> str:
+        return f"{minutes // 60:02}:{minutes % 60:02}"
+
+    first = f"day {day + 1}, " * bool(edges_h[-1] > 24 + 1e-6) + clock(start - day * _DAY_MIN)
+    between = "–" if last_day == day else f" to day {last_day + 1}, "
+    return first + between + clock(end - last_day * _DAY_MIN)
 
 
 def browse(draw: Callable[..., Any], **choices: tuple[Any, Sequence[Any]]) -> Any:

@@ -3,6 +3,7 @@ import itertools
 import holoviews as hv
 import numpy as np
 import pytest
+from jupyter import sprawling_feeder
 from marks import few
 from scipy.integrate import trapezoid
 
@@ -10,6 +11,7 @@ import rescore
 from rescore import plots
 from rescore.network import list_feeders, power_flow
 from rescore.plots._drawing import Drawing
+from rescore.plots._style import period_name
 from rescore.scenarios import load_profile
 
 
@@ -214,3 +216,38 @@ def test_the_islanding_plots_show_the_plan(islanded):
         hv.render(each)
     with pytest.raises(rescore.InputError, match="did you mean 'wind_kw'"):
         plots.schedule(islanded, "wind")
+
+
+def test_a_large_feeder_keeps_the_shape_of_its_coordinates():
+    feeder = sprawling_feeder(1500)
+    dots = next(each for each in plots.feeder_map(feeder) if "load_kw" in each.dimensions())
+    given = feeder.bus_table().loc[dots["bus"]]
+    scales = [np.polyfit(given[axis].astype(float), dots[axis], 1)[0] for axis in "xy"]
+    assert len(dots) == 1500 and scales[0] == pytest.approx(scales[1]) and scales[0] > 0
+
+
+@pytest.mark.parametrize("name", ["six-node", "ieee33", "ieee37"])
+def test_a_symbol_is_nearest_to_its_own_bus(name):
+    feeder = rescore.load_feeder(name)
+    busy = [bus.name for bus in feeder.buses][1::3]
+    canvas = Drawing(feeder, dict.fromkeys(["generator", "PV", "storage", "wind"], busy)).canvas
+    for (kind, bus), spot in canvas.spots.items():
+        assert min(canvas.bus, key=lambda b: np.hypot(*canvas.bus[b] - spot)) == bus, kind
+
+
+def test_no_tie_passes_the_middle_of_another():
+    feeder = rescore.load_feeder("ieee33")
+    canvas, ties = Drawing(feeder, {}).canvas, [n.name for n in feeder.lines if n.normally_open]
+    for one, other in itertools.permutations(ties, 2):
+        assert np.linalg.norm(canvas.line[one] - canvas.middle(other), axis=1).min() > 10
+
+
+def test_periods_are_named_by_the_clock(small, sited):
+    assert [period_name(small.cube, t) for t in (0, 2)] == ["00:00–06:00", "16:00–24:00"]
+    assert period_name(sited.cube, 0).startswith("12:00–")
+    long = sited.cube.isel(t=[0, 0, 0]).assign_coords(t=range(3), hours=("t", [12, 1.5, 30]))
+    assert [period_name(long, t) for t in range(3)] == [
+        "day 1, 12:00–24:00",
+        "day 2, 00:00–01:30",
+        "day 2, 01:30 to day 3, 07:30",
+    ]

@@ -69,10 +69,10 @@ def test_a_slice_holds_the_cubes_values(small):
 
 def test_the_controls_follow_the_variable_and_the_player_moves_the_figure(small):
     explorer = Explorer(small)
-    assert title(explorer).startswith("Fault head, 0–6 h")
+    assert title(explorer).startswith("Fault head, 00:00–06:00")
     explorer._play.value = 2
     explorer._fault.value = "mid"
-    assert title(explorer).startswith("Fault mid, 16–24 h")
+    assert title(explorer).startswith("Fault mid, 16:00–24:00")
     explorer._view.value = "p_supply_kw"
     assert [menu.description for menu in explorer._other_menus.children] == ["source", "scenario"]
     explorer._along.value = "t"

@@ -46,7 +46,7 @@ class NetworkMap(anywidget.AnyWidget):  # type: ignore[misc]
         parts = [*self._halos(now), *self._lines(case, now), *self._buses(case, now)]
         parts += [
             _generator(self._at(spot), bus in now.islands, bus)
-            for (_, bus), spot in self._drawing.spots.items()
+            for (_, bus), spot in self._drawing.canvas.spots.items()
         ]
         parts += [
             _text(self._at((x, y)), name, font_px, "middle") for x, y, name in self._drawing.names
