@@ -1,7 +1,8 @@
-"""Recovery beside an earlier release, on the same inputs and on fresh faults.
+"""Solves beside an earlier release, on the same inputs. Recovery's have fresh faults.
 
     git archive ffde859 --prefix release/ | tar -x -C ..
     python benchmarks/beside_release.py ../release ieee33-I bus53-IV case69 case136ma sandbox stress
+    python benchmarks/beside_release.py ../release siting/ieee37 hosting/zhang118-I
 
 The release writes each case, so that both sides can read it. Each solve has a process of its own.
 """
@@ -20,7 +21,8 @@ import tomli_w
 
 import rescore
 
-SEED, NEAR, LIMIT_S, STRESS_FAULTS = 7, 0.98, 240, 40
+SEED, NEAR, STRESS_FAULTS = 7, 0.98, 40
+LIMIT_S = float(os.environ.get("LIMIT_S", 240))
 CASE69_TIES = [("11", "43"), ("13", "21"), ("15", "46"), ("50", "59"), ("27", "65")]
 
 
@@ -29,6 +31,8 @@ def case_of(name: str) -> rescore.Case:
         moment_of = import_module("rescore.studies._by_hand").moment_of  # Where the release has it.
         moment: rescore.Case = moment_of(rescore.load_case("hosting/ieee33-I"))
         return moment
+    if "/" in name:
+        return rescore.load_case(name)
     if not name.startswith("case"):
         case = rescore.load_case(f"recovery/{name.replace('stress', 'ieee33-I')}")
         faults = rescore.scenarios.draw_faults(
@@ -65,6 +69,10 @@ def measure(name: str, path: str) -> dict[str, Any]:
         started = time.monotonic()
         rescore.stress(result, STRESS_FAULTS)
         return {"worst_s": time.monotonic() - started}
+    if "/" in name:
+        served = [(now.seconds, now.objective) for now in trace]
+        served.append((result.seconds, result.objective))
+        return result.to_dict() | {"served": served, "passed": result.check().ok}
     # The objective is the cost of shedding, but for a few generators.
     per_mwh, metrics = 1e3 * dict(case)["shedding_cost"] * len(case.faults), result.metrics
     served = [(now.seconds, metrics["demand_mwh"] - now.objective / per_mwh) for now in trace]
@@ -88,11 +96,17 @@ def compare(release: Path, name: str) -> str:
     if "worst_s" in old:
         return f"| {name} | {old['worst_s']:.1f} s | {new['worst_s']:.1f} s |"
     assert old["passed"] and new["passed"]
-    assert old["bound"] <= new["objective"] + 1 and new["bound"] <= old["objective"] + 1
-    best_mwh = max(each["served"][-1][1] for each in (old, new))
+    sense = 1 if name.startswith(("hosting", "siting")) else -1
+    for one, other in ((old, new), (new, old)):
+        assert sense * (other["objective"] - one["bound"]) <= 1e-4 * abs(other["objective"]) or (
+            name.startswith("islanding")  # Its objective is divided by each side's own optima.
+        )
+    sense = sense if "/" in name else 1
+    best = max(sense * each["served"][-1][1] for each in (old, new))
+    enough = best - (1 - NEAR) * abs(best)
     cells = []
     for each in (old, new):
-        near_s = next((f"{s:.1f}" for s, mwh in each["served"] if mwh >= NEAR * best_mwh), "never")
+        near_s = next((f"{s:.1f}" for s, got in each["served"] if sense * got >= enough), "never")
         proven_s = each["proven_seconds"]
         cells += [near_s, f"{proven_s:.1f}" if proven_s else f"gap of {100 * each['gap']:.1f} %"]
     return f"| {name} | {' | '.join(cells)} |"

@@ -92,7 +92,7 @@ class Search:
         case = self.prepared
         self.begin("building the model")
         with PauseGC():
-            return build(case)
+            return build(case, tiled=True)
 
     def first_stage(self) -> Any:
         """A new copy, for a special method to complete with states of its own."""

@@ -21,9 +21,9 @@ from rescore.model._supply import Supply
 from rescore.model.flow._branch_flow import Lossless
 from rescore.model.switching._switching import Switching
 from rescore.scenarios import ScenarioSet
-from rescore.solvers import Compiled, compile_model
+from rescore.solvers import Compiled, compile_model, tiled
 
-_MOST_ROWS_AT_ONCE = 200_000  # Pyomo holds about 700 bytes for each while it compiles.
+_MOST_ROWS_AT_ONCE = 50_000  # Pyomo holds about 700 bytes for each while it compiles.
 
 Days = Mapping[str, ScenarioSet]
 """The states to build, and the operating points of each."""
@@ -33,14 +33,20 @@ def whole_days(case: Case) -> Days:
     return {name: case._day_in(name) for name in case._states}
 
 
-def build(case: Case, days: Days | None = None) -> Any:
-    """`case` is as it is operated. Fewer states, or coarser days, give a relaxation."""
-    return add_states(first_stage(case), case, whole_days(case) if days is None else days)
+def build(case: Case, days: Days | None = None, *, tiled: bool = False) -> Any:
+    """`case` is as it is operated. Fewer states, or coarser days, give a relaxation.
+
+    A `tiled` model is whole only once `compile_states` has copied the rows that no level enters
+    from each arrangement's first point to its others. That saves most of the time and memory.
+    """
+    model = first_stage(case)
+    model._tiles = [] if tiled else None
+    return add_states(model, case, whole_days(case) if days is None else days)
 
 
 def first_stage(case: Case) -> Any:
     model, prices = pyo.ConcreteModel(case.name), []
-    model._reported = []
+    model._reported, model._tiles = [], None
     for resource in case._all(Resource):
         with _about(resource):
             block = resource._block_in(model)
@@ -80,9 +86,14 @@ def _add_state(state: State) -> None:
             resource.prepare(resource._state(state))
     switching._complete(state)
     block.point = pyo.Block(state.day.points)
+    tiles, firsts = state.purchased._tiles, dict[int, Any]()
     for key, at in block.point.items():
         levels = {series: state.day._level(series, key) for series in state.day.levels}
-        state._points[key] = add_point(OperatingPoint(state, key[0], key[1], at, levels))
+        first = firsts.setdefault(id(state._topology(key[0])), at)
+        if copies := tiles is not None and first is not at:
+            tiles.append((first, at))
+        point = OperatingPoint(state, key[0], key[1], at, levels, _copies_rows=copies)
+        state._points[key] = add_point(point)
     for resource in resources:
         with _about(resource):
             resource.link(resource._state(state))
@@ -152,4 +163,5 @@ def compile_states(model: Any) -> Compiled:
     reported = (family for owner in (model, *model.state.values()) for _, family in owner._reported)
     families = [*model.component_objects(pyo.Var, descend_into=False), *reported]
     wanted = [each for family in families if family.ctype is pyo.Var for each in family.values()]
-    return compile_model(model, points if rows > _MOST_ROWS_AT_ONCE else (), wanted)
+    compiled = compile_model(model, points if rows > _MOST_ROWS_AT_ONCE else (), wanted)
+    return tiled(compiled, model._tiles) if model._tiles else compiled

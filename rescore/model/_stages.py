@@ -61,6 +61,8 @@ class OperatingPoint:
     _levels: Mapping[str, Any]
     _supplies: dict[str, Supply] = field(default_factory=dict)
     """By source, so far."""
+    _copies_rows: bool = False
+    """The rows that no level enters are stated only at its arrangement's first point."""
 
     @property
     def purchased(self) -> Any:

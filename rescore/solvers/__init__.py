@@ -36,6 +36,7 @@ from rescore.solvers._solver import (
     Solution as Solution,
     Solver as Solver,
 )
+from rescore.solvers._tiling import tiled as tiled
 from rescore.solvers._tree import Tree as Tree
 from rescore.solvers._two_stage import TwoStage as TwoStage
 

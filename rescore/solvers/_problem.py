@@ -65,6 +65,12 @@ class Problem:
             group=self.group[rows],
         )
 
+    def piece(self, columns: Flags) -> Self:
+        """These columns and their rows, which must have no other column. It has no offset."""
+        own = self.keeping(columns[self.matrix.indices[self.matrix.indptr[:-1]]])
+        by_column = {k: getattr(self, k)[columns] for k in ("lower", "upper", "integer", "gain")}
+        return replace(own, matrix=own.matrix[:, columns], offset=0.0, **by_column)
+
     def without(self, groups: Collection[int]) -> Self:
         return self.keeping(~np.isin(self.group, list(groups)))
 

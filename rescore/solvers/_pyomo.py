@@ -36,6 +36,8 @@ class Compiled:
     constraints: list[Any]
     variables: list[Any]
     sign: int
+    blocks: list[Any]
+    """The block of each row. A copied row has its original's constraint, and a block of its own."""
 
     @cached_property
     def _column(self) -> dict[int, int]:
@@ -140,21 +142,28 @@ def _joined(forms: Sequence[Any], last: Sequence[Any]) -> Compiled:
     rhs = np.concatenate([form.rhs for form in forms], dtype=float)
     ranges = np.concatenate([form.rhs_range for form in forms], dtype=float)
     is_floor = np.array([row.bound_type == -1 for row in rows], bool)
-    bounds = np.array([variable.bounds for variable in variables], float).reshape(-1, 2)
     sign = -1 if first.objectives and first.objectives[0].sense == pyo.minimize else 1
     gain = first.c.toarray().sum(axis=0, dtype=float)
     problem = Problem(
         matrix=sparse.vstack([widened(form) for form in forms], format="csr").sorted_indices(),
         row_lower=np.where(is_floor, rhs, rhs - ranges),
         row_upper=np.where(is_floor, np.inf, rhs),
-        lower=np.where(np.isnan(bounds[:, 0]), -np.inf, bounds[:, 0]),
-        upper=np.where(np.isnan(bounds[:, 1]), np.inf, bounds[:, 1]),
-        integer=np.array([variable.is_integer() for variable in variables], bool),
+        **domains(variables),
         gain=sign * np.pad(gain, (0, len(variables) - len(gain))),
         offset=sign * float(np.sum(first.c_offset)),
         group=np.full(len(rhs), -1),
     )
-    return Compiled(problem, [row.constraint for row in rows], variables, sign)
+    constraints = [row.constraint for row in rows]
+    return Compiled(problem, constraints, variables, sign, [c.parent_block() for c in constraints])
+
+
+def domains(variables: Sequence[Any]) -> dict[str, Any]:
+    bounds = np.array([variable.bounds for variable in variables], float).reshape(-1, 2)
+    return {
+        "lower": np.where(np.isnan(bounds[:, 0]), -np.inf, bounds[:, 0]),
+        "upper": np.where(np.isnan(bounds[:, 1]), np.inf, bounds[:, 1]),
+        "integer": np.array([variable.is_integer() for variable in variables], bool),
+    }
 
 
 def solve_model(

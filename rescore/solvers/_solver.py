@@ -14,9 +14,11 @@ from types import ModuleType
 from typing import TypeVar
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
 
 from rescore.common import InputError, require_known, thread_pool
-from rescore.records import Floats
+from rescore.records import Flags, Floats
 from rescore.solvers._clock import Clock
 from rescore.solvers._cluster import Cluster, cores
 from rescore.solvers._cones import lifted, outer
@@ -30,6 +32,7 @@ SOLVERS = ("highs", "scip", "glpk", *(name for name in _EXTRAS if find_spec(_EXT
 _POLL_S = 0.1
 _GRACE_S = 1.0
 _MOST_THREADS = 64
+_PIECE_ROWS = 50_000
 _PATIENCE_S, _EXIT_PATIENCE_S = 1.5, 10.0
 _THREAD_NAME = "rescore solver"
 _In = TypeVar("_In")
@@ -162,6 +165,8 @@ class Solver:
         small, kept, settled = shrunk
         if not kept.any():
             return Solution(settled, small.offset, small.offset), None
+        if len(pieces := _pieces(small)) > 1:
+            return self._solve_apart(small, pieces, kept, settled), None
         job = Job(
             small, self.clock, gap, absolute_gap, self.one_of_many, self.probing, self.most_nodes
         )
@@ -200,6 +205,17 @@ class Solver:
         refused = job.refused
         beaten = refused is None or small.value(refused) <= job.objective
         return snapshot(), None if refused is None or beaten else whole(refused)
+
+    def _solve_apart(
+        self, problem: Problem, pieces: list[Flags], kept: Flags, x: Floats
+    ) -> Solution:
+        """`problem` has the `kept` columns of `x`."""
+        for columns in pieces:
+            found = self.solve(problem.piece(columns))
+            if found.x is None:
+                return INFEASIBLE if found.infeasible else Solution()
+            x[np.flatnonzero(kept)[columns]] = found.x
+        return Solution(x, problem.value(x[kept]), problem.value(x[kept]))
 
     def _solve_outside(
         self,
@@ -278,6 +294,21 @@ class Solver:
             thread.join(_PATIENCE_S)
         if outcome.done():
             outcome.result()
+
+
+def _pieces(problem: Problem) -> list[Flags]:
+    """The columns of a large linear program, in groups that no row joins. Solved in turn, they
+    take a fraction of the memory."""
+    matrix = problem.matrix
+    if matrix.shape[0] < 2 * _PIECE_ROWS or problem.integer.any() or len(problem.cones):
+        return []
+    first = matrix.indices[matrix.indptr[:-1]]
+    pairs = np.repeat(first, np.diff(matrix.indptr)), matrix.indices
+    joined = sparse.coo_array((np.ones(matrix.nnz, bool), pairs), (matrix.shape[1],) * 2)
+    count, labels = csgraph.connected_components(joined, directed=False)
+    rows = np.bincount(labels[first], minlength=count)
+    group = ((rows.cumsum() - rows) // _PIECE_ROWS)[labels]
+    return [group == each for each in np.unique(group)]
 
 
 @atexit.register

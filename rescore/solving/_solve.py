@@ -39,7 +39,8 @@ from rescore.solvers import Clock, Progress, Solver
 from rescore.solving._ac_safe import Solved, solve_ac_safe
 from rescore.studies import is_absent, study_of
 
-# Beyond the time limit, models are built only so much longer, to secure a plan that is found.
+# Beyond the time limit, models are built only so much longer for a first plan, and a quarter as
+# long to secure a better one.
 _GRACE_SHARE, _GRACE_S = 0.1, 1.0
 
 
@@ -90,13 +91,18 @@ class Solve:
             """A round of an AC-safe solve has a clock of its own."""
             own_clock = self._case.ac_safe or spared_s
             solver = self._solver.within(seconds) if own_clock else self._solver
-            operated, latest_s = case._as_operated, (1 + _GRACE_SHARE) * self._limit_s + _GRACE_S
+            operated, grace_s = case._as_operated, _GRACE_SHARE * self._limit_s + _GRACE_S
             search = Search(operated, solver, self._gap, self._method, start, self._extend, hasty)
             search.memory = memories[case.margins]
             search.passes_check = (lambda _: True) if hasty else partial(self._passes, case)
             search.progress = self._reporter(search, progress, interim)
             searches.append(search)
-            with suppress(Overtime), building_until(lambda: self.clock.elapsed_s > latest_s):
+
+            def is_over() -> bool:
+                late_s = self.clock.elapsed_s - self._limit_s
+                return late_s > (grace_s / 4 - spared_s if search.incumbent else grace_s)
+
+            with suppress(Overtime), building_until(is_over):
                 study_of(operated)._run(search)
             return outcome_of(search)
 

@@ -34,11 +34,11 @@ class Structure:
                 group_of.update(dict.fromkeys(inside, len(self.places)))
                 self.places.append((name, point))
 
-        def groups(components: list[Any]) -> Any:
-            return np.array([group_of.get(id(each.parent_block()), -1) for each in components], int)
+        def groups(blocks: Iterable[Any]) -> Any:
+            return np.array([group_of.get(id(each), -1) for each in blocks], int)
 
-        self.problem = replace(self.compiled.problem, group=groups(self.compiled.constraints))
-        self._column_group = groups(self.compiled.variables)
+        self.problem = replace(self.compiled.problem, group=groups(self.compiled.blocks))
+        self._column_group = groups(each.parent_block() for each in self.compiled.variables)
         self.first_stage: Flags = self._column_group < 0
 
     def alone(self, problem: Problem, states: Collection[str]) -> Problem:

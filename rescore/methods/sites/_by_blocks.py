@@ -5,13 +5,15 @@ impedance, which is a relaxation. Only the sites that could still win get a powe
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 from rescore.methods.sites._milp import Found, Milp
 from rescore.methods.sites._plan import TIE, Restoration, Sites
 from rescore.model import Case, Fault, TimedSwitching
 from rescore.network import Bus, Line
-from rescore.resources import CriticalLoads
+from rescore.resources import CriticalLoads, Microgrids
 from rescore.solvers import Solver
 
 
@@ -21,15 +23,25 @@ class SplitMilp:
         self._block = {
             fault: case._one(TimedSwitching)._outage(fault).block for fault in case._faults
         }
-        self._relaxed: dict[tuple[Fault, frozenset[str]], Found] = {}
+        self._relaxed: dict[Fault, Milp] = {}
 
-    def ceiling(self, sites: Sites, fault: Fault) -> tuple[float, float]:
-        """The most resilience, and the least generator for that much."""
-        found = self._on_blocks(sites, fault)
-        return found.bound_kwh, found.peak_bound_kw
+    def ceilings(self, choices: Sequence[Sites], fault: Fault, goals: int) -> list[Found]:
+        """For each choice, the most resilience; with two goals, the least generator for that."""
+        if self._solver.clock.expired:
+            return [Found(None, math.inf)] * len(choices)
+        block = self._block[fault]
+        if fault not in self._relaxed:
+            every = tuple(dict.fromkeys(map(block.__getitem__, self._case._one(Microgrids)._buses)))
+            coarse = _contracted(self._case, fault, block, every)
+            self._relaxed[fault] = Milp(coarse, coarse._faults[0], every)
+        blocks = [tuple(sorted({block[bus] for bus in sites})) for sites in choices]
+        distinct = list(dict.fromkeys(blocks))
+        best = partial(self._relaxed[fault].best, self._solver, goals=goals)
+        found = dict(zip(distinct, self._solver.map(best, distinct), strict=True))
+        return [found[each] for each in blocks]
 
     def restore(self, sites: Sites, fault: Fault) -> Restoration | None:
-        case, solver, found = self._case, self._solver, self._on_blocks(sites, fault)
+        case, solver, found = self._case, self._solver, self.ceilings([sites], fault, 3)[0]
         if found.steps is None:
             return None
         site_in = {self._block[fault][bus]: bus for bus in reversed(sites)}
@@ -39,7 +51,7 @@ class SplitMilp:
         }
         milp = Milp(case, fault, sites)
         if (flows := milp.flows(solver, steps)) is None:
-            whole = milp.best(solver)
+            whole = milp.best(solver, sites)
             if whole.steps is None or (flows := milp.flows(solver, whole.steps)) is None:
                 return None
             found = replace(whole, bound_kwh=min(whole.bound_kwh, found.bound_kwh))
@@ -47,15 +59,6 @@ class SplitMilp:
         restoration = Restoration(steps, flows, found.bound_kwh, found.peak_bound_kw)
         proven = restoration.resilience_kwh(case) >= found.bound_kwh - 1e4 * TIE
         return restoration if proven else replace(restoration, peak_bound_kw=0.0)
-
-    def _on_blocks(self, sites: Sites, fault: Fault) -> Found:
-        blocks = tuple(dict.fromkeys(self._block[fault][bus] for bus in sites))
-        if (key := (fault, frozenset(blocks))) not in self._relaxed:
-            if self._solver.clock.expired:
-                return Found(None, math.inf)
-            coarse = _contracted(self._case, fault, self._block[fault], blocks)
-            self._relaxed[key] = Milp(coarse, coarse._faults[0], blocks).best(self._solver)
-        return self._relaxed[key]
 
 
 def _contracted(case: Case, fault: Fault, block: dict[str, str], sites: Sites) -> Case:

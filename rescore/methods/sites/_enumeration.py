@@ -2,23 +2,26 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import chain, combinations
+from itertools import chain, combinations, islice
 from typing import Any
 
 import numpy as np
 
 from rescore.methods._purchases import Purchases
 from rescore.methods._search import Search
+from rescore.methods.sites._milp import Found
 from rescore.methods.sites._plan import TIE, Restoration, SitePlan, Sites
 from rescore.methods.sites._sizing import Sizing
 from rescore.model import BASE_KVA, Fault, Plan, labels_where
 from rescore.resources import CriticalLoads, Microgrids
 
 Restore = Callable[[Sites, Fault], Restoration | None]
-Ceiling = Callable[[Sites, Fault], tuple[float, float]]
+Ceiling = Callable[[Sequence[Sites], Fault, int], list[Found]]
+
+_AT_ONCE = 500  # Choices of sites that are bounded between two looks at the clock.
 
 
 class Enumeration:
@@ -126,14 +129,15 @@ class Enumeration:
         bounds: dict[Sites, tuple[float, float]] = {}
         choices: Iterable[Sites] = self.choices()
         if ceiling:
-            for sites in choices:
-                self.report(f"the most that site {', '.join(sites)} could restore")
-                kwh, peaks_kw = zip(*(ceiling(sites, fault) for fault in faults), strict=True)
-                bounds[sites] = min(unknown, (self._total(kwh), max(peaks_kw)))
+            self.report("the most that each site could restore")
+            while some := list(islice(choices, _AT_ONCE)):
+                bounds |= self._bounds(some, ceiling, 1)
                 if clock.expired:
                     bounds[()] = unknown
                     break
             self.bound_kwh = max((kwh for kwh, _ in bounds.values()), default=-math.inf)
+            first = [s for s in bounds if s and bounds[s][0] >= self.bound_kwh - 1e4 * TIE]
+            bounds |= {} if clock.expired else self._bounds(first, ceiling, 2)
             choices = sorted(
                 filter(None, bounds),
                 key=lambda s: (
@@ -146,7 +150,10 @@ class Enumeration:
             if clock.expired and self.best:
                 bounds |= {} if ceiling else {(): unknown}
                 break
-            if self._is_beaten(*bounds.setdefault(sites, unknown)) and ceiling:
+            bounds.setdefault(sites, unknown)
+            if ceiling and not (self._is_beaten(*bounds[sites]) or clock.expired):
+                bounds |= self._bounds([sites], ceiling, 2)
+            if ceiling and self._is_beaten(*bounds[sites]):
                 continue
             self.report(f"site {', '.join(sites)}")
             if plan := self.plan_for(sites, restore):
@@ -160,6 +167,18 @@ class Enumeration:
         self.bound_kwh = max((kwh for kwh, _ in bounds.values()), default=-math.inf)
         rivals = (peak for kwh, peak in bounds.values() if kwh >= self.resilience_kwh - 1e4 * TIE)
         self.peak_bound_kw = min(rivals, default=math.nan)
+
+    def _bounds(
+        self, choices: Sequence[Sites], ceiling: Ceiling, goals: int
+    ) -> dict[Sites, tuple[float, float]]:
+        by_fault = [ceiling(choices, fault, goals) for fault in self.case._faults]
+        return {
+            sites: (
+                self._total(min(each.bound_kwh, self.whole_kwh) for each in found),
+                max(each.peak_bound_kw for each in found),
+            )
+            for sites, *found in zip(choices, *by_fault, strict=True)
+        }
 
     def _is_beaten(self, most_kwh: float, least_peak_kw: float) -> bool:
         if self.plan is None or most_kwh > self.resilience_kwh + 1e4 * TIE:

@@ -30,7 +30,7 @@ def _solve(search: Search) -> None:
     if method == "auto":
         _scout(sites)
         split = SplitMilp(sites.case, sites.solver)
-        sites.try_every_site(split.restore, split.ceiling)
+        sites.try_every_site(split.restore, split.ceilings)
     else:
         sites.try_every_site(_restorer(sites, method))
     if method in _HEURISTICS and sites.bound_kwh != -math.inf:

@@ -39,19 +39,33 @@ class Lossless(Part):
         block.p, block.q = (pyo.Var(list(topology.outage.lines)) for _ in "pq")
         self._add_lines(block, topology, partial(flow_limits, topology.outage, demand, supplies))
         _add_balances(block, case, topology, demand, supplies)
-        held = {} if case._one(Switching)._FLOATING else topology.master
-        _add_voltages(block, case, replace(topology, master=held), self._add_taps)
+        block.v = pyo.Var(
+            list(case.feeder._bus),
+            bounds=lambda _, bus: tuple(limit**2 for limit in case._planned_voltages_pu(bus)),
+            doc="(9), (25); recovery (15)",
+        )
+        self._add_taps(block, topology.outage.lines)
+        if not point._copies_rows:
+            held = {} if case._one(Switching)._FLOATING else topology.master
+            self._add_ratings(block, topology)
+            tapped = self._tapped(block, topology.outage.lines)
+            _add_voltages(block, case, replace(topology, master=held), tapped)
 
     def _add_lines(
         self, block: Any, topology: Topology, limits: Callable[[float], FlowLimits]
     ) -> None:
-        """Their ratings and losses. `limits` gives the most that flows, for a share of loss."""
-        add_line_ratings(block, topology, topology.outage.lines, chords(self.case.polygon_sides))
+        """Their gates and losses. `limits` gives the most that flows, for a share of loss."""
         if topology.switched:
             add_flow_gates(block, topology, limits(0))
 
-    def _add_taps(self, block: Any, lines: Mapping[str, Line]) -> dict[str, Any]:
-        """By regulator whose tap the model sets, the squared voltage after it."""
+    def _add_ratings(self, block: Any, topology: Topology) -> None:
+        add_line_ratings(block, topology, topology.outage.lines, chords(self.case.polygon_sides))
+
+    def _add_taps(self, block: Any, lines: Mapping[str, Line]) -> None:
+        """The variables of the regulators whose taps the model sets."""
+
+    def _tapped(self, block: Any, lines: Mapping[str, Line]) -> dict[str, Any]:
+        """Add their rows. Gives the squared voltage after each."""
         return {}
 
     @property
@@ -133,16 +147,9 @@ def _add_balances(
     point.reactive_balance = pyo.Constraint(buses, rule=balance("q"), doc="(3), (18); recovery (3)")
 
 
-def _add_voltages(point: Any, case: Case, topology: Topology, add_taps: Callable[..., Any]) -> None:
+def _add_voltages(point: Any, case: Case, topology: Topology, tapped: Mapping[str, Any]) -> None:
     lines, current = topology.outage.lines, point.component("current")
     lowest, highest = case.min_voltage_pu**2, case.max_voltage_pu**2
-    point.v = pyo.Var(
-        list(case.feeder._bus),
-        bounds=lambda _, bus: tuple(limit**2 for limit in case._planned_voltages_pu(bus)),
-        doc="(9), (25); recovery (15)",
-    )
-
-    tapped = add_taps(point, lines)
 
     def mismatch(name: str) -> Any:
         line, z = lines[name], impedance_pu(case, lines[name])

@@ -42,6 +42,9 @@ class ConicLosses(Lossless):
         most = _most_kva(topology, limits(loss_share(self.case)))
         _add_currents(block, self.case, topology, most)
 
+    def _add_ratings(self, block: Any, topology: Topology) -> None:
+        """They are the bounds on the currents."""
+
     @property
     def _tightens(self) -> bool:
         return self.tighten_cones

@@ -65,14 +65,19 @@ class PiecewiseLosses(Lossless):
         if not self.loss_segments:
             super()._add_lines(block, topology, limits)
             return
-        most, feeder = limits(loss_share(self.case)), self.case.feeder
+        most = limits(loss_share(self.case))
         _add_segments(block, self, topology.outage, most)
-        # The limit on current implies these two tangents, but only they shrink as a switch opens.
-        angle = math.atan2(feeder.load_kvar, feeder.load_kw)
-        tangents = [(way * math.cos(angle), way * math.sin(angle)) for way in (1, -1)]
-        add_line_ratings(block, topology, topology.outage.switches, tangents)
         if topology.switched:
             add_flow_gates(block, topology, most)
+
+    def _add_ratings(self, block: Any, topology: Topology) -> None:
+        if not self.loss_segments:
+            super()._add_ratings(block, topology)
+            return
+        # The limit on current implies these two tangents, but only they shrink as a switch opens.
+        angle = math.atan2(self.case.feeder.load_kvar, self.case.feeder.load_kw)
+        tangents = [(way * math.cos(angle), way * math.sin(angle)) for way in (1, -1)]
+        add_line_ratings(block, topology, topology.outage.switches, tangents)
 
     @property
     def _tightens(self) -> bool:

@@ -34,19 +34,19 @@ class Regulated(Lossless):
     def _operating(self) -> dict[str, Any]:
         return {"feeder": self.case.feeder.with_taps(1.0)}
 
-    def _add_taps(self, block: Any, lines: Mapping[str, Line]) -> dict[str, Any]:
-        """The voltage before a regulator is split among the taps, and all of it goes to the one
-        chosen, which is exact."""
+    def _add_taps(self, block: Any, lines: Mapping[str, Line]) -> None:
         names = [name for name, line in lines.items() if line.kind == "regulator"]
-        ratios, lowest, highest = (
-            self._tap_ratios,
-            self.case.min_voltage_pu**2,
-            self.case.max_voltage_pu**2,
-        )
-        taps = range(len(ratios))
+        taps = range(len(self._tap_ratios))
         block.tap = pyo.Var(names, taps, within=pyo.Binary, doc="tr")
         block.tapped = pyo.Var(names, taps)
         block.ratio = pyo.Var(names)
+
+    def _tapped(self, block: Any, lines: Mapping[str, Line]) -> dict[str, Any]:
+        """The voltage before a regulator is split among the taps, and all of it goes to the one
+        chosen, which is exact."""
+        names, ratios = list(block.ratio), self._tap_ratios
+        lowest, highest = self.case.min_voltage_pu**2, self.case.max_voltage_pu**2
+        taps = range(len(ratios))
 
         @block.Constraint(names, doc="siting (9b)")
         def one_tap(_: Any, name: str) -> Any:
@@ -69,7 +69,7 @@ class Regulated(Lossless):
 
     def _effort(self, state: State) -> Any:
         taps = (pair for point in state.points for pair in point.block.tap.items())
-        return 1e-3 * sum(abs(n - self.tap_steps) * chosen for (_, n), chosen in taps)
+        return pyo.quicksum(1e-3 * abs(n - self.tap_steps) * chosen for (_, n), chosen in taps)
 
     def _write(self, read: Reading) -> dict[str, Any]:
         ratio = read("ratio", *BY_LINE)[:, :, 0]
