@@ -50,5 +50,6 @@ dependencies:
       - playwright>=1.48
       - power-grid-model>=1.12
       - pyomo>=6.11
+      - salib>=1.5
       - scikit-learn-extra==0.3.0
       - -e .[kmedoids]

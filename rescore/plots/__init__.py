@@ -3,6 +3,12 @@
 A function that takes a result also takes its cube. Given no `fault`, it gives a figure to browse.
 """
 
+from rescore.plots._deciding_bars import regret_by_plan, sensitivity
+from rescore.plots._deciding_map import alternatives_map
+from rescore.plots._deciding_views import (
+    save_sweep_page as save_sweep_page,
+    sweep_views as sweep_views,
+)
 from rescore.plots._drawing import LINES as LINES, Drawing as Drawing
 from rescore.plots._microgrids import microgrid_dispatch, resilience_curve, site_map
 from rescore.plots._network import feeder_map, network
@@ -26,11 +32,12 @@ from rescore.plots._stress import (
     year_voltages,
 )
 from rescore.plots._style import WIDTH_PX as WIDTH_PX, setup
-from rescore.plots._sweeps import sensitivity, sweep_lines, sweep_map, trade_off_curve
+from rescore.plots._sweeps import sweep_lines, sweep_map, trade_off_curve
 from rescore.plots._timeline import timeline
 from rescore.plots._views import views_of as views_of
 
 __all__ = [
+    "alternatives_map",
     "cost_by_wind",
     "costs",
     "damage_map",
@@ -46,6 +53,7 @@ __all__ = [
     "priorities",
     "purchase_map",
     "pv_by_bus",
+    "regret_by_plan",
     "resilience_curve",
     "restoration_curve",
     "scenario_day",

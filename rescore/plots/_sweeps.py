@@ -1,7 +1,8 @@
-"""A sweep's lines, heat map and ranking, and a trade-off curve."""
+"""A sweep's lines and heat map, and a trade-off curve."""
 
 import json
 from itertools import cycle
+from textwrap import fill
 from typing import Any
 
 import holoviews as hv
@@ -10,16 +11,17 @@ import xarray as xr
 
 from rescore.common import InputError, require_known
 from rescore.plots import _style as style
-from rescore.results import Sweep
+from rescore.results import Sweep, number, with_unit
 
 _MARKERS = ("circle", "square", "triangle", "diamond", "inverted_triangle", "hex")
-_MOST_LINES, _MOST_LABELLED = 14, 150
+_MOST_LINES = 14
+_LETTER_PX, _ROW_PX = 6.6, 14  # What a figure in a cell needs.
 
 
 def sweep_lines(sweep: Sweep, metric: str | None = None, along: str | None = None) -> Any:
     """A metric along one setting, with a line for each value of the others.
 
-    A hollow marker is a plan whose gap is open.
+    A hollow marker is an unproven plan, and a whisker reaches to the metric's bound, if it has one.
     """
     values = sweep._metric(metric)
     require_known("setting", [along := along or sweep.settings[0]], sweep.settings)
@@ -28,36 +30,43 @@ def sweep_lines(sweep: Sweep, metric: str | None = None, along: str | None = Non
         raise InputError(f"that would be {count} lines; a heat map or the ranking suits this sweep")
     numeric = values[along].dtype.kind in "if"
     places = values[along].values if numeric else np.arange(values.sizes[along])
-    order, layers = np.argsort(places), []
+    order, layers, name = np.argsort(places), [], str(values.name)
     x, y = (
-        hv.Dimension("place", label=_label(values[along])),
-        hv.Dimension("value", label=_label(values)),
+        hv.Dimension("place", label=axis_label(sweep, along)),
+        hv.Dimension("value", label=axis_label(sweep, name)),
     )
+    known, status = sweep._doubts.is_known(values), _statuses(sweep, values)
+    low, high = sweep._doubts.interval(values)
+    settings = [f"{each} {sweep._unit(along)}".rstrip() for each in sweep._short(along)]
     looks = zip(cycle(style.SERIES), cycle(_MARKERS))
     for index, (colour, marker) in zip(
         np.ndindex(*(values.sizes[k] for k in others)), looks, strict=False
     ):
-        at = dict(zip(others, index, strict=True))
-        name = style.plain(", ".join(f"{key} = {sweep._labels[key][k]}" for key, k in at.items()))
-        line, status = values.isel(at).values, sweep["status"].isel(at).values
-        fill = np.where(status == "optimal", colour, "white")
-        layers.append(hv.Curve((places[order], line[order]), x, y, label=name).opts(color=colour))
-        columns = places, line, np.array(sweep._labels[along], object), status, fill
+        given = dict(zip(others, index, strict=True))
+        label = style.plain(
+            ", ".join(f"{key} = {sweep._short(key)[k]}" for key, k in given.items())
+        )
+        at: Any = tuple(given.get(key, slice(None)) for key in sweep.settings)
+        line = _finite(values.values[at])
+        layers.append(hv.Curve((places[order], line[order]), x, y, label=label).opts(color=colour))
+        ends = np.column_stack([places, low[at], places, high[at]])
+        if (ends := ends[np.isfinite(ends).all(axis=1) & (ends[:, 1] < ends[:, 3])]).size:
+            layers.append(hv.Segments(ends, [x, y, "x1", "y1"]).opts(color=colour, line_width=2))
+        fills = np.where(known[at], colour, "white")
+        columns = places, line, settings, _said(sweep, name, line), status[at], fills
         layers.append(
-            hv.Scatter(columns, x, [y, "setting", "status", "fill"], label=name).opts(
+            hv.Scatter(columns, x, [y, "setting", "said", "status", "fill"], label=label).opts(
                 marker=marker,
                 size=9,
                 fill_color="fill",
                 line_color=colour,
-                hover_tooltips=["setting", "value", "status"],
+                hover_tooltips=[(along, "@setting"), (name, "@said"), ("status", "@status")],
             )
         )
-    ticks = {"xformatter": style.thousands()} if numeric and abs(places).max() > 100 else {}
-    if not numeric:
-        ticks = {"xticks": style.named_ticks([each[:24] for each in sweep._labels[along]])}
-    title = style.titled(f"{values.name} against {along}" + _hollow(sweep), sweep.cube)
+    ticks = number_ticks(places, "x") if numeric else {"xticks": _named_ticks(sweep, along)}
+    title = with_caveat(f"{name} against {along}" + _hollow(values, known), sweep)
     return hv.Overlay(layers).opts(
-        **style.frame(title, **ticks, **_ticks(values)),
+        **style.frame(title, **ticks, **number_ticks(values)),
         show_legend=bool(others),
         padding=0.06,
         **style.LEGEND,
@@ -67,7 +76,11 @@ def sweep_lines(sweep: Sweep, metric: str | None = None, along: str | None = Non
 def sweep_map(
     sweep: Sweep, metric: str | None = None, x: str | None = None, y: str | None = None
 ) -> Any:
-    """A metric over two settings, as the mean over any others. A grey cell has no plan."""
+    """A metric over two settings, as the mean over any others.
+
+    A grey cell has no plan, and a ring marks one that is unproven. Cells have their figures where
+    those fit, and the hover always has.
+    """
     values = sweep._metric(metric)
     if len(sweep.settings) < 2:
         raise InputError("a heat map needs a sweep of two settings")
@@ -75,83 +88,70 @@ def sweep_map(
     y = y or next(key for key in sweep.settings if key != x)
     require_known("setting", [x], sweep.settings)
     require_known("other setting", [y], (key for key in sweep.settings if key != x))
-    others = [key for key in sweep.settings if key not in (x, y)]
-    table = values.mean(others, skipna=False).transpose(y, x).values
+    others, name = [key for key in sweep.settings if key not in (x, y)], str(values.name)
+
+    def by_cell(by_point: Any) -> Any:
+        """(row, column, the points there)."""
+        array = xr.DataArray(by_point, dims=sweep.settings).transpose(y, x, *others).values
+        return array.reshape(*array.shape[:2], -1)
+
+    table, known = _finite(by_cell(values.values).mean(axis=2)), sweep._doubts.is_known(values)
+    unproven = np.isfinite(table) & ~by_cell(known).all(axis=2)
+    status, missing = by_cell(_statuses(sweep, values)), by_cell(sweep._doubts.missing).any(axis=2)
     axes = [
-        hv.Dimension(name, label=_label(values[key])) for name, key in (("column", x), ("row", y))
+        hv.Dimension(own, label=axis_label(sweep, key)) for own, key in (("column", x), ("row", y))
     ]
-    cells = [(c - 0.5, r - 0.5, c + 0.5, r + 0.5, table[r, c]) for r, c in np.ndindex(table.shape)]
+    xs, ys, said = sweep._short(x), sweep._short(y), _said(sweep, name, table.ravel())
+    cells = [
+        (c - 0.5, r - 0.5, c + 0.5, r + 0.5, table[r, c], xs[c], ys[r], text, _all(status[r, c]))
+        for (r, c), text in zip(np.ndindex(table.shape), said, strict=True)
+    ]
     solved = table[np.isfinite(table)]
     low, high = (solved.min(), solved.max()) if solved.size else (0, 1)
     low, high = (low, high) if high - low > 1e-6 * abs(high) else (low - 1, high + 1)
-    figure = hv.Rectangles(cells, [*axes, "right", "top"], "value").opts(
+    shown = ["value", "across", "up", "said", "status"]
+    figure = hv.Rectangles(cells, [*axes, "right", "top"], shown).opts(
         color="value",
         cmap="viridis",
         clim=(low, high),
         colorbar=True,
-        clabel=_label(values),
-        colorbar_opts={"formatter": style.thousands()} if high > 100 else {},
+        clabel=axis_label(sweep, name),
+        colorbar_opts={"formatter": style.thousands()} if max(high, -low) > 100 else {},
         line_color="white",
         clipping_colors={"NaN": style.PALE},
-        hover_tooltips=["value"],
+        hover_tooltips=[(x, "@across"), (y, "@up"), (name, "@said"), ("status", "@status")],
     )
     texts = [
         (
             c,
             r,
-            "none" if np.isnan(v) else _figure(v),
+            number(v) if np.isfinite(v) else "missing" if missing[r, c] else "none",
             "white" if v < (low + high) / 2 else style.INK,
         )
         for (r, c), v in np.ndenumerate(table)
-        if table.size <= _MOST_LABELLED
     ]
-    figure *= hv.Labels(texts, axes, ["text", "ink"]).opts(text_color="ink", text_font_size="11px")
-    mean = f", as the mean over {', '.join(others)}" * bool(others)
+    frame = style.frame("")
+    width_px, height_px = frame["frame_width"] / len(xs), frame["frame_height"] / len(ys)
+    fit = height_px >= _ROW_PX and width_px >= _LETTER_PX * (1 + max(len(t[2]) for t in texts))
+    figure *= hv.Labels(texts if fit else [], axes, ["text", "ink"]).opts(
+        text_color="ink", text_font_size="11px"
+    )
+    if unproven.any():
+        aside = 0.5 - 7 / np.array([width_px, height_px]) if fit else 0  # In the cell's corner.
+        figure *= hv.Points(np.argwhere(unproven)[:, ::-1] + aside, axes).opts(
+            size=min(8, width_px, height_px), fill_color="white", line_color=style.RED, line_width=2
+        )
+    title = name + f", as the mean over {', '.join(others)}" * bool(others)
+    title += "; a ring where unproven" * bool(unproven.any())
+    title += "; grey with no plan" * bool(np.isnan(table).any())
     return figure.opts(
-        **style.frame(style.titled(f"{values.name}{mean}", sweep.cube), show_grid=False),
-        xticks=style.named_ticks([each[:24] for each in sweep._labels[x]]),
-        yticks=[(k, style.plain(each[:24])) for k, each in enumerate(sweep._labels[y])],
-        xlim=(-0.5, table.shape[1] - 0.5),
-        ylim=(-0.5, table.shape[0] - 0.5),
-    )
-
-
-def sensitivity(sweep: Sweep, metric: str | None = None) -> Any:
-    """The range that each setting gives a metric, the widest on top: `Sweep.sensitivity`."""
-    values, table = sweep._metric(metric), sweep.sensitivity(metric).dropna()[::-1].reset_index()
-    if table.empty:
-        raise InputError("too few points have a plan to rank the settings")
-    low, high = table["lowest"].min(), table["highest"].max()
-    room = 0.2 * (high - low) or 1.0
-    table = table.assign(base=table.index - 0.3, top=table.index + 0.3)
-    axes = [hv.Dimension("lowest", label=_label(values)), "base", "highest", "top"]
-    layers = [
-        hv.Rectangles(table, axes, ["setting", "swing", "most_swing"]).opts(
-            color=style.BLUE,
-            line_color=style.BLUE,
-            hover_tooltips=["setting", "swing", "most_swing"],
-        )
-    ]
-    moved = table[table["swing"] > 1e-6 * table["highest"].abs()]
-    for end, side in (("lowest", "right"), ("highest", "left")):
-        texts = [
-            (row[end], k, style.plain(f" at {row[f'{end}_at'][:16]} "))
-            for k, row in moved.iterrows()
-        ]
-        layers.append(
-            hv.Labels(texts, [axes[0], "base"], "text").opts(
-                text_align=side, text_font_size="11px", text_color=style.INK
-            )
-        )
-    title = style.titled(
-        f"What moves {values.name}, in the mean over the other settings", sweep.cube
-    )
-    return hv.Overlay(layers).opts(
-        **style.frame(title, frame_height=50 + 40 * len(table), **_ticks(values, "x")),
-        yticks=list(enumerate(table["setting"])),
-        ylabel="",
-        xlim=(low - room, high + room),
-        ylim=(-0.6, len(table) - 0.4),
+        **style.frame(with_caveat(title, sweep), show_grid=False),
+        xticks=_named_ticks(sweep, x),
+        yticks=list(enumerate(style.plain(each[:44]) for each in ys))[
+            :: -int(-_ROW_PX // height_px)
+        ],
+        xlim=(-0.5, len(xs) - 0.5),
+        ylim=(-0.5, len(ys) - 0.5),
     )
 
 
@@ -159,57 +159,90 @@ def trade_off_curve(sweep: Sweep, chosen: int | None = None) -> Any:
     """What `rescore.trade_off` found. Points count from 0, and `chosen` gets a ring."""
     if "trade_off" not in sweep.cube.attrs:
         raise InputError("this sweep is no trade-off curve; rescore.trade_off makes one")
-    goal, shedding = (sweep[name] for name in json.loads(sweep.cube.attrs["trade_off"]))
+    names = json.loads(sweep.cube.attrs["trade_off"])
+    goal, shedding = (sweep[name] for name in names)
     x, y = (
-        hv.Dimension("goal", label=_label(goal)),
-        hv.Dimension("shedding", label=_label(shedding)),
+        hv.Dimension("goal", label=axis_label(sweep, names[0])),
+        hv.Dimension("shedding", label=axis_label(sweep, names[1])),
     )
-    status, order = sweep["status"].values, np.argsort(goal.values)
-    fill = np.where(status == "optimal", style.BLUE, "white")
-    columns = goal.values, shedding.values, np.arange(len(status)), status, fill
+    known, order = sweep._doubts.proven, np.argsort(goal.values)
+    said = [_said(sweep, name, sweep[name].values) for name in names]
+    columns = goal.values, shedding.values, np.arange(len(known)), *said, _statuses(sweep, shedding)
+    shown = [y, "point", "goal_said", "shedding_said", "status", "fill"]
+    hover = [("point", "@point"), (goal.attrs["long_name"], "@goal_said")]
+    hover += [(shedding.attrs["long_name"], "@shedding_said"), ("status", "@status")]
     layers = [
         # Dotted, since no plan need lie between two points.
         hv.Curve((goal.values[order], shedding.values[order]), x, y).opts(
             color=style.GREY, line_dash="dotted"
         ),
-        hv.Scatter(columns, x, [y, "point", "status", "fill"]).opts(
-            size=10,
-            fill_color="fill",
-            line_color=style.BLUE,
-            hover_tooltips=["point", "goal", "shedding", "status"],
+        hv.Scatter((*columns, np.where(known, style.BLUE, "white")), x, shown).opts(
+            size=10, fill_color="fill", line_color=style.BLUE, hover_tooltips=hover
         ),
     ]
     if chosen is not None:
-        require_known("point", [str(chosen)], map(str, range(len(status))))
+        require_known("point", [str(chosen)], map(str, range(len(known))))
         ring = hv.Scatter([(goal.values[chosen], shedding.values[chosen])], x, y)
         layers.append(ring.opts(size=20, fill_alpha=0, line_color=style.RED, line_width=2))
     title = (
-        "One plan is the best in both"
-        if len(status) == 1
-        else "The least shedding under each bound"
+        "One plan is the best in both" if len(known) == 1 else "The least shedding under each bound"
     )
     return hv.Overlay(layers).opts(
         **style.frame(
-            style.titled(title + _hollow(sweep), sweep.cube),
-            **_ticks(shedding),
-            **_ticks(goal, "x"),
+            with_caveat(title + _hollow(shedding, known), sweep),
+            **number_ticks(shedding),
+            **number_ticks(goal, "x"),
         ),
         padding=0.08,
     )
 
 
-def _label(values: xr.DataArray) -> str:
-    name, unit = values.attrs.get("long_name", values.name), values.attrs.get("units")
-    return f"{name} ({unit})" if unit else str(name)
+def axis_label(sweep: Sweep, name: str) -> str:
+    words, unit = sweep[name].attrs.get("long_name", name), sweep._unit(name)
+    return f"{words} ({unit})" if unit else str(words)
 
 
-def _ticks(values: xr.DataArray, axis: str = "y") -> dict[str, Any]:
-    return {f"{axis}formatter": style.thousands()} if abs(values).max() > 100 else {}
+def number_ticks(values: Any, axis: str = "y") -> dict[str, Any]:
+    large = np.nanmax(abs(_finite(np.asarray(values))), initial=0) > 100
+    return {f"{axis}formatter": style.thousands()} if large else {}
 
 
-def _figure(value: float) -> str:
-    return f"{value:,.0f}" if abs(value) >= 1e3 else f"{value:.4g}"
+def with_caveat(title: str, sweep: Sweep) -> str:
+    """And under it, the points that are unproven or missing."""
+    if caveat := sweep._doubts.caveat():
+        title += "\n" + fill(f"Of {sweep['status'].size} points: {caveat}", 75)
+    return style.titled(title, sweep.cube)
 
 
-def _hollow(sweep: Sweep) -> str:
-    return "; hollow where the gap is open" * bool((sweep["status"] == "feasible").any())
+def _finite(values: Any) -> Any:
+    return np.where(np.isfinite(values), values, np.nan)
+
+
+def _named_ticks(sweep: Sweep, key: str) -> list[tuple[int, str]]:
+    return style.named_ticks([each[:24] for each in sweep._short(key)])
+
+
+def _said(sweep: Sweep, name: str, values: Any) -> list[str]:
+    unit = sweep._unit(name)
+    return [with_unit(each, unit) if np.isfinite(each) else "no plan" for each in values]
+
+
+def _statuses(sweep: Sweep, values: xr.DataArray) -> Any:
+    """By point, in words and with its gap."""
+    doubts = sweep._doubts
+    known, said = doubts.is_known(values), np.empty(values.shape, object)
+    for at, status in np.ndenumerate(doubts.status):
+        words = "unproven" if status == "feasible" else status.replace("_", " ")
+        words += f", gap {100 * doubts.gap[at]:.3g} %" * bool(np.isfinite(doubts.gap[at]))
+        words += "; this figure is unproven" * bool(doubts.proven[at] and not known[at])
+        said[at] = "FAILED its check" if doubts.broken[at] else words
+    return said
+
+
+def _all(statuses: Any) -> str:
+    kinds = (each.partition(",")[0] for each in statuses)
+    return str(statuses[0]) if len(statuses) == 1 else ", ".join(dict.fromkeys(kinds))
+
+
+def _hollow(values: xr.DataArray, known: Any) -> str:
+    return "; hollow where unproven" * bool((np.isfinite(values.values) & ~known).any())

@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,27 +13,33 @@ from pydantic_core import to_jsonable_python
 from rescore.common import __version__, brief_value, toml_value
 from rescore.model import VARIABLES, Case
 from rescore.records import unit_of
+from rescore.results._in_parts import Outline, Slab, written
 from rescore.results._result import Result
+from rescore.results._scratch import Scratch
 from rescore.results._verdict import CUBE_VERSION
 
 _FACTS = ("objective", "bound", "gap", "seconds", "check_passed")
 RECORDS = "point_record"
 """By point, as JSON: its attributes, labels and types, which make it a result again."""
+Index = tuple[int, ...]
 
 
 @dataclass(frozen=True)
 class Point:
-    """`status` and `reason` are for one that has no result."""
+    """Its result is not held, but loaded when it is asked for."""
 
     name: str = ""
-    result: Result | None = None
     status: str = "not_run"
     reason: str = "the sweep was stopped first"
+    load: Callable[[], Result] | None = None
 
-    def __post_init__(self) -> None:
-        if self.result:
-            object.__setattr__(self, "status", self.result.status)
-            object.__setattr__(self, "reason", self.result.reason)
+    @property
+    def result(self) -> Result | None:
+        return self.load() if self.load else None
+
+    @property
+    def plan(self) -> Result | None:
+        return result if (result := self.result) and result.has_plan else None
 
 
 def label_of(value: Any) -> str:
@@ -42,60 +48,101 @@ def label_of(value: Any) -> str:
     return " ".join((toml_value if isinstance(plain, list) else brief_value)(plain).split())
 
 
-def stacked(
-    case: Case, grid: Mapping[str, Sequence[Any]], points: Mapping[tuple[int, ...], Point]
-) -> xr.Dataset:
-    """Where the points differ in their labels, each has NaN at those that it lacks."""
-    shape, settings = tuple(map(len, grid.values())), tuple(grid)
-    cubes = {index: point.result.cube for index, point in points.items() if point.result}
-    labels: dict[Any, dict[Any, int]] = {}
-    for cube in cubes.values():
+class Stack:
+    """`frame` has the labels and each point's figures, and more may be added to it.
+
+    Where the points differ in their labels, each has NaN at those that it lacks. They are gone
+    through twice, so that only one is in memory at a time.
+    """
+
+    def __init__(
+        self, case: Case, grid: Mapping[str, Sequence[Any]], points: Mapping[Index, Point]
+    ) -> None:
+        self._points, self._settings = points, tuple(grid)
+        self._shape = tuple(map(len, grid.values()))
+        self._labels: dict[Any, dict[Any, int]] = {}
+        self._seen: dict[str, _Seen] = {}
+        facts = {}
+        for index, point in points.items():
+            facts[index] = _facts(point, result := point.result)
+            if result:
+                self._note(result.cube)
+        coordinates: dict[Any, Any] = {name: list(known) for name, known in self._labels.items()}
+        for key, given in grid.items():
+            unit = unit_of(case._fields[key]) if key in case._fields else ""
+            coordinates[key] = (key, _axis(given), {"units": unit})
+        coordinates |= {name: each.first for name, each in self._seen.items() if each.shared}
+        variables = {}
+        for name in dict.fromkeys(name for each in facts.values() for name in each):
+            is_text = any(isinstance(each.get(name), str) for each in facts.values())
+            values = np.full(self._shape, "" if is_text else np.nan, object if is_text else float)
+            for index, each in facts.items():
+                values[index] = each.get(name, values[index])
+            variables[stored_name(name, self._settings)] = self._settings, values
+        labels = {key: list(map(label_of, values)) for key, values in grid.items()}
+        attrs = {"kind": "sweep", "format_version": CUBE_VERSION, "study": case.study}
+        attrs |= {"settings": json.dumps(labels), "rescore_version": __version__}
+        attrs["case"] = case.model_dump_json(exclude=case._unstored)
+        self.frame = xr.Dataset(variables, coordinates, attrs)
+
+    def content(self) -> Scratch:
+        """The whole cube, as a netCDF file."""
+        outlines = {RECORDS: Outline(self._settings, self._shape, object, {})}
+        for name, each in self._seen.items():
+            dims = tuple(map(str, each.first.dims))
+            shape = (*self._shape, *(len(self._labels[d]) for d in dims))
+            kind = each.dtype if each.size == math.prod(shape) else float
+            if not each.shared and stored_name(name, self._settings) not in self.frame:
+                outlines[stored_name(name, self._settings)] = Outline(
+                    (*self._settings, *dims),
+                    shape,
+                    object if each.dtype.kind == "O" else kind,
+                    each.first.attrs,
+                )
+        return written(self.frame, outlines, self._slabs(outlines), len(self._settings))
+
+    def _note(self, cube: xr.Dataset) -> None:
         for dimension, index in cube.indexes.items():
-            known = labels.setdefault(dimension, {})
-            known |= {
-                label: len(known) + k
-                for k, label in enumerate(x for x in index.tolist() if x not in known)
-            }
-    coordinates: dict[Any, Any] = {dimension: list(known) for dimension, known in labels.items()}
-    for key, given in grid.items():
-        coordinates[key] = (key, _axis(given), {"units": unit_of(case._fields[key])})
+            known = self._labels.setdefault(dimension, {})
+            for label in index.tolist():
+                known.setdefault(label, len(known))
+        for name, array in cube.variables.items():
+            if name not in cube.indexes:
+                kind = np.dtype(object) if array.dtype.kind == "U" else array.dtype
+                labels = [cube.indexes[d].tolist() for d in array.dims]
+                seen = self._seen.setdefault(
+                    str(name), _Seen(array, labels, kind, name in cube.coords)
+                )
+                seen.shared = seen.shared and seen.labels == labels and seen.first.equals(array)
+                seen.dtype, seen.size = np.result_type(seen.dtype, kind), seen.size + array.size
 
-    variables: dict[Any, Any] = {}
-    for name in dict.fromkeys(
-        n for cube in cubes.values() for n in cube.variables if n not in labels
-    ):
-        arrays = {index: cube[name] for index, cube in cubes.items() if name in cube.variables}
-        first = next(iter(arrays.values()))
-        if name in first.coords and all(first.equals(other) for other in arrays.values()):
-            coordinates[name] = first.variable
-            continue
-        sizes = (*shape, *(len(labels[d]) for d in first.dims))
-        whole = sum(array.size for array in arrays.values()) == math.prod(sizes)
-        is_text = first.dtype.kind in "OU"
-        kind = object if is_text else np.result_type(*arrays.values()) if whole else float
-        values = np.full(sizes, "" if is_text else 0 if whole else np.nan, kind)
-        for index, array in arrays.items():
-            places = ([labels[d][x] for x in array.indexes[d].tolist()] for d in first.dims)
-            place: Any = (*index, *np.ix_(*places))
-            values[place] = array.transpose(*first.dims).values
-        variables[name] = ((*settings, *first.dims), values, first.attrs)
+    def _slabs(self, outlines: Mapping[str, Outline]) -> Iterator[Slab]:
+        depth = len(self._settings)
+        for index, point in self._points.items():
+            if (result := point.result) is None:
+                continue
+            cube = result.cube
+            places = {d: [self._labels[d][x] for x in i.tolist()] for d, i in cube.indexes.items()}
+            yield RECORDS, index, _record(cube)
+            for name, array in cube.variables.items():
+                if outline := outlines.get(name := stored_name(str(name), self._settings)):
+                    dims, kind = outline.dims[depth:], np.dtype(outline.dtype).kind
+                    blank = {"O": "", "f": np.nan}.get(kind, 0)
+                    values = np.full(outline.shape[depth:], blank, outline.dtype)
+                    values[np.ix_(*(places[d] for d in dims))] = array.transpose(*dims).values
+                    yield name, index, values
 
-    facts = {index: _facts(point) for index, point in points.items()}
-    for name in dict.fromkeys(name for each in facts.values() for name in each):
-        is_text = any(isinstance(each.get(name), str) for each in facts.values())
-        values = np.full(shape, "" if is_text else np.nan, object if is_text else float)
-        for index, each in facts.items():
-            values[index] = each.get(name, values[index])
-        variables[name] = settings, values
-    attrs = {"kind": "sweep", "format_version": CUBE_VERSION, "study": case.study}
-    attrs |= {
-        "settings": json.dumps({key: list(map(label_of, values)) for key, values in grid.items()})
-    }
-    attrs["rescore_version"] = __version__
-    attrs["case"] = case.model_dump_json(exclude=case._unstored)
-    return xr.Dataset(
-        {stored_name(n, settings): each for n, each in variables.items()}, coordinates, attrs
-    )
+
+@dataclass
+class _Seen:
+    """Of one variable, over the points so far."""
+
+    first: Any
+    labels: list[Any]
+    dtype: Any
+    shared: bool
+    """It is a coordinate, and the same at all."""
+    size: int = 0
 
 
 def stored_name(name: str, settings: Sequence[str]) -> str:
@@ -105,11 +152,11 @@ def stored_name(name: str, settings: Sequence[str]) -> str:
 
 def unstacked(cube: xr.Dataset, index: Mapping[str, int]) -> xr.Dataset | None:
     at = cube.isel(index, drop=True)
-    if not (text := at[RECORDS].item()):
+    if not (text := at[RECORDS].values.item()):
         return None
     record = json.loads(text)
     names = {stored_name(name, list(index)): name for name in record["types"]}
-    own = at.reset_coords()[list(names)].rename(names).sel(record["labels"])
+    own = at.reset_coords()[list(names)].compute().rename(names).sel(record["labels"])
     for name, kind in record["types"].items():
         own[name] = own[name].astype(kind)
     own = own.assign_coords(record["labels"]).set_coords(record["coordinates"]).drop_encoding()
@@ -129,19 +176,22 @@ def _axis(values: Sequence[Any]) -> Any:
     )
 
 
-def _facts(point: Point) -> dict[str, Any]:
+def _facts(point: Point, result: Result | None) -> dict[str, Any]:
     facts: dict[str, Any] = {"status": point.status, "reason": point.reason}
-    facts |= dict.fromkeys(_FACTS, math.nan) | {"point_name": "", RECORDS: ""}
-    if point.result is None:
+    facts |= dict.fromkeys(_FACTS, math.nan) | {"point_name": point.name if result else ""}
+    if result is None:
         return facts
-    cube = point.result.cube
-    if point.result.has_plan:
-        facts |= {key: float(cube.attrs[key]) for key in _FACTS}
-    for key, value in point.result.metrics.items():
+    if result.has_plan:
+        facts |= {key: float(result.cube.attrs[key]) for key in _FACTS}
+    for key, value in result.metrics.items():
         if isinstance(value, list) and all(isinstance(each, str) for each in value):
             facts[f"{key}_names" if key in VARIABLES else key] = ", ".join(value)
         elif isinstance(value, int | float | str):
             facts[f"total_{key}" if key in VARIABLES else key] = value
+    return facts
+
+
+def _record(cube: xr.Dataset) -> str:
     record = {
         "attrs": cube.attrs,
         "labels": {dimension: index.tolist() for dimension, index in cube.indexes.items()},
@@ -152,4 +202,4 @@ def _facts(point: Point) -> dict[str, Any]:
         },
         "coordinates": [name for name in cube.coords if name not in cube.indexes],
     }
-    return facts | {"point_name": point.name, RECORDS: json.dumps(record)}
+    return json.dumps(record)

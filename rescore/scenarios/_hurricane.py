@@ -13,13 +13,23 @@ from rescore.common import InputError
 from rescore.network import Feeder
 
 POLES_PER_OHM = 10.6
+FRAGILITY_BASE, FRAGILITY_GROWTH = 1e-4, 0.0421
 
 
-def pole_fragility(wind_mph: float) -> float:
-    """The probability that one pole falls: (50). It reaches 1 at 219 mph."""
+def pole_fragility(
+    wind_mph: float, *, base: float = FRAGILITY_BASE, growth: float = FRAGILITY_GROWTH
+) -> float:
+    """The probability that one pole falls, `base` × exp(`growth` × `wind_mph`) and 1 at most: (50).
+
+    The paper's curve, which is the default, reaches 1 at 219 mph.
+    """
     if not 0 <= wind_mph < math.inf:
         raise InputError(f"wind_mph = {wind_mph}: it must be a number, 0 or more")
-    return math.exp(min(0.0, math.log(1e-4) + 0.0421 * wind_mph))
+    if not (0 < base <= 1 and 0 <= growth < math.inf):
+        raise InputError(
+            f"base = {base}, growth = {growth}: give a probability above 0, and a rate of 0 or more"
+        )
+    return math.exp(min(0.0, math.log(base) + growth * wind_mph))
 
 
 def line_fragility(
@@ -29,11 +39,14 @@ def line_fragility(
     poles_per_ohm: float = POLES_PER_OHM,
     poles: Mapping[str, int] | None = None,
     ties: bool = False,
+    base: float = FRAGILITY_BASE,
+    growth: float = FRAGILITY_GROWTH,
 ) -> pd.DataFrame:
     """By normally closed line: its `poles`, and the `probability` that any of them falls: (51).
 
     A line's length goes by its resistance, with one pole at least, unless `poles` names it. A cable
     has 0, and so has a switch, a regulator or a transformer. With `ties`, those have poles too.
+    `base` and `growth` are those of `pole_fragility`.
     """
     if not 0 <= poles_per_ohm < math.inf:
         raise InputError(f"poles_per_ohm = {poles_per_ohm}: it must be a number, 0 or more")
@@ -48,7 +61,8 @@ def line_fragility(
             raise InputError(f"line {name} has {own} poles; give a whole number, 0 or more")
         count[line.name] = int(own)
     table = pd.DataFrame({"poles": count}).rename_axis("line")
-    return table.assign(probability=1 - (1 - pole_fragility(wind_mph)) ** table["poles"])
+    pole = pole_fragility(wind_mph, base=base, growth=growth)
+    return table.assign(probability=1 - (1 - pole) ** table["poles"])
 
 
 def threshold_damage(

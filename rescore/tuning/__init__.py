@@ -1,15 +1,25 @@
-"""Many solves as one: sweeps, trade-offs and stress tests. Private; `rescore` has their names."""
+"""Many solves as one: sweeps, the decisions that they lead to, and stress tests.
 
+Private; `rescore` has their names.
+"""
+
+from rescore.tuning._alternatives import (
+    alternatives as alternatives,
+    run_alternatives as run_alternatives,
+)
 from rescore.tuning._files import (
-    case_of as case_of,
+    PointStore as PointStore,
     load_stress as load_stress,
     load_sweep as load_sweep,
 )
 from rescore.tuning._information import value_of_information as value_of_information
+from rescore.tuning._regret import case_in as case_in, regret as regret, run_regret as run_regret
+from rescore.tuning._runner import Runner as Runner
+from rescore.tuning._screen import run_screen as run_screen, screen as screen
 from rescore.tuning._stress import stress as stress
 from rescore.tuning._sweep import (
-    Runner as Runner,
     require_settings as require_settings,
+    run_sweep as run_sweep,
     settings_of as settings_of,
     sweep as sweep,
 )

@@ -2,17 +2,18 @@
 
 import json
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from rescore.common import MOST_POINTS, InputError, PathLike
 from rescore.model import Case, Loads, in_the_mean_fault
-from rescore.results import Point, Result, Sweep, stacked
+from rescore.results import Index, Point, Result, Stack, Sweep
 from rescore.solving import limited
 from rescore.studies import as_case, study_of
-from rescore.tuning._files import PointStore
-from rescore.tuning._sweep import Index, Runner
+from rescore.tuning._restating import restated
+from rescore.tuning._runner import Job, Runner
 from rescore.tuning._workers import Count
 
 
@@ -34,64 +35,63 @@ def trade_off(
 
     It finds the two ends, and then sweeps the bound between them. The options are `sweep`'s.
     """
-    run = Runner(
-        limited(as_case(case), gap, time_limit),
-        solver,
-        method,
-        workers,
-        client,
-        progress,
-        extend=extend,
-    )
+    case = limited(as_case(case), gap, time_limit)
+    run = Runner(case, solver, method, workers, client, progress, extend=extend)
     return trace(run, points, out)
 
 
 def trace(run: Runner, count: int, out: PathLike | None = None) -> Sweep:
     if count not in range(2, MOST_POINTS + 1):
         raise InputError(f"points = {count!r}: a curve needs 2 to {MOST_POINTS:,}")
-    curve, store = study_of(run.case)._curve(), PointStore(out)
-    if not run.case._faults:
+    own, curve, store = run.case, study_of(run.case)._curve(), run.store_at(out)
+    if not own._faults:
         raise InputError("there is no fault, and so no shedding to trade")
-    run.case = run.case.replace(**curve.shedding_first)
-    ends = run.points({(0,): curve.other_end, (1,): {}}, store)
-    if any(end.status == "not_run" for end in ends.values()):
-        raise KeyboardInterrupt
-    other, first = (_with_plan(end) for end in ends.values())
-    best, free = (end.metrics[curve.metric] for end in (other, first))
-    # Rounded toward what can be reached.
-    way = -1 if curve.is_floor else 1
-    bounds = [float(f"{each * (1 + way * 2e-5):.6g}") for each in np.linspace(best, free, count)]
-    if way * (free - best) <= 1e-4 * abs(free):  # One plan is best in both.
-        bounds = bounds[-1:]
-    points: dict[Index, Point] = {(len(bounds) - 1,): ends[1,]}
-    changes: dict[Index, Any] = {(k,): {curve.bound: each} for k, each in enumerate(bounds[:-1])}
-    if changes:
-        points |= run.points(changes, store, first_start=other)
-    points = run.never_worse(points, store)
-    cube = stacked(run.case, {curve.bound: bounds}, points)
+    run.case, run.total = own.replace(**curve.shedding_first), count
+    # One end is the curve's last point. The other only tells where the curve starts.
+    jobs: dict[Index, Job] = {
+        (0,): replace(run.job(curve.other_end, "where the curve starts"), counts=False),
+        (1,): run.job({}, "the least shedding"),
+    }
+    with run.at_work(count):
+        ends = run.solved(jobs, store)
+        if any(end.status == "not_run" for end in ends.values()):
+            raise KeyboardInterrupt
+        other, first = (_with_plan(end) for end in ends.values())
+        best, free = (end.metrics[curve.metric] for end in (other, first))
+        # Rounded toward what can be reached.
+        way = -1 if curve.is_floor else 1
+        bounds = [float(f"{x * (1 + way * 2e-5):.6g}") for x in np.linspace(best, free, count)]
+        if way * (free - best) <= 1e-4 * abs(free):  # One plan is best in both.
+            bounds, run.total = bounds[-1:], 1
+            run.report("one plan is the best in both goals")
+        points: dict[Index, Point] = {(len(bounds) - 1,): ends[1,]}
+        if changes := {(k,): {curve.bound: each} for k, each in enumerate(bounds[:-1])}:
+            points |= run.points(dict(changes.items()), store, first_start=other)
+        points = dict(sorted(run.never_worse(points, store).items()))
+    for index, point in points.items():
+        if result := point.result:
+            points[index] = store.hold(restated(result, own, bounds[index[0]]), point.name)
 
-    shed = [_shedding(point.result, curve.apparent) for _, point in sorted(points.items())]
-    unit = "kVAh" if curve.apparent else "kWh"
-    ranked = any(run.case._one(Loads)._priority(bus) != 1 for bus in run.case.feeder._bus)
+    stack = Stack(own, {curve.bound: bounds}, points)
+    frame, unit = stack.frame, "kVAh" if curve.apparent else "kWh"
+    shed = [_shedding(point.plan, curve.apparent) for point in points.values()]
+    ranked = any(own._one(Loads)._priority(bus) != 1 for bus in own.feeder._bus)
     label = "energy not served" + ", by priority" * ranked
-    cube["shedding"] = (curve.bound, shed, {"units": unit, "long_name": label})
-    name = curve.metric if cube[curve.metric].ndim == 1 else f"total_{curve.metric}"
-    cube[name].attrs = {"units": curve.unit, "long_name": curve.label}
-    cube.attrs["trade_off"] = json.dumps([name, "shedding"])
-    store.finish(found := Sweep(cube))
-    return found
+    frame["shedding"] = (curve.bound, shed, {"units": unit, "long_name": label})
+    name = curve.metric if curve.metric in frame else f"total_{curve.metric}"
+    frame[name].attrs = {"units": curve.unit, "long_name": curve.label}
+    frame.attrs["trade_off"] = json.dumps([name, "shedding"])
+    return store.finish(stack, resumes=run.stop.is_set())
 
 
 def _with_plan(end: Point) -> Result:
-    if not (end.result and end.result.has_plan):
-        raise InputError(
-            f"an end of the curve has no plan: {end.result.reason if end.result else end.reason}"
-        )
-    return end.result
+    if not (plan := end.plan):
+        raise InputError(f"an end of the curve has no plan: {end.reason}")
+    return plan
 
 
 def _shedding(result: Result | None, apparent: bool) -> float:
     """As the study's objective counts it, in the mean fault."""
-    if not (result and result.has_plan):
+    if result is None:
         return np.nan
     return in_the_mean_fault(result.cube, result.case._one(Loads)._shed_in(result.cube, apparent))

@@ -39,6 +39,7 @@ class Count:
     total: int
     seconds: float
     latest: str = ""
+    counted: str = "points"
 
     def __str__(self) -> str:
         width = len(str(self.total))

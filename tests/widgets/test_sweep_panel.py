@@ -20,13 +20,13 @@ def test_each_view_draws_and_each_point_shows_its_plan_or_its_reason(panel):
     assert panel.sweep["status"].values.tolist() == [["optimal"] * 2, ["infeasible"] * 2]
     drawn = set()
     for view in ("lines", "heat map", "sensitivity"):
-        panel._view.value = view
-        drawn.add(panel._figure.item)
+        panel._views.view.value = view
+        drawn.add(panel._views.figure.item)
     assert len(drawn - {""}) == 3
-    panel._point.value = 1
+    panel._views.point.value = 1
     assert (panel.result.case.load_scale, panel.result.case.max_mobile_units) == (0.5, None)
-    panel._point.value = 2
-    assert "No plan: normal operation" in panel._why.text
+    panel._views.point.value = 2
+    assert "No plan: normal operation" in panel._views.why.text
 
 
 def test_a_bad_value_or_a_cancel_leaves_the_last_sweep_as_stale(panel):
@@ -46,7 +46,7 @@ def test_a_saved_sweep_opens_and_a_curve_is_traced(panel, tmp_path):
     again = SweepPanel(tmp_path / "sweep.nc")
     assert again.case == panel.case and again._values[1].value == "0, none" and again.result
     again.trade_off()
-    assert "shedding" in again.wait().metrics and again._view.value == "trade-off"
+    assert "shedding" in again.wait().metrics and again._views.view.value == "trade-off"
 
 
 def test_its_first_values_suit_every_study():

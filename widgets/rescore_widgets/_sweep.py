@@ -1,27 +1,34 @@
-"""Vary a few settings or trace a trade-off, and look at the plan behind each point."""
+"""From a case to a decision: sweep or screen its settings, and compare plans."""
 
 import threading
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import partial
-from html import escape
 from pathlib import Path
 from typing import Any
 
 import ipywidgets
 
 import rescore
-from rescore import plots
 from rescore.common import InputError, PathLike, parse_values
 from rescore.model import Case
-from rescore.records import choices_of
-from rescore.results import Sweep, label_of
+from rescore.records import choices_of, unit_of
+from rescore.results import Alternatives, Regret, Screening, Sweep, label_of, require_cube_path
 from rescore.solvers import SOLVERS
 from rescore.solving import limited
 from rescore.studies import study_of
-from rescore.tuning import Count, Runner, case_of, require_settings, settings_of, trace
-from rescore_widgets._explorer import Explorer
-from rescore_widgets._figure import Figure
+from rescore.tuning import (
+    Count,
+    PointStore,
+    Runner,
+    require_settings,
+    run_alternatives,
+    run_regret,
+    run_screen,
+    run_sweep,
+    settings_of,
+    trace,
+)
 from rescore_widgets._parts import (
     LOCK,
     Notice,
@@ -31,17 +38,21 @@ from rescore_widgets._parts import (
     dropdown,
     heading,
     mark,
-    offer,
     row,
     show,
 )
+from rescore_widgets._sweep_job import SweepJob
+from rescore_widgets._sweep_views import SweepViews
 
-_ROWS, _CURVE_POINTS, _POLL_S = 3, 5, 0.1
+_ROWS, _CURVE_POINTS, _POLL_S = 12, 5, 0.1
 _NOTHING = "(nothing)"
 
 
 class SweepPanel(Panel):
-    """For a case or its file, or to look through a sweep or its file. `extend` is as in `solve`."""
+    """For a case or its file, or to look through a sweep or its file. `extend` is as in `solve`.
+
+    It keeps every point that it has finished, so a job that is started again goes on from them.
+    """
 
     def __init__(
         self,
@@ -50,21 +61,22 @@ class SweepPanel(Panel):
         extend: Callable[[Any], Any] | None = None,
     ) -> None:
         self._extend = extend
+        self._replaceable: Path | None = None
         if not isinstance(subject, Case | Sweep):
             is_sweep = Path(subject).suffix == ".nc"
             subject = rescore.load_sweep(subject) if is_sweep else rescore.load_case(subject)
         given = subject if isinstance(subject, Sweep) else None
-        self._first = self._case = case_of(subject) if isinstance(subject, Sweep) else subject
-        self._sweep: Sweep | None = None
-        self._thread: threading.Thread | None = None
-        self._stop = threading.Event()
+        self._first = self._case = subject._base_case() if isinstance(subject, Sweep) else subject
+        self._store = PointStore(None, given)
+        self._job: SweepJob | None = None
+        self._compared: Sweep | None = None
+        """The last sweep that was no table of regrets."""
 
         others = {name: name for name in rescore.list_cases() if name != self._first.name}
         self._cases = self._on(dropdown("case", {self._first.name: ""} | others), self._open)
         self._solver = self._on(dropdown("solver", SOLVERS), self._changed)
-        wide = {"style": {"description_width": "auto"}, "layout": {"width": "210px"}}
         self._limit = self._on(
-            ipywidgets.FloatText(description="time limit a point, s", **wide), self._changed
+            _box(ipywidgets.FloatText, "time limit a point, s", 210), self._changed
         )
         self._keys, self._values, self._helps = [], [], []
         for k in range(_ROWS):
@@ -74,62 +86,49 @@ class SweepPanel(Panel):
             box = ipywidgets.Text(placeholder="1, 2, 5   or   0:1:5", continuous_update=False)
             self._values.append(self._on(box.add_class(f"rescore-values-{k}"), self._changed))
             self._helps.append(ipywidgets.Label().add_class("rescore-help"))
-        self._status, self._notice = Notice("status"), Notice()
-        self._buttons = [
-            self._on(
-                button("Sweep", "Solve every combination", button_style="primary", icon="play"),
-                self.run,
-            ),
-            self._on(
-                button("Trade-off curve", "The least shedding under five bounds"), self.trade_off
+        self._rows = list(map(row, zip(self._keys, self._values, self._helps, strict=True)))
+        self._status, self._notice, self._saved = Notice("status"), Notice(), Notice("saved")
+        jobs = [
+            ("Sweep", "Solve every combination of the values", self.run),
+            ("Screen", "Rank the settings, each between its lowest and highest value", self.screen),
+            ("Trade-off curve", "The least shedding under five bounds", self.trade_off),
+            ("Choose a plan", "Operate each plan at each point, and compare regret", self.regret),
+            (
+                "Alternatives",
+                "Find other plans within the slack of the one shown",
+                self.alternatives,
             ),
         ]
+        self._buttons = [self._on(button(text, about), act) for text, about, act in jobs]
+        self._buttons[0].button_style, self._buttons[0].icon = "primary", "play"
         self._cancel = button(
             "Cancel", "Stop, and keep the finished points", icon="stop", disabled=True
         )
         self._cancel.on_click(lambda _: self.cancel())
-
-        self._view, self._metric, self._along = (
-            self._on(dropdown(name), self._draw) for name in ("view", "metric", "x axis")
+        self._slack = _box(ipywidgets.FloatText, "slack, %", 130, value=2)
+        self._slack.tooltip = "How much worse than the plan shown an alternative may be"
+        self._file = _box(ipywidgets.Text, "file", 220, value="sweep.nc").add_class("rescore-file")
+        save = self._on(button("Save", "Write all points to this file", icon="save"), self._save)
+        self._next = column(
+            [row([*self._buttons[3:], self._slack, self._file, save]), self._saved.widget]
         )
-        self._point = self._on(dropdown("plan at"), self._show_point)
-        self._figure, self._text, self._explorer = (
-            Figure(),
-            ipywidgets.HTML().add_class("rescore-table"),
-            Explorer(),
-        )
-        self._why = Notice("why")
-        choices = row([self._view, self._metric, self._along])
-        self._results = column(
-            [
-                choices,
-                self._figure,
-                self._text,
-                row([self._point, self._why.widget]),
-                self._explorer.widget,
-            ]
-        )
+        self._views = SweepViews()
         self.widget = column(
             [
-                heading("Sweep", "Which settings matter, and what does each goal cost the other?"),
+                heading("Sweep", "Which settings matter, and which plan holds up?"),
                 row([self._cases, self._solver, self._limit]),
-                *map(row, zip(self._keys, self._values, self._helps, strict=True)),
-                row([*self._buttons, self._cancel, self._notice.widget]),
+                *self._rows,
+                row([*self._buttons[:3], self._cancel, self._notice.widget]),
+                self._next,
                 self._status.widget,
-                self._results,
+                self._views.widget,
             ]
         )
-        show(self._results, False)
+        show(self._next, False)
         with LOCK:
             self._open()
             if given:
-                self.set(
-                    **{
-                        key: ", ".join(labels)
-                        for key, labels in list(given._labels.items())[:_ROWS]
-                    }
-                )
-                self._show(given)
+                self._take_up(given)
 
     @property
     def case(self) -> Case:
@@ -137,16 +136,16 @@ class SweepPanel(Panel):
 
     @property
     def sweep(self) -> Sweep | None:
-        """The last sweep or trade-off curve."""
-        return self._sweep
+        """What the last job found."""
+        return self._views.sweep
 
     @property
     def result(self) -> rescore.Result | None:
         """That of the point that is shown."""
-        return self._explorer.result
+        return self._views.result
 
     def set(self, **vary: str | Iterable[Any]) -> None:
-        """Choose up to three settings and their values from code."""
+        """Choose up to twelve settings and their values from code."""
         require_settings(self._case, vary)
         if len(vary) > _ROWS:
             raise InputError(f"the panel varies {_ROWS} settings at most; rescore.sweep takes more")
@@ -162,30 +161,47 @@ class SweepPanel(Panel):
             self._changed()
 
     def run(self) -> None:
-        """As the button does. It returns at once."""
-        fields = self._case._fields
-        chosen = [
-            (k.value, v.value)
-            for k, v in zip(self._keys, self._values, strict=True)
-            if k.value != _NOTHING
-        ]
-        vary = {key: parse_values(text, fields[key].annotation) for key, text in chosen}
-        if len(vary) < len(chosen):
-            self._status.say("Not solved: a setting is chosen twice.", "bad")
-        else:
-            self._start(lambda runner: runner.sweep(vary))
+        """As the button does. It returns at once, as do the other jobs."""
+        chosen = self._chosen()
+        self._start(lambda run: run_sweep(run, _parsed(run.case, chosen)))
+
+    def screen(self) -> None:
+        """Rank the chosen settings, each between its lowest and its highest value."""
+        chosen = self._chosen()
+        self._start(
+            lambda run: run_screen(run, {k: _ends(v) for k, v in _parsed(run.case, chosen).items()})
+        )
 
     def trade_off(self) -> None:
-        self._start(lambda runner: trace(runner, _CURVE_POINTS))
+        self._start(lambda run: trace(run, _CURVE_POINTS))
+
+    def regret(self) -> None:
+        """Compare the last sweep's plans in its own cases."""
+        if (sweep := self._compared) is None:
+            self._status.say("Sweep first. Its points are the plans, and the futures.", "bad")
+        else:
+            self._start(lambda run: run_regret(run, sweep), sweep._base_case())
+
+    def alternatives(self) -> None:
+        """Find those of the plan that is shown."""
+        slack, shown = self._slack.value / 100, self.sweep
+        plan = shown.result(plan=0) if isinstance(shown, Alternatives) else self.result
+        if plan is None or isinstance(shown, Regret):
+            self._status.say("Sweep first, and choose a point that has a plan.", "bad")
+        elif not 0 <= slack < 1:
+            self._status.say("Not solved: the slack must be from 0 to below 100 %.", "bad")
+        else:
+            self._start(lambda run: run_alternatives(run, plan, slack), plan.case)
 
     def cancel(self) -> None:
-        self._stop.set()
+        if self._job:
+            self._job.stop.set()
 
     def wait(self) -> Sweep | None:
-        """Block until the sweep has ended, and give `sweep`."""
-        while self._thread and self._thread.is_alive():
-            self._thread.join(_POLL_S)
-        return self._sweep
+        """Block until the job has ended, and give `sweep`."""
+        while self._job and not self._job.done.wait(_POLL_S):
+            pass
+        return self.sweep
 
     def _open(self) -> None:
         self._case = case = (
@@ -203,66 +219,67 @@ class SweepPanel(Panel):
                 self._suggest(k)
         self._changed()
 
+    def _take_up(self, sweep: Sweep) -> None:
+        """Set the controls as they were for it, so that it can go on."""
+        vary = sweep.ranges if isinstance(sweep, Screening) else sweep._labels
+        if type(sweep) is Sweep:
+            self.set(**{key: ", ".join(vary[key]) for key in list(vary)[:_ROWS]})
+        elif isinstance(sweep, Screening):
+            self.set(**{key: vary[key] for key in list(vary)[:_ROWS]})
+        self._limit.value = self._case.time_limit_s
+        self._slack.value = 100 * sweep.cube.attrs.get("slack", 0.02)
+        self._show(sweep)
+        if self.result and (solver := self.result.cube.attrs["solver"]) in SOLVERS:
+            with self._quietly():
+                self._solver.value = solver
+
     def _suggest(self, k: int) -> None:
         key, box = self._keys[k].value, self._values[k]
         show(box, key != _NOTHING)
         field = self._case._fields.get(key)
-        self._helps[k].value = (field.description or "").replace("`", "") if field else ""
+        unit = f" In {unit_of(field)}." if field and unit_of(field) else ""
+        self._helps[k].value = (field.description or "").replace("`", "") + unit if field else ""
         box.value = _listed(_near(self._case, key)) if field else ""
         self._changed()
 
     def _changed(self) -> None:
-        mark(self._results, "rescore-stale", self._sweep is not None)
-        self._notice.say("Stale: the plots are for other settings." * bool(self._sweep), "stale")
+        used = [k for k, menu in enumerate(self._keys) if menu.value not in (_NOTHING, None)]
+        for k, each in enumerate(self._rows):
+            show(each, k <= max(used, default=-1) + 1)
+        mark(self._views.widget, "rescore-stale", self.sweep is not None)
+        self._notice.say("Stale: the plots are for other settings." * bool(self.sweep), "stale")
 
-    def _start(self, work: Callable[[Runner], Sweep]) -> None:
-        if self._thread and self._thread.is_alive():
-            return
-        case, solver, limit_s, asked = (
-            self._case,
-            self._solver.value,
-            self._limit.value,
-            self._asked,
-        )
-        self._stop.clear()
-
-        def report(now: Count) -> None:
-            self._status.say(
-                f"{now.done} of {now.total} points, {now.seconds:.0f} s. {now.latest}", "busy"
-            )
-
-        def follow() -> None:
-            try:
-                found = work(
-                    Runner(
-                        limited(case, None, limit_s),
-                        solver,
-                        progress=report,
-                        stop=self._stop,
-                        extend=self._extend,
-                    )
-                )
-                with LOCK:
-                    self._show(found)
-                    if self._asked != asked:
-                        self._changed()
-            except InputError as error:
-                self._status.say(f"Not solved: {error}.", "bad")
-            except KeyboardInterrupt:
-                self._status.say("Cancelled before the curve's two ends were found.", "bad")
-            finally:
-                self._set_running(False)
-
-        self._set_running(True)
-        self._thread = threading.Thread(target=follow, daemon=True)
-        self._thread.start()
+    def _chosen(self) -> list[tuple[str, str]]:
+        pairs = zip(self._keys, self._values, strict=True)
+        return [(key.value, text.value) for key, text in pairs if key.value != _NOTHING]
 
     @property
     def _asked(self) -> list[Any]:
-        return [
-            each.value
-            for each in (self._cases, self._solver, self._limit, *self._keys, *self._values)
-        ]
+        return [self._cases.value, self._solver.value, self._limit.value, *self._chosen()]
+
+    def _start(self, work: Callable[[Runner], Sweep], case: Case | None = None) -> None:
+        subject, solver, limit_s = case or self._case, self._solver.value, self._limit.value
+        asked = self._asked
+
+        def run(progress: Callable[[Count], None], stop: threading.Event) -> Sweep:
+            options: Any = {"progress": progress, "stop": stop, "extend": self._extend}
+            return work(
+                Runner(limited(subject, None, limit_s), solver, store=self._store, **options)
+            )
+
+        def end(found: Sweep | None, why: str) -> None:
+            self._set_running(False)
+            if found is None:
+                self._status.say(why, "bad")
+                return
+            self._show(found)
+            if self._asked != asked:
+                self._changed()
+
+        with LOCK:
+            if self._job is None or self._job.done.is_set():
+                self._set_running(True)
+                self._job = SweepJob(run, partial(self._status.say, tone="busy"), end)
 
     def _set_running(self, running: bool) -> None:
         self._cancel.disabled = not running
@@ -270,54 +287,48 @@ class SweepPanel(Panel):
             each.disabled = running
 
     def _show(self, sweep: Sweep) -> None:
-        self._sweep, table = sweep, sweep.table()
-        views = ["trade-off"] if "trade_off" in sweep.cube.attrs else ["lines"]
-        views += ["heat map", "sensitivity"] * (len(sweep.settings) > 1) + ["table"]
-        with self._quietly():
-            offer(self._view, {name: name for name in views})
-            offer(self._metric, {name: name for name in sweep.metrics})
-            offer(self._along, {name: name for name in sweep.settings})
-            offer(self._point, {name: k for k, name in enumerate(sweep._point_names())})
-        show(self._results, True)
-        mark(self._results, "rescore-stale", False)
+        self._compared = self._compared if isinstance(sweep, Regret) else sweep
+        self._views.show(sweep)
+        show(self._next, True)
+        mark(self._views.widget, "rescore-stale", False)
         self._notice.say("")
-        self._show_point()
-        self._status.say(
-            f"{sweep._brief()[0]}.", "good" if (table["status"] == "optimal").all() else "plain"
-        )
+        self._saved.say("")
+        self._replaceable = None
+        more = " Press the same button to go on from the finished points." * sweep._stopped
+        proven = sweep._doubts.proven.all() and not sweep._stopped
+        self._status.say(f"{sweep._title()}.{more}", "good" if proven else "plain")
 
-    def _draw(self) -> None:
-        if (sweep := self._sweep) is None:
+    def _save(self) -> None:
+        """A file that is there is replaced only on a second press."""
+        if (sweep := self.sweep) is None:
             return
-        view, metric, along = self._view.value, self._metric.value, self._along.value
-        show(self._metric, view not in ("trade-off", "table"))
-        show(self._along, view in ("lines", "heat map") and len(sweep.settings) > 1)
-        figures: dict[str, Callable[[], Any]] = {
-            "lines": lambda: plots.sweep_lines(sweep, metric, along),
-            "heat map": lambda: plots.sweep_map(sweep, metric, along),
-            "sensitivity": lambda: plots.sensitivity(sweep, metric),
-            "trade-off": lambda: plots.trade_off_curve(sweep, self._point.value),
-            "table": lambda: None,
-        }
-        self._text.value = sweep._repr_html_() if view == "table" else ""
+        name = self._file.value.strip().removesuffix(".nc") + ".nc"
         try:
-            self._figure.show(figures[view]())
-            self._figure.draw()
+            file = require_cube_path(name).resolve()
+            if file.exists() and file != self._replaceable:
+                self._saved.say(f"{name} exists. Press Save again to replace it.", "stale")
+            else:
+                sweep.save(file)
+                self._saved.say(f"Saved {name}. %rescore sweep {name} opens it again.", "good")
+            self._replaceable = file
         except InputError as error:
-            self._figure.show(None)
-            self._text.value = f"Nothing to draw: {escape(str(error))}."
+            self._saved.say(f"Not saved: {error}.", "bad")
 
-    def _show_point(self) -> None:
-        assert self._sweep
-        self._draw()
-        index = self._sweep._index_of(self._point.value)
-        result = self._sweep._at(index)
-        show(self._explorer.widget, has_plan := bool(result and result.has_plan))
-        self._why.say(
-            "" if has_plan else f"No plan: {self._sweep['reason'].isel(index).item()}.", "bad"
-        )
-        if result and has_plan:
-            self._explorer.show(result)
+
+def _box(kind: Any, label: str, width_px: int, **options: Any) -> Any:
+    look = {"style": {"description_width": "auto"}, "layout": {"width": f"{width_px}px"}}
+    return kind(description=label, **look, **options)
+
+
+def _parsed(case: Case, chosen: list[tuple[str, str]]) -> dict[str, list[Any]]:
+    if len(dict(chosen)) < len(chosen):
+        raise InputError("a setting is chosen twice")
+    return {key: parse_values(text, case._fields[key].annotation) for key, text in chosen}
+
+
+def _ends(values: list[Any]) -> list[Any]:
+    numbers = values and all(type(each) in (int, float) for each in values)
+    return [min(values), max(values)] if numbers else values
 
 
 def _near(case: Case, key: str) -> list[Any]:

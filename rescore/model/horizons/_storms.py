@@ -21,6 +21,7 @@ from rescore.scenarios import (
     draw_loads,
     line_fragility,
     load_profile,
+    pole_fragility,
     sample_damage,
     seasonal_days,
     threshold_damage,
@@ -50,6 +51,16 @@ class Wind(LoadYear):
 
     faults: tuple[Fault, ...] = setting((), "Ready storms, in place of those that the wind gives.")
     wind_mph: float = setting(121.0, "The hurricane's highest wind speed.", "mph", ge=0, le=300)
+    fragility_base: float = setting(
+        1e-4,
+        "The probability that a pole falls in still air. In wind it is this, times "
+        "exp(`fragility_growth` × `wind_mph`).",
+        gt=0,
+        le=1,
+    )
+    fragility_growth: float = setting(
+        0.0421, "How fast a pole's probability of falling grows with the wind.", "1/mph", ge=0, le=1
+    )
     poles_per_ohm: float = setting(
         POLES_PER_OHM, "A line's poles go by its resistance; it has one at least.", ge=0, le=1e4
     )
@@ -67,7 +78,12 @@ class Wind(LoadYear):
                 poles_per_ohm=self.poles_per_ohm,
                 poles=self.poles,
                 ties=self._TIES_FALL,
+                base=self.fragility_base,
+                growth=self.fragility_growth,
             )
+
+    def _pole_fragility(self, wind_mph: float) -> float:
+        return pole_fragility(wind_mph, base=self.fragility_base, growth=self.fragility_growth)
 
     @cached_property
     def _cut_lines(self) -> tuple[str, ...]:
