@@ -15,7 +15,7 @@ from rescore.plots._network import feeder_map, network
 from rescore.plots._operation import dispatch, feeder_voltages, voltage_profile
 from rescore.plots._plans import costs, energy_by_fault, pv_by_bus, served_by_fault
 from rescore.plots._portfolio import mixes, purchase_map, restoration_curve
-from rescore.plots._print import save_for_print as save_for_print
+from rescore.plots._print import save_figure, save_for_print as save_for_print
 from rescore.plots._scenarios import scenario_day, year_map
 from rescore.plots._schedules import priorities, schedule, weather_day
 from rescore.plots._storms import (
@@ -56,6 +56,7 @@ __all__ = [
     "regret_by_plan",
     "resilience_curve",
     "restoration_curve",
+    "save_figure",
     "scenario_day",
     "schedule",
     "sensitivity",

@@ -58,7 +58,7 @@ def alternatives_map(found: Alternatives) -> Any:
         layers.append(hv.Curve(path, "x", "y", label=label).opts(**look))
         for kind, group in rows[rows.index.isin([*at_buses.index, *lines.index])].groupby("kind"):
             places = [
-                drawing.spots[kind, p] if kind in sites else drawing.canvas.middle(p)
+                drawing.canvas.spots[kind, p] if kind in sites else drawing.canvas.middle(p)
                 for p in group["place"]
             ]
             facts = zip(places, group.index, group["bought in"], strict=True)

@@ -62,17 +62,17 @@ class Regret(Sweep):
                 "worst_future": [
                     row.idxmax() if row.max() > 0 else "" for _, row in found.iterrows()
                 ],
+                "infeasible_in": self._doubts.impossible[:, counted].sum(axis=1),
                 "most_shed_kwh": cube["shed_kwh"].to_pandas().max(axis=1),
                 "capital": cube["plan_capital"].to_pandas(),
                 "purchases": cube["plan_purchases"].to_pandas(),
             }
-        ).sort_values(["worst_regret", "at_most", "capital"], kind="stable")
+        ).sort_values(["infeasible_in", "worst_regret", "at_most", "capital"], kind="stable")
         noise = _NOISE * np.nanmax(abs(cube["objective"].values), initial=0)
         named = np.isfinite(table["worst_regret"].iloc[0])
         beaten = table["at_least"] > (table["at_most"].iloc[0] + noise if named else np.inf)
-        cannot = self._doubts.impossible[:, counted].any(axis=1) | ~counted.any()
         verdict = np.select(
-            [table.index.isin(found.index[cannot]), beaten, table["worst_regret"].isna()],
+            [(table["infeasible_in"] > 0) | ~counted.any(), beaten, table["worst_regret"].isna()],
             ["infeasible", "worse", "not known"],
             "tie",
         ).astype(object)
@@ -103,13 +103,19 @@ class Regret(Sweep):
         else:
             row = table.loc[best]
             found, least, most = (with_unit(x, unit) for x in row["worst_regret":"at_most"])
-            bounds = f"from {least} to {most}" if np.isfinite(row["at_most"]) else "unbounded"
-            said = [f"Least worst regret: {best}, with {found} (within the gaps, {bounds})."]
+            bounds = f"{least} to {most}" if np.isfinite(row["at_most"]) else "any amount"
+            found += f" (the gaps allow {bounds})" * (least != most)
+            said = [f"Least worst regret: {best}, with {found}."]
             for verdict, words in [("tie", "Tied with it"), ("not known", "Not yet ruled out")]:
                 if (names := table.index[table["verdict"] == verdict]).size:
                     said.append(f"{words}: {'; '.join(names)}.")
         if (lost := self.cube["future"].values[self._doubts.impossible.all(axis=0)]).size:
             said.append(f"Left out, since no plan can be operated in them: {'; '.join(lost)}.")
+        if "investment" not in self.cube and np.ptp(capital := table["capital"].to_numpy()):
+            said.append(
+                f"The plans cost from ${capital.min():,.0f} to ${capital.max():,.0f}, which counts "
+                "in the regret only if it does in the study's objective."
+            )
         if without := self.cube.attrs.get("without"):
             said.append(f"The purchases are kept, but not the constraints of {without}.")
         return said
@@ -118,6 +124,7 @@ class Regret(Sweep):
         summary, table = self.summary(), self.table()
         shown = ["status", "objective", "shed_kwh", *_REGRETS, *["reason"] * any(table["reason"])]
         table["status"] = table["status"].map(in_words)
+        summary = summary.drop(columns=["infeasible_in"] * (not summary["infeasible_in"].any()))
         bought = summary[["capital", "purchases"]]
         parts = summary.drop(columns=bought.columns), bought, table[shown]
         return [each.reset_index() for each in parts]

@@ -12,6 +12,8 @@ from rescore.results._result import plain_data
 from rescore.results._stacking import stored_name
 from rescore.results._sweep import Sweep
 
+_LEADING = 3
+
 
 class Screening(Sweep):
     """A sweep along `run`. From one run to the next of a trajectory, one setting moves."""
@@ -98,13 +100,13 @@ class Screening(Sweep):
         table, name = self.sensitivity(), self.metrics[0]
         unit = self._unit(name)
         said = [f"How far each setting moves {name}{f' ({unit})' * bool(unit)} over its range."]
-        # The first few stand apart if no other can take any of their ranks.
-        apart = [k for k in range(1, len(table)) if table["worst_rank"].iloc[:k].max() <= k]
-        if apart:
-            first = table.index[: min(apart, key=lambda k: abs(k - 3))]
-            said.append(f"Ahead of all others, beyond the intervals: {', '.join(first)}.")
-        elif len(table) > 1:
-            said.append("The intervals overlap, so no setting is proven to matter the most.")
+        count = min(_LEADING, len(table) - 1)
+        first, behind = ", ".join(table.index[:count]), table.index[table["best_rank"] > count]
+        if count and table["worst_rank"].iloc[:count].max() <= count:
+            said.append(f"Ahead of all others, beyond the intervals: {first}.")
+        elif count:
+            said.append(f"Ahead so far, but within the intervals of others: {first}.")
+            said += [f"Not among the first {count}: {', '.join(behind)}."] * bool(behind.size)
         if (breaking := table.index[table["infeasible"] > 0]).size:
             said.append(
                 "Steps to or from a run that has no feasible plan are left out, so the effect "

@@ -4,6 +4,7 @@ import copy
 import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import replace
 from os import PathLike as _Path
 from pathlib import Path
 from typing import Any, cast
@@ -14,7 +15,6 @@ from rescore.common import MOST_POINTS, InputError, PathLike, about, require_gri
 from rescore.model import Case, in_the_mean_fault, name_of, require_plan, shed_kwh_by_bus
 from rescore.results import (
     Index,
-    Point,
     Regret,
     Result,
     Stack,
@@ -26,7 +26,7 @@ from rescore.results import (
 )
 from rescore.solving import limited, require_solvable, same_labels
 from rescore.studies import Study, as_case, study_of
-from rescore.tuning._files import load_sweep
+from rescore.tuning._files import PointStore, load_sweep
 from rescore.tuning._purchases import Bought
 from rescore.tuning._runner import Job, Runner
 from rescore.tuning._sweep import grid_of, require_settings
@@ -92,16 +92,11 @@ def _compared(
             held, extend = own.held_in(case, run.extend)
         jobs[p, f] = Job(copy.copy(held), f"{plan}, in {future}"[:160], extend)
     study, store = study_of(run.case), run.store_at(out)
-    run.total, points = count, dict[Index, Point]()
+    run.total = count
     with run.at_work(count):
         if type(study)._later_rounds is not Study._later_rounds:
-            # Such an objective is scaled by what its solve finds. All plans must share that scale.
-            points = run.solved({i: jobs.pop(i) for i in list(jobs) if i[0] == 0}, store)
-            for index, job in jobs.items():
-                if first := points[0, index[1]].plan:
-                    scaled = job.case.replace(**study._later_rounds(first.metrics))
-                    jobs[index] = Job(scaled, job.label, job.extend)
-        points |= run.solved(jobs, store) if jobs else {}
+            jobs = _on_one_scale(run, jobs, futures, store)
+        points = run.solved(jobs, store)
     stack = Stack(run.case, {"plan": list(plans), "future": list(futures)}, points)
     frame, shed_kwh = stack.frame, np.full((len(plans), len(futures)), np.nan)
     for index, point in points.items():
@@ -114,7 +109,22 @@ def _compared(
     lost = {each.extension for each in plans.values()} - {"", "other_purchases", "held_purchases"}
     lost -= {name_of(run.extend)} if run.extend else set()
     frame.attrs |= {"design": "regret", "without": ", ".join(sorted(lost))}
-    return cast(Regret, store.finish(stack))
+    return cast(Regret, store.finish(stack, resumes=run.stop.is_set()))
+
+
+def _on_one_scale(
+    run: Runner, jobs: Mapping[Index, Job], futures: Mapping[str, Case], store: PointStore
+) -> dict[Index, Job]:
+    """Such an objective is divided by what its solve finds. All plans take the future's own."""
+    own: dict[Index, Job] = {
+        (f,): Job(case, f"the scale of {name}", run.extend, counts=False)
+        for f, (name, case) in enumerate(futures.items())
+    }
+    scales = [
+        study_of(plan.case)._later_rounds(plan.metrics) if (plan := point.plan) else {}
+        for point in run.solved(own, store).values()
+    ]
+    return {i: replace(job, case=job.case.replace(**scales[i[1]])) for i, job in jobs.items()}
 
 
 def _lists(plans: Any, futures: Any) -> tuple[dict[str, Bought], dict[str, Case]]:

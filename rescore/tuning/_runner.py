@@ -36,6 +36,10 @@ class Job:
     cutoff: float | None = None
     """The solve ends once its bound shows that no plan is as good as this."""
 
+    def is_cut_off(self, bound: float) -> bool:
+        sign = -1 if study_of(self.case).maximize else 1
+        return self.cutoff is not None and sign * (bound - self.cutoff) > 1e-6 * abs(self.cutoff)
+
 
 @dataclass
 class Runner:
@@ -56,7 +60,7 @@ class Runner:
     counted: str = "points"
 
     def __post_init__(self) -> None:
-        self._started = time.monotonic()
+        self._started, self._reported = time.monotonic(), False
         self._pool: Workers | None = None
         # Bad options fail here, and not at each point.
         Solve(self.case, self.solver, self.method, extend=self.extend)
@@ -65,6 +69,7 @@ class Runner:
         return self.store or PointStore(out)
 
     def report(self, latest: str = "") -> None:
+        self._reported = True
         if self.progress:
             seconds = time.monotonic() - self._started
             self.progress(Count(self.done, self.total, seconds, latest, self.counted))
@@ -127,7 +132,8 @@ class Runner:
                 waiting[name].append(index)
         kept = sum(job.counts for index, job in jobs.items() if points[index].load)
         self.done += kept
-        self.report(f"{kept} {'was' if kept == 1 else 'were'} solved before" if kept else "")
+        if kept or not self._reported:
+            self.report(f"{kept} {'was' if kept == 1 else 'were'} solved before" if kept else "")
         with self.at_work(len(waiting)) as pool:
 
             def tasks() -> Iterator[Task]:
@@ -142,9 +148,7 @@ class Runner:
                         point, said = Point(status="failed", reason=outcome.reason), outcome.reason
                     else:
                         result = Result(outcome, copy.copy(job.case))
-                        point = store.put(name, result)
-                        said = headline(outcome, result.case) if result.has_plan else result.reason
-                        said = f"{result.status.replace('_', ' ')}, {said}"
+                        point, said = store.put(name, result), _in_brief(job, result)
                     points |= dict.fromkeys(waiting[name], point)
                     self.done += job.counts * len(waiting[name])
                     self.report(f"{job.label}: {said}" if job.label else said)
@@ -200,15 +204,21 @@ def _neighbour(index: Sequence[int], case: Case, points: Mapping[Index, Point]) 
     return None
 
 
+def _in_brief(job: Job, result: Result) -> str:
+    if job.cutoff is not None and (result.status == "infeasible" or job.is_cut_off(result.bound)):
+        return "no such plan is within the slack"
+    said = headline(result.cube, result.case) if result.has_plan else result.reason
+    return f"{result.status.replace('_', ' ')}, {said}"
+
+
 def _solve_job(
     job: Job, solver: str, method: str, start: xr.Dataset | None, threads: int
 ) -> xr.Dataset:
     earlier = None if start is None else Result(start, job.case)
     run = Solve(job.case, solver, method, start=earlier, extend=job.extend, threads=threads)
-    sign = -1 if study_of(job.case).maximize else 1
 
     def watch(now: Progress) -> None:
-        if job.cutoff is not None and sign * job.cutoff < sign * now.bound < math.inf:
+        if math.isfinite(now.bound) and job.is_cut_off(now.bound):
             run.clock.interrupt()
 
     return run.finish(watch, interrupter="a bound beyond the slack").cube

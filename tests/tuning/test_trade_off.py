@@ -4,6 +4,7 @@ import holoviews as hv
 import makers
 import numpy as np
 import pytest
+from knapsack import cost, interrupt_at, knapsack
 
 import rescore
 
@@ -51,7 +52,10 @@ def test_investment_against_shedding_is_the_knapsacks_even_where_nothing_pays(st
     assert curve["shedding"].values == pytest.approx(
         [least_shed(prices, b) for b in curve["budget"].values], abs=1e-3
     )
-    assert curve.result(budget=curve["budget"][2]).check().ok
+    point = curve.result(budget=curve["budget"][2])
+    assert point.check().ok and point.objective == pytest.approx(
+        point.metrics["investment"] + case.shedding_cost * curve["shedding"].values[2]
+    )
     figure = rescore.plots.trade_off_curve(curve, 2)
     assert (
         hv.render(figure).renderers
@@ -109,6 +113,22 @@ def test_loss_against_shedding():
         rescore.Result(curve.result(max_loss_mwh=curve["max_loss_mwh"][2]).cube, capped).check()
     )
     assert "least loss is about" in rescore.solve(conflict(max_loss_mwh=1e-5)).reason
+
+
+def test_a_point_has_its_budget_and_the_cases_own_prices_and_the_curve_goes_on(solves, tmp_path):
+    case, seen = knapsack({"a": 100, "b": 250}, [3, 5], emergency_weight=0.5), []
+    rescore.trade_off(case, 3, out=tmp_path / "c.nc", progress=interrupt_at(3))
+    curve = rescore.trade_off(case, 3, out=tmp_path / "c.nc", progress=seen.append)
+    assert len(solves) == 4 and {each.total for each in seen} == {3} and seen[-1].done == 3
+    for budget, hardened in zip(curve["budget"], [[], ["s-a"], ["s-a", "s-b"]], strict=True):
+        point = curve.result(budget=budget)
+        assert point.objective == pytest.approx(cost(case, hardened)) and point.check().ok
+        assert set(point.case._differences(case)) <= {"buy_whole_fleet", "budget"}
+        assert point.case.budget == budget
+    assert "$4,200 of shedding" in " ".join(repr(curve.result(budget=0)).split())
+    assert curve._base_case().emergency_weight == 0.5
+    hover = rescore.plots.trade_off_curve(curve).Scatter.I
+    assert (hover["goal_said"][1], hover["shedding_said"][1]) == ("$3,000/year", "6,000 kWh")
 
 
 def test_siting_has_none():

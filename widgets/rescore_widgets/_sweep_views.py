@@ -4,8 +4,8 @@ from html import escape
 
 import ipywidgets
 
+import rescore
 from rescore.common import InputError
-from rescore.plots import sweep_views
 from rescore.results import Result, Sweep
 from rescore_widgets._explorer import Explorer
 from rescore_widgets._figure import Figure
@@ -42,11 +42,13 @@ class SweepViews(Panel):
     def show(self, sweep: Sweep) -> None:
         """With the same choices, if it is of the same kind as the last."""
         alike = (
-            self.sweep is not None and sweep_views(sweep).keys() == sweep_views(self.sweep).keys()
+            self.sweep is not None
+            and rescore.plots.sweep_views(sweep).keys()
+            == rescore.plots.sweep_views(self.sweep).keys()
         )
         self.sweep, planned = sweep, (sweep["objective"].notnull()).values.ravel()
         with self._quietly():
-            offer(self.view, {name: name for name in [*sweep_views(sweep), _TABLE]})
+            offer(self.view, {name: name for name in [*rescore.plots.sweep_views(sweep), _TABLE]})
             offer(self.metric, {name: name for name in sweep.metrics})
             offer(self.along, {name: name for name in sweep.settings})
             offer(self.point, {name: k for k, name in enumerate(sweep._point_names())})
@@ -62,7 +64,7 @@ class SweepViews(Panel):
     def _draw(self) -> None:
         if (sweep := self.sweep) is None:
             return
-        draw, takes = sweep_views(sweep).get(self.view.value, (None, ()))
+        draw, takes = rescore.plots.sweep_views(sweep).get(self.view.value, (None, ()))
         show(self.metric, "metric" in takes)
         show(self.along, "along" in takes)
         self.text.value = "" if draw else sweep._tables_as_html()
