@@ -1,13 +1,19 @@
 """Time stress tests, the year's replay and a sweep. Prints a table of docs/performance.md.
 
 It takes about 15 minutes. Memory is sampled, and is the sum over the parent and its workers.
+With `deciding` it times a screening, a table of regrets and alternatives instead, and with
+`thousand` a sweep of a thousand points, of which it gives the main process's memory.
 """
 
+import resource
+import sys
+import tempfile
 import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import psutil
@@ -49,5 +55,49 @@ def main() -> None:
     measured("Sweep of hosting/ieee33-I, 3 by 2", partial(rescore.sweep, hosting.case, grid))
 
 
+def deciding() -> None:
+    case = rescore.load_case("hardening/ieee33-4").replace(mean_load_level=0.38, gap=0.01)
+    ranges = {
+        "wind_mph": (110, 130),
+        "fragility_base": (0.8e-4, 1.25e-4),
+        "fragility_growth": (0.041, 0.043),
+        "pole_cost": (4000, 8000),
+        "shedding_cost": (7, 28),
+        "emergency_weight": (0.2, 1),
+        "tie_line_cost": (5000, 20000),
+        "mobile_cost": (1000, 1600),
+        "annual_factor": (0.08, 0.13),
+        "storm_load_factor": (0.9, 1.1),
+    }
+    measured("Screening of ten settings", partial(rescore.screen, case, ranges))
+    swept = rescore.sweep(case, wind_mph=[110, 120, 130], emergency_weight=[0.2, 1])
+    measured("Regret of six plans in six futures", partial(rescore.regret, swept))
+    plan = rescore.solve(case, gap=0.001)
+    measured("Alternatives within 2 %", partial(rescore.alternatives, plan, gap=0.001))
+
+
+def thousand() -> None:
+    """The purchases are given and the gap is wide, so that a cube of full size comes quickly."""
+
+    def peak_mb() -> str:
+        return f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB"
+
+    bought = {"mobile_units": {"depot": 2}}
+    case = rescore.load_case("hardening/ieee33-3").replace(
+        mean_load_level=0.38, investments=bought, thresholds=[0.2], gap=1, time_limit_s=30
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        out, started = Path(folder, "sweep.nc"), time.monotonic()
+        grid = {"shedding_cost": range(1, 41), "grid_cost": range(100, 125)}
+        swept = rescore.sweep(case, grid, out=out, workers=1)
+        print(f"{swept._title()}, in {time.monotonic() - started:.0f} s")
+        print(f"Cube {swept.cube.nbytes / 2**20:.0f} MB, file {out.stat().st_size / 2**20:.0f} MB")
+        started = time.monotonic()
+        opened = rescore.load_sweep(out)
+        print(f"Opened in {time.monotonic() - started:.2f} s")
+        assert opened.result(shedding_cost=40, grid_cost=124).check().ok
+        print(f"The main process took {peak_mb()} at most")
+
+
 if __name__ == "__main__":
-    main()
+    {"deciding": deciding, "thousand": thousand}.get("".join(sys.argv[1:]), main)()

@@ -1,6 +1,5 @@
 """Rankings as bars with their bounds: of a sweep's settings, a screening's, and plans by regret."""
 
-from textwrap import shorten
 from typing import Any
 
 import holoviews as hv
@@ -9,7 +8,7 @@ import pandas as pd
 
 from rescore.common import InputError
 from rescore.plots import _style as style
-from rescore.plots._sweeps import axis_label, number_ticks, with_caveat
+from rescore.plots._sweeps import axis_label, compact, number_ticks, with_caveat
 from rescore.results import Regret, Screening, Sweep, with_unit
 
 _MOST_BARS = 25
@@ -92,7 +91,7 @@ def _bars(
         for kind, colour in colours.items()
         if len(rows := drawn[drawn["kind"] == kind])
     ]
-    path, open_ends = [], []
+    path, open_ends = [(np.nan, np.nan)], []
     for k, low, high in drawn[["low", "high"]].itertuples():
         end = min(high, 0.985 * edge)
         path += [(low, k - 0.15), (low, k + 0.15), (low, k), (end, k)]
@@ -112,15 +111,15 @@ def _bars(
     if texts:
         words = hv.Labels(texts, [x, y], "text")
         layers.append(words.opts(text_font_size="11px", text_color=style.RED))
-    names = [
-        style.plain(name if len(name) <= 44 else shorten(name, 44, placeholder="…"))
-        for name in table["name"]
+    kind, names = compact("plan", list(table["name"]))
+    ticks = [
+        style.plain(name if len(name) <= 36 else f"{name[:16]}…{name[-19:]}") for name in names
     ]
-    room = {"frame_height": max(120, 30 + 26 * len(table)), "frame_width": style.WIDTH_PX - 300}
+    room = {"frame_height": max(180, 30 + 26 * len(table)), "frame_width": style.WIDTH_PX - 300}
     return hv.Overlay(layers).opts(
-        **style.frame(with_caveat(title, sweep), **room, **number_ticks([edge], "x")),
-        yticks=list(enumerate(names)),
-        ylabel="",
+        **style.frame(with_caveat(title, sweep), **room, toolbar=None, **number_ticks([edge], "x")),
+        yticks=list(enumerate(ticks)),
+        ylabel=kind if ":" in kind else "",
         xlim=(-0.01 * edge, edge),
         ylim=(-0.6, len(table) - 0.4),
         show_legend=True,

@@ -55,14 +55,19 @@ def alternatives_map(found: Alternatives) -> Any:
             drawing.canvas.line[n] for n in along.loc[along.index.isin(rows.index), "place"]
         )
         look = {"color": colour, "line_width": width, "line_dash": "solid" if filled else "dotted"}
-        layers.append(hv.Curve(path, "x", "y", label=label).opts(**look))
+        if len(path) > 1:
+            layers.append(hv.Curve(path, "x", "y", label=label).opts(**look))
         for kind, group in rows[rows.index.isin([*at_buses.index, *lines.index])].groupby("kind"):
             places = [
                 drawing.canvas.spots[kind, p] if kind in sites else drawing.canvas.middle(p)
                 for p in group["place"]
             ]
             facts = zip(places, group.index, group["bought in"], strict=True)
-            points = hv.Points([(*at, *said) for at, *said in facts], vdims=["purchase", "plans"])
+            points = hv.Points(
+                [(*at, *said) for at, *said in facts],
+                vdims=["purchase", "plans"],
+                label=f"{kind}, {label}",
+            )
             spots.append(
                 points.opts(
                     marker=markers.get(kind, "circle"),
@@ -70,20 +75,15 @@ def alternatives_map(found: Alternatives) -> Any:
                     fill_color=fill_colour,
                     line_color=colour if not filled or kind not in markers else style.INK,
                     hover_tooltips=["purchase", "plans"],
-                    show_legend=False,
+                    show_legend=kind in markers,
                 )
             )
-    keys = [
-        hv.Points([(float("nan"),) * 2], label=kind).opts(
-            marker=marker, size=12, fill_color="white", line_color=style.INK
-        )
-        for kind, marker in markers.items()
-    ]
     loads = drawing.buses("", feeder.bus_table()[["load_kw"]], fill_color=style.INK)
     count, slack = found.cube.sizes["plan"], found.cube.attrs["slack"]
     title = [f"What {count} plan{'s' * (count > 1)} within {100 * slack:g} % of the optimum buy"]
     rest = table.drop([*at_buses.index, *lines.index])
     said = (f"{name}: {_LOOKS[row['in'], row['proven']][0]}" for name, row in rest.iterrows())
     title += [fill(text, 95) for text in ("; ".join(said), *found._cautions()) if text]
-    layers += [drawing.substations(), loads, *spots, *keys]
-    return drawing.finish(layers, style.titled("\n".join(title), found.cube))
+    layers += [drawing.substations(), loads, *spots]
+    figure = drawing.finish(layers, style.titled("\n".join(title), found.cube))
+    return figure.opts(legend_cols=4)

@@ -1,6 +1,7 @@
 """A sweep's lines and heat map, and a trade-off curve."""
 
 import json
+import re
 from itertools import cycle
 from textwrap import fill
 from typing import Any
@@ -15,6 +16,7 @@ from rescore.results import Sweep, number, with_unit
 
 _MARKERS = ("circle", "square", "triangle", "diamond", "inverted_triangle", "hex")
 _MOST_LINES = 14
+_KEY = r"(?:plan for )?([\w.]+) = "
 _LETTER_PX, _ROW_PX = 6.6, 14  # What a figure in a cell needs.
 
 
@@ -63,8 +65,12 @@ def sweep_lines(sweep: Sweep, metric: str | None = None, along: str | None = Non
                 hover_tooltips=[(along, "@setting"), (name, "@said"), ("status", "@status")],
             )
         )
-    ticks = number_ticks(places, "x") if numeric else {"xticks": _named_ticks(sweep, along)}
-    title = with_caveat(f"{name} against {along}" + _hollow(values, known), sweep)
+    ticks = (
+        number_ticks(places, "x")
+        if numeric
+        else {"xticks": style.named_ticks([each[:24] for each in sweep._short(along)])}
+    )
+    title = with_caveat(f"{name} against {along}", sweep, *_hollow(values, known))
     return hv.Overlay(layers).opts(
         **style.frame(title, **ticks, **number_ticks(values)),
         show_legend=bool(others),
@@ -98,9 +104,10 @@ def sweep_map(
     table, known = _finite(by_cell(values.values).mean(axis=2)), sweep._doubts.is_known(values)
     unproven = np.isfinite(table) & ~by_cell(known).all(axis=2)
     status, missing = by_cell(_statuses(sweep, values)), by_cell(sweep._doubts.missing).any(axis=2)
-    axes = [
-        hv.Dimension(own, label=axis_label(sweep, key)) for own, key in (("column", x), ("row", y))
-    ]
+    (across, x_ticks), (up, y_ticks) = (
+        compact(axis_label(sweep, k), sweep._short(k)) for k in (x, y)
+    )
+    axes = [hv.Dimension("column", label=across), hv.Dimension("row", label=up)]
     xs, ys, said = sweep._short(x), sweep._short(y), _said(sweep, name, table.ravel())
     cells = [
         (c - 0.5, r - 0.5, c + 0.5, r + 0.5, table[r, c], xs[c], ys[r], text, _all(status[r, c]))
@@ -142,14 +149,13 @@ def sweep_map(
             size=min(8, width_px, height_px), fill_color="white", line_color=style.RED, line_width=2
         )
     title = name + f", as the mean over {', '.join(others)}" * bool(others)
-    title += "; a ring where unproven" * bool(unproven.any())
-    title += "; grey with no plan" * bool(np.isnan(table).any())
+    marks = ["a ring where unproven"] * bool(unproven.any())
+    marks += ["grey where there is no plan"] * bool(np.isnan(table).any())
+    every = int(np.ceil(_ROW_PX / height_px))
     return figure.opts(
-        **style.frame(with_caveat(title, sweep), show_grid=False),
-        xticks=_named_ticks(sweep, x),
-        yticks=list(enumerate(style.plain(each[:44]) for each in ys))[
-            :: -int(-_ROW_PX // height_px)
-        ],
+        **style.frame(with_caveat(title, sweep, *marks), show_grid=False),
+        xticks=style.named_ticks([each[:24] for each in x_ticks]),
+        yticks=list(enumerate(style.plain(each[:32]) for each in y_ticks))[::every],
         xlim=(-0.5, len(xs) - 0.5),
         ylim=(-0.5, len(ys) - 0.5),
     )
@@ -189,7 +195,7 @@ def trade_off_curve(sweep: Sweep, chosen: int | None = None) -> Any:
     )
     return hv.Overlay(layers).opts(
         **style.frame(
-            with_caveat(title + _hollow(shedding, known), sweep),
+            with_caveat(title, sweep, *_hollow(shedding, known)),
             **number_ticks(shedding),
             **number_ticks(goal, "x"),
         ),
@@ -207,19 +213,23 @@ def number_ticks(values: Any, axis: str = "y") -> dict[str, Any]:
     return {f"{axis}formatter": style.thousands()} if large else {}
 
 
-def with_caveat(title: str, sweep: Sweep) -> str:
-    """And under it, the points that are unproven or missing."""
-    if caveat := sweep._doubts.caveat():
-        title += "\n" + fill(f"Of {sweep['status'].size} points: {caveat}", 75)
-    return style.titled(title, sweep.cube)
+def with_caveat(title: str, sweep: Sweep, *marks: str) -> str:
+    """And under it, the points that are unproven or missing, and how the figure marks them."""
+    counts = [f"Of {sweep['status'].size} points: {x}" for x in [sweep._doubts.caveat()] if x]
+    notes = fill("; ".join([*counts, *marks]), 64)
+    return style.titled(f"{title}\n{notes}".strip(), sweep.cube)
+
+
+def compact(label: str, names: list[str]) -> tuple[str, list[str]]:
+    """An axis and its ticks. Names that all give the same settings are cut to their values."""
+    keys = {tuple(re.findall(_KEY, name)) for name in names}
+    if len(keys) > 1 or not (shared := keys.pop()):
+        return label, names
+    return f"{label}: {', '.join(shared)}", [re.sub(_KEY, "", name) for name in names]
 
 
 def _finite(values: Any) -> Any:
     return np.where(np.isfinite(values), values, np.nan)
-
-
-def _named_ticks(sweep: Sweep, key: str) -> list[tuple[int, str]]:
-    return style.named_ticks([each[:24] for each in sweep._short(key)])
 
 
 def _said(sweep: Sweep, name: str, values: Any) -> list[str]:
@@ -244,5 +254,5 @@ def _all(statuses: Any) -> str:
     return str(statuses[0]) if len(statuses) == 1 else ", ".join(dict.fromkeys(kinds))
 
 
-def _hollow(values: xr.DataArray, known: Any) -> str:
-    return "; hollow where unproven" * bool((np.isfinite(values.values) & ~known).any())
+def _hollow(values: xr.DataArray, known: Any) -> list[str]:
+    return ["hollow where unproven"] * bool((np.isfinite(values.values) & ~known).any())

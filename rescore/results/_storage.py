@@ -99,11 +99,13 @@ def _kept_elsewhere(content: Scratch) -> Path | None:
 def open_lazily(content: Any) -> xr.Dataset:
     """Values are read as they are asked for, from this open file, whatever takes its name."""
     content.seek(0)
-    raw = xr.open_dataset(content, engine="h5netcdf", decode_cf=False, cache=False)
-    for each in raw.data_vars.values():
+    store = cast(Any, xr.backends.H5NetCDFStore).open(content)
+    variables, attrs = store.load()
+    for each in variables.values():
         if each.encoding.get("dtype") is str:  # Decoding would read all the text, to measure it.
             del each.encoding["dtype"]
-    cube = xr.decode_cf(raw, decode_timedelta=False)
+    cube = xr.decode_cf(xr.Dataset(variables, attrs=attrs), decode_timedelta=False)
+    cube.set_close(store.close)
     cube.attrs = _plain(cube.attrs)
     return cube
 

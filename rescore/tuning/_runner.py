@@ -9,7 +9,7 @@ import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import xarray as xr
@@ -221,4 +221,7 @@ def _solve_job(
         if math.isfinite(now.bound) and job.is_cut_off(now.bound):
             run.clock.interrupt()
 
-    return run.finish(watch, interrupter="a bound beyond the slack").cube
+    result = run.finish(watch, interrupter="a bound beyond the slack")
+    if run.clock.interrupted and not job.is_cut_off(result.bound):  # A stopped method may lose it.
+        return _solve_job(replace(job, cutoff=None), solver, method, start, threads)
+    return result.cube

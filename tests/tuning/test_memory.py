@@ -62,6 +62,7 @@ def test_an_open_sweep_outlives_its_file_and_can_be_pickled(pretend, on_disk, tm
     rescore.sweep(case, grid_cost=[1, 2], out=out)
     opened = rescore.load_sweep(out)
     assert not opened["closed"].variable._in_memory and opened["closed"].dtype == bool
+    assert opened["point_record"].dtype == object  # Text of one width would have been read.
     if os.name == "posix":
         rescore.sweep(case, grid_cost=[5, 2, 3], out=out)
     for each in (opened, pickle.loads(pickle.dumps(opened))):
