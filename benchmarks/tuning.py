@@ -77,14 +77,14 @@ def deciding() -> None:
 
 
 def thousand() -> None:
-    """The purchases are given and the gap is wide, so that a cube of full size comes quickly."""
+    """Nothing is bought and the gap is wide, so that a cube of full size comes quickly."""
 
     def peak_mb() -> str:
         return f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB"
 
-    bought = {"mobile_units": {"depot": 2}}
+    nothing: dict[str, Any] = {"investments": {}, "depots": [], "candidates": []}
     case = rescore.load_case("hardening/ieee33-3").replace(
-        mean_load_level=0.38, investments=bought, thresholds=[0.2], gap=1, time_limit_s=30
+        mean_load_level=0.38, thresholds=[0.2], gap=1, time_limit_s=30, **nothing
     )
     with tempfile.TemporaryDirectory() as folder:
         out, started = Path(folder, "sweep.nc"), time.monotonic()
