@@ -15,6 +15,7 @@ from urllib.parse import urlsplit
 
 import numpy as np
 import psutil
+import pytest
 from PIL import Image
 from playwright.sync_api import sync_playwright
 
@@ -23,6 +24,9 @@ from rescore.network import Feeder
 PATIENCE_S = 180
 LAPTOP = {"width": 1366, "height": 900}
 CHROMIUM = next(filter(None, map(shutil.which, ["chromium", "chromium-browser"])), None)
+LATE = "Failed to initialize model"
+# JupyterLab hides the other tabs in one of two ways.
+_ON_TOP = ".jp-NotebookPanel:visible:not([style*='content-visibility: hidden'])"
 _QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
 
 
@@ -108,10 +112,16 @@ def open_tile(page, label):
 
 
 def click_line(page, name):
-    """With the mouse, at its middle. The line must be straight."""
-    line = page.locator(f".jp-NotebookPanel:visible [aria-label^='line {name}:']")
-    box = until(line.bounding_box, "the line to be drawn")
-    page.mouse.click(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
+    """With the mouse, at its middle."""
+    line = shown(page, f"[aria-label^='line {name}:']")
+    line.wait_for(state="attached")
+    middle = """(path) => {
+        path.scrollIntoView({ block: "nearest" });
+        const point = path.getPointAtLength(path.getTotalLength() / 2);
+        const { x, y } = point.matrixTransform(path.getScreenCTM());
+        return [x, y];
+    }"""
+    page.mouse.click(*line.evaluate(middle))
 
 
 def lives(process):
@@ -119,6 +129,96 @@ def lives(process):
         return process.status() != psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:
         return False
+
+
+needs_chromium = pytest.mark.skipif(
+    not (CHROMIUM or {"CI", "RESCORE_REQUIRE_BROWSER"} & os.environ.keys()),
+    reason="there is no `chromium` on the PATH; on Debian, `apt install chromium`",
+)
+IN_A_BROWSER = [pytest.mark.slow, needs_chromium]
+
+
+@pytest.fixture(scope="module")
+def lab(tmp_path_factory):
+    assert CHROMIUM, "CI needs `chromium` on the PATH"
+    home = tmp_path_factory.mktemp("lab")
+    with lab_server(home) as (address, server):
+        yield address, server, home / "work"
+
+
+@pytest.fixture
+def page(lab, tmp_path):
+    with browser_page({"width": 1280, "height": 1200}) as page:
+        page.goto(f"{lab[0]}&reset")
+        page.get_by_role("heading", name="Start here").wait_for()
+        page.on("dialog", lambda question: question.accept())  # On leaving unsaved work.
+        yield page
+        page.screenshot(path=tmp_path / "last.png")  # To look at after a failure.
+        page.evaluate("jupyterapp.serviceManager.sessions.shutdownAll()")
+        # anywidget reports a slow start, which the panels do not wait for.
+        errors = [each for each in page.errors if LATE not in each]
+        assert (page.outside, errors) == ([], [])
+
+
+def shown(page, selector):
+    return page.locator(f"{_ON_TOP} {selector}")
+
+
+def press(page, name):
+    shown(page, "button:visible").filter(has_text=name).first.click()
+
+
+def says(page, line, text):
+    shown(page, f".rescore-{line}").filter(has_text=text).first.wait_for()
+
+
+def picture_when(page, condition, what, selector=".rescore-figure:visible"):
+    def look():
+        element = shown(page, selector).last
+        return element.count() and condition(picture := pixels(element)) and [picture]
+
+    return until(look, what)[0]
+
+
+def run_cell(page, index, source):
+    page.evaluate(
+        """async ([index, source]) => {
+            await jupyterapp.shell.currentWidget.sessionContext.ready;
+            const notebook = jupyterapp.shell.currentWidget.content;
+            const cells = notebook.model.sharedModel;
+            if (index >= cells.cells.length) cells.addCell({ cell_type: "code" });
+            notebook.activeCellIndex = index;
+            notebook.activeCell.model.sharedModel.setSource(source);
+            jupyterapp.commands.execute("notebook:run-cell");
+        }""",
+        [index, source],
+    )
+
+
+def type_in(page, css_class, text):
+    shown(page, f".rescore-{css_class} input").fill(text)
+    page.keyboard.press("Enter")
+
+
+def choose(page, css_class, label):
+    shown(page, f".rescore-{css_class} select:visible").select_option(label=label)
+
+
+def upload(page, css_class, *files):
+    with page.expect_file_chooser() as dialog:
+        shown(page, f".rescore-{css_class} .rescore-upload").click()
+    dialog.value.set_files(files)
+
+
+def download(page, name):
+    with page.expect_download() as arrived:
+        shown(page, "a[download]").filter(has_text=name).click()
+    return Path(arrived.value.path()).read_bytes()
+
+
+def restart(page):
+    page.evaluate("jupyterapp.shell.currentWidget.sessionContext.restartKernel()")
+    shown(page, ".rescore-still p").filter(has_text="need a running kernel").first.wait_for()
 
 
 def sprawling_feeder(size, seed=0):

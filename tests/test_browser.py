@@ -1,6 +1,6 @@
 """The panels as a student meets them: in JupyterLab, with no network, judged by their pixels."""
 
-import os
+import re
 import urllib.error
 import urllib.request
 from pathlib import Path
@@ -10,68 +10,26 @@ import makers
 import numpy as np
 import psutil
 import pytest
-from jupyter import count, pixels, until
+from jupyter import (
+    IN_A_BROWSER,
+    choose,
+    count,
+    lab as lab,
+    page as page,
+    picture_when,
+    press,
+    run_cell,
+    says,
+    shown,
+    type_in,
+    until,
+)
 
 from rescore.plots._style import BLUE, GREEN, INK, ORANGE, PINK, RED, tint
 from rescore.studies._case_file import case_file
 
-needs_chromium = pytest.mark.skipif(
-    not (jupyter.CHROMIUM or {"CI", "RESCORE_REQUIRE_BROWSER"} & os.environ.keys()),
-    reason="there is no `chromium` on the PATH; on Debian, `apt install chromium`",
-)
-pytestmark = [pytest.mark.slow, needs_chromium]
-
-
-@pytest.fixture(scope="module")
-def lab(tmp_path_factory):
-    assert jupyter.CHROMIUM, "CI needs `chromium` on the PATH"
-    home = tmp_path_factory.mktemp("lab")
-    with jupyter.lab_server(home) as (address, server):
-        yield address, server, home / "work"
-
-
-@pytest.fixture
-def page(lab, tmp_path):
-    with jupyter.browser_page({"width": 1366, "height": 1200}) as page:
-        page.goto(f"{lab[0]}&reset")
-        page.get_by_role("heading", name="Start here").wait_for()
-        yield page
-        page.screenshot(path=tmp_path / "last.png")  # To look at after a failure.
-        page.evaluate("jupyterapp.serviceManager.sessions.shutdownAll()")
-        assert (page.outside, page.errors) == ([], [])
-
-
-def shown(page, selector):
-    return page.locator(f".jp-NotebookPanel:visible {selector}")
-
-
-def press(page, name):
-    shown(page, "button").filter(has_text=name).first.click()
-
-
-def says(page, line, text):
-    shown(page, f".rescore-{line}").filter(has_text=text).wait_for()
-
-
-def picture_when(page, condition, what, selector=".rescore-figure:visible"):
-    def look():
-        element = shown(page, selector).last
-        return element.count() and condition(picture := pixels(element)) and [picture]
-
-    return until(look, what)[0]
-
-
-def run_cell(page, index, source):
-    page.evaluate(
-        """async ([index, source]) => {
-            await jupyterapp.shell.currentWidget.sessionContext.ready;
-            const notebook = jupyterapp.shell.currentWidget.content;
-            notebook.activeCellIndex = index;
-            notebook.activeCell.model.sharedModel.setSource(source);
-            jupyterapp.commands.execute("notebook:run-cell");
-        }""",
-        [index, source],
-    )
+pytestmark = IN_A_BROWSER
+MAP = "rescore-map:visible"
 
 
 def workers(server):
@@ -96,7 +54,7 @@ def test_the_server_keeps_its_token_and_stays_on_loopback(lab):
 def test_from_the_launcher_to_a_changed_network_and_a_cancelled_solve(lab, page):
     jupyter.open_tile(page, "Hosting")
     feeder = picture_when(
-        page, lambda p: count(p, INK) > 500 and count(p, GREEN) > 100, "the feeder"
+        page, lambda p: count(p, INK) > 500 and count(p, GREEN) > 100, "the feeder", MAP
     )
     assert count(feeder, tint(PINK)) < 20
 
@@ -130,11 +88,15 @@ def test_from_the_launcher_to_a_changed_network_and_a_cancelled_solve(lab, page)
     shown(page, ".rescore-limit input").fill("900")
     press(page, "Solve")
     says(page, "status", "| plan ")
+    assert not shown(page, ".rescore-notice").filter(has_text="Press Solve").count()
     run_cell(page, 1, "print('while solving:', panel.result.case.name)")
     answer = "while solving: hosting/zhang118-I"
     shown(page, ".jp-OutputArea-output").filter(has_text=answer).wait_for()
+    clock_s = float(re.search(r"[\d.]+(?= s)", shown(page, ".rescore-status").inner_text())[0])
     press(page, "Cancel")
     says(page, "status", "check passed. Stopped by Cancel")
+    stop_s = float(re.search(r"after ([\d.]+) s", shown(page, ".rescore-status").inner_text())[1])
+    assert stop_s >= clock_s - 0.1
     picture_when(page, lambda p: len(p) > len(first) + 100 and count(p, RED) > 50, "118 buses")
     assert not shown(page, "[data-mime-type='application/vnd.jupyter.stderr']").count()
 
@@ -152,15 +114,62 @@ def test_the_menu_opens_the_sandbox_and_a_click_restores_load(page):
     page.get_by_role("menuitem", name="rescore").click()
     page.get_by_role("menuitem", name="Sandbox").click()
     says(page, "verdict", "You serve 429 of")
-    network = ".rescore-map:visible"
-    before = picture_when(page, lambda p: count(p, RED) > 200, "the faults", network)
+    before = picture_when(page, lambda p: count(p, RED) > 200, "the faults", MAP)
     for line in ("28-29", "29-30"):
         jupyter.click_line(page, line)
     says(page, "verdict", "You serve 561 of")
     halo = tint(PINK)
-    picture_when(page, lambda p: count(p, halo) > count(before, halo) + 20, "an island", network)
+    picture_when(page, lambda p: count(p, halo) > count(before, halo) + 20, "an island", MAP)
+    for tie in ("21-8", "12-22"):  # They cross.
+        jupyter.click_line(page, tie)
+        shown(page, f"[aria-label='line {tie}: tie closed']").wait_for(state="attached")
+    shown(page, "[aria-label^='line 21-8:']").focus()
+    page.keyboard.press("Enter")
+    shown(page, "[aria-label='line 21-8: open tie']").wait_for(state="attached")
     press(page, "Find the optimum")
-    says(page, "best", "The optimum serves 2,844 of")
+    says(page, "best", "serves 2,844 of")
+
+    type_in(page, "set-load_scale", "abc")
+    says(page, "verdict", "valid number")
+    assert "serve" not in shown(page, ".rescore-verdict").inner_text()
+    type_in(page, "set-load_scale", "20")
+    press(page, "Mend all lines")
+    press(page, "Undo switching")
+    says(page, "verdict", "Not allowed: the voltage collapses")
+    says(page, "verdict", "would serve 0 of 74,300 kW")
+
+    choose(page, "feeder", "53 nodes")
+    shown(page, "[aria-label^='line 40-16:']").wait_for(state="attached")
+    says(page, "verdict", "You serve")
+    press(page, "Find the optimum")
+    press(page, "Take its switching")
+    says(page, "best", "Yours serves as much.")
+
+
+def test_a_map_of_9500_buses_is_drawn_zoomed_and_clicked(lab, page):
+    feeder = jupyter.sprawling_feeder(9500)
+    case = makers.case(feeder, scenarios=makers.PEAK_ONLY, min_voltage_pu=0.9)
+    (lab[2] / "sprawl.toml").write_text(case_file(case), encoding="utf-8")
+    run_cell(page, 1, "%load_ext rescore\n%rescore sandbox sprawl.toml")
+    says(page, "verdict", "You serve 4,999 of")
+    assert shown(page, "rescore-map:visible svg *").count() < 500
+    whole = picture_when(page, lambda p: count(p, BLUE) > 100, "the substation", MAP)
+    for _ in range(3):
+        press(page, "+")
+    picture_when(page, lambda p: (abs(p - whole).max(axis=2) > 40).mean() > 0.1, "the zoom", MAP)
+    sheet, tip = shown(page, MAP), shown(page, "rescore-map:visible .rescore-tip")
+    for step in range(60):
+        sheet.hover(position=(spot := {"x": 400 + 3 * step, "y": 250 + step}))
+        if line := re.search(r"line (\S+): closed", tip.inner_text() * tip.is_visible()):
+            break
+    sheet.click(position=spot)
+    says(page, "verdict", "with 1 switch operation.")
+    source = (
+        "print('opened', *panel._operated)\nimport rescore\nrescore.plots.feeder_map(panel.case)"
+    )
+    run_cell(page, 2, source)
+    shown(page, ".jp-OutputArea-output").filter(has_text=f"opened {line[1]}").wait_for()
+    picture_when(page, lambda p: (p.max(axis=2) < 128).sum() > 20_000, "the figure")
 
 
 def test_the_explorer_plays_and_hovers_and_shows_names_as_text(lab, page):
@@ -215,12 +224,16 @@ def test_a_notebooks_own_plot_is_drawn_and_asks_no_other_host(page):
         "%load_ext rescore\nimport rescore\n"
         "rescore.plots.network(rescore.solve('recovery/six-node'))",
     )
-    picture_when(page, lambda p: count(p, tint(ORANGE)) > 1000, "the island", ".bk-Figure")
+    picture_when(page, lambda p: count(p, tint(ORANGE)) > 1000, "the island")
+    run_cell(
+        page, 1, "import holoviews as hv\nhv.Curve([0, 1]).opts(color='#D55E00', line_width=9)"
+    )
+    picture_when(page, lambda p: count(p, RED) > 1000, "a figure of the user's own", ".bk-Figure")
 
 
 def test_the_portfolio_tile_plans_for_a_budget(page):
     jupyter.open_tile(page, "Portfolio")
-    picture_when(page, lambda p: count(p, INK) > 500, "the feeder")
+    picture_when(page, lambda p: count(p, INK) > 500, "the feeder", MAP)
     shown(page, ".rescore-set-budget input").fill("0")
     page.keyboard.press("Enter")
     press(page, "Solve")

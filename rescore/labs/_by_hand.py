@@ -1,15 +1,15 @@
 """A feeder at one moment, switched by hand, and the recovery case that finds the best switching."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import networkx as nx
 import numpy as np
 
-from rescore.model import Case, Fault, Generator, labels_where
-from rescore.network import Feeder, find_islands, graph_of, solve_flows
-from rescore.records import Floats
+from rescore.labs._by_hand_dispatch import SLACK, Dispatch, Flows, most_kvar
+from rescore.model import Case, Fault, labels_where
+from rescore.network import Feeder, Line, find_islands, graph_of
 from rescore.results import Result
 from rescore.studies import Recovery
 
@@ -95,8 +95,8 @@ def with_faulted(case: Case, lines: Iterable[str]) -> Case:
 def operate(case: Case, operated: Iterable[str]) -> Situation:
     """AC power flow once these switches are moved from their normal state.
 
-    The generators of an island share its load by rating, and the largest holds its voltage. If
-    they are too small for it, it stays dark. Beside a substation they give what they can.
+    Generators give whatever keeps the limits. An island of theirs that they cannot carry within
+    the limits stays dark.
     """
     feeder, faulted = case.feeder, frozenset(case._faulted(case.faults[0]))
     moved = {feeder.line(name).name for name in operated}
@@ -105,70 +105,37 @@ def operate(case: Case, operated: Iterable[str]) -> Situation:
         for line in feeder.lines
         if line.name not in faulted and line.normally_open == (line.name in moved)
     ]
-    load = {b.name: case.load_scale * complex(b.load_kw, b.load_kvar) for b in feeder.buses}
-    supply, islands = dict.fromkeys(load, 0j), dict[str, frozenset[str]]()
-    problems, notes = [], []
+    now = Situation(faulted, frozenset(line.name for line in lines), {}, served_kw=0, loss_kw=0)
+    largest_first = sorted(case.generators, key=lambda unit: -unit.kva)
+    substations = feeder.substations
     for island in find_islands(feeder._bus, lines):
-        units = [unit for unit in case.generators if unit.bus in island.buses]
-        roots = [bus for bus in feeder.substations if bus in island.buses]
-        needed = sum(load[bus] - 1j * feeder.bus(bus).capacitor_kvar for bus in island.buses)
-        rating_kva = sum(unit.kva for unit in units)
-        if len(roots) > 1:
-            problems.append(f"substations {roots[0]} and {roots[1]} are joined")
-        if units and not roots:
-            master = max(units, key=lambda unit: unit.kva).bus
-            if abs(needed) > rating_kva:
-                notes.append(
-                    f"the island of {master} stays dark: it needs {abs(needed):,.0f} kVA, and has "
-                    f"{rating_kva:,.0f}"
-                )
-                continue
-            roots = [master]
-        for unit in units:
-            share, most_kvar = needed * unit.kva / max(rating_kva, abs(needed)), _kvar(unit)
-            supply[unit.bus] = complex(share.real, np.clip(share.imag, -most_kvar, most_kvar))
-        islands |= dict.fromkeys(roots, frozenset(island.buses))
-
-    net = np.array([[load[bus] - supply[bus] * (bus not in islands) for bus in load]])
-    held_pu = {
-        bus: case.substation_pu if bus in feeder.substations else case.master_pu for bus in islands
-    }
-    flows = solve_flows(feeder, lines, held_pu, net.real, net.imag)
-    graph = graph_of(feeder._bus, lines)
-    now = Situation(faulted, frozenset(line.name for line in lines), islands)
-    bridges, live = {frozenset(ends) for ends in nx.bridges(graph)}, now.live
-    loops = [n.name for n in lines if n.from_bus in live and frozenset(n.ends) not in bridges]
-    if loops:
-        problems.append(f"{len(loops)} live lines lie in a loop")
-    if np.isnan(flows.voltage_pu).all():
-        problems.append("the AC power flow has no solution: the voltage collapses")
-    given = dict(zip(load, (flows.reference_kw + 1j * flows.reference_kvar)[0], strict=True))
-    for unit in case.generators:
-        if abs(given[unit.bus]) > unit.kva or abs(given[unit.bus].imag) > _kvar(unit):
-            problems.append(
-                f"the master at {unit.bus} gives {given[unit.bus].real:,.0f} kW and "
-                f"{given[unit.bus].imag:,.0f} kvar, beyond its {unit.kva:,.0f} kVA or "
-                f"{_kvar(unit):,.0f} kvar"
+        buses = frozenset(island.buses)
+        roots = [bus for bus in substations if bus in buses]
+        tries = [roots] if roots else [[unit.bus] for unit in largest_first if unit.bus in buses]
+        own = [line for line in lines if line.from_bus in buses] if tries else []
+        reason = ""
+        for held in tries:
+            dispatch = Dispatch(case, buses, own, held)
+            if not roots and (needed_kva := abs(dispatch.needed_kva)) > dispatch.rating_kva:
+                reason = f"it needs {needed_kva:,.0f} kVA, and has {dispatch.rating_kva:,.0f}"
+                break
+            flows, kept = dispatch.best()
+            if kept or roots:
+                now, reason = _with_island(case, now, buses, own, held, flows), ""
+                break
+            reason = reason or _breaches(case, held, flows)[0]
+        if reason:
+            now = replace(
+                now, notes=(*now.notes, f"the island of {tries[0][0]} stays dark: {reason}")
             )
-    for bus in feeder.substations:
-        if abs(given[bus]) > case._substation_rating_kva:
-            problems.append(f"substation {bus} gives {abs(given[bus]):,.0f} kVA, beyond its rating")
-    now = replace(now, loops=frozenset(loops), problems=tuple(problems), notes=tuple(notes))
-    return _measured(case, now, flows.voltage_pu[0], flows.current_a[0], flows.loss_kw.sum())
+    return now
 
 
 def situation_of(result: Result) -> Situation:
-    """The plan of a `moment_of` case, under AC power flow with its own dispatch."""
-    case, first = result.case, {"t": 0, "scenario": 0, "fault": 0}
-    plan, ac, feeder = result.cube.isel(first), result.check().ac.isel(first), result.case.feeder
-    closed = labels_where(plan["closed"])
-    found = find_islands(feeder._bus, map(feeder.line, closed))
-    island_of = {bus: frozenset(each.buses) for each in found for bus in each.buses}
-    islands = {bus: island_of[bus] for bus in labels_where(plan["reference"])}
-    now = Situation(frozenset(labels_where(plan["faulted"])), frozenset(closed), islands)
-    return _measured(
-        case, now, ac["voltage_pu"].values, ac["current_a"].values, ac["loss_kw"].item()
-    )
+    """The switching of a `moment_of` case's plan, judged as one by hand is."""
+    closed = set(labels_where(result.cube["closed"].isel(t=0, fault=0)))
+    lines = result.case.feeder.lines
+    return operate(result.case, [n.name for n in lines if n.normally_open == (n.name in closed)])
 
 
 def operated_in(feeder: Feeder, now: Situation) -> set[str]:
@@ -176,30 +143,72 @@ def operated_in(feeder: Feeder, now: Situation) -> set[str]:
     return {line.name for line in sound if line.normally_open == (line.name in now.closed)}
 
 
-def _measured(
-    case: Case, now: Situation, voltage_pu: Floats, current_a: Floats, loss_kw: float
+def _with_island(
+    case: Case,
+    now: Situation,
+    buses: frozenset[str],
+    lines: Sequence[Line],
+    roots: Sequence[str],
+    flows: Flows,
 ) -> Situation:
-    feeder, problems = case.feeder, list(now.problems)
-    voltage = {b: float(v) for b, v in zip(feeder._bus, voltage_pu, strict=True) if np.isfinite(v)}
-    excess = {b: max(case.min_voltage_pu - v, v - case.max_voltage_pu) for b, v in voltage.items()}
-    if beyond := frozenset(bus for bus, pu in excess.items() if pu > 1e-6):
-        worst = max(excess, key=excess.__getitem__)
-        problems.append(
-            f"the voltage breaks its limits at {len(beyond)} of the buses, most at {worst} "
-            f"({voltage[worst]:.4f} pu)"
-        )
-    for line, amperes in zip(feeder.lines, current_a, strict=True):
-        if amperes > (line.ampacity_a or math.inf):
-            problems.append(f"line {line.name} carries {amperes:,.0f} A of {line.ampacity_a:,.0f}")
+    problems, loops, voltage = [], [], _voltages_pu(case, flows)
+    if len(roots) > 1:
+        problems.append(f"substations {roots[0]} and {roots[1]} are joined")
+    if len(lines) >= len(buses):
+        bridges = {frozenset(ends) for ends in nx.bridges(graph_of(sorted(buses), lines))}
+        loops = [line.name for line in lines if frozenset(line.ends) not in bridges]
+        problems.append(f"{len(loops)} live lines lie in a loop")
     return replace(
         now,
-        voltage_pu=voltage,
-        beyond_limits=beyond,
-        served_kw=case.load_scale * sum(feeder.bus(bus).load_kw for bus in now.live),
-        loss_kw=float(loss_kw),
-        problems=tuple(problems),
+        islands={**now.islands, **dict.fromkeys(roots, buses)},
+        loops=now.loops.union(loops),
+        voltage_pu={**now.voltage_pu, **voltage},
+        beyond_limits=now.beyond_limits.union(_beyond_pu(case, voltage)),
+        served_kw=now.served_kw
+        + case.load_scale * sum(case.feeder.bus(b).load_kw for b in voltage),
+        loss_kw=now.loss_kw + float(np.nansum(flows.loss_kw)),
+        problems=(*now.problems, *problems, *_breaches(case, roots, flows)),
     )
 
 
-def _kvar(unit: Generator) -> float:
-    return unit.kva * math.sqrt(1 - unit.power_factor**2)
+def _voltages_pu(case: Case, flows: Flows) -> dict[str, float]:
+    pairs = zip(case.feeder._bus, flows.voltage_pu[0].tolist(), strict=True)
+    return {bus: pu for bus, pu in pairs if math.isfinite(pu)}
+
+
+def _beyond_pu(case: Case, voltage_pu: Mapping[str, float]) -> dict[str, float]:
+    low, high = case.min_voltage_pu, case.max_voltage_pu
+    return {b: by for b, pu in voltage_pu.items() if (by := max(low - pu, pu - high)) > SLACK}
+
+
+def _breaches(case: Case, roots: Sequence[str], flows: Flows) -> list[str]:
+    if not (voltage := _voltages_pu(case, flows)):
+        return [f"the voltage collapses in all that bus {roots[0]} feeds, so none of it is served"]
+    found, place = [], list(case.feeder._bus).index
+    if beyond := _beyond_pu(case, voltage):
+        worst = max(beyond, key=beyond.__getitem__)
+        found.append(
+            f"the voltage breaks its limits at {len(beyond)} of the buses, most at {worst} "
+            f"({voltage[worst]:.4f} pu)"
+        )
+    for root in roots:
+        kw, kvar = flows.reference_kw[0, place(root)], flows.reference_kvar[0, place(root)]
+        unit, kva = next((u for u in case.generators if u.bus == root), None), math.hypot(kw, kvar)
+        if unit and max(kva - unit.kva, abs(kvar) - most_kvar(unit), -kw) > SLACK * unit.kva:
+            found.append(
+                f"the master at {root} gives {kw:,.0f} kW and {kvar:,.0f} kvar, beyond its "
+                f"{unit.kva:,.0f} kVA or {most_kvar(unit):,.0f} kvar"
+            )
+        elif not unit and kva > (1 + SLACK) * case._substation_rating_kva:
+            found.append(f"substation {root} gives {kva:,.0f} kVA, beyond its rating")
+    loaded = [
+        (
+            amperes / line.ampacity_a,
+            f"line {line.name} carries {amperes:,.0f} A of {line.ampacity_a:,.0f}",
+        )
+        for line, amperes in zip(case.feeder.lines, flows.current_a[0], strict=True)
+        if line.ampacity_a and amperes > (1 + SLACK) * line.ampacity_a
+    ]
+    if loaded:
+        found.append(max(loaded)[1] + f", and {len(loaded) - 1} more too much" * (len(loaded) > 1))
+    return found

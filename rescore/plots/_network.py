@@ -137,7 +137,7 @@ def network(plan: style.Plan, fault: str | None = None, t: int | None = None) ->
         title = f"{style.fault_name(fault)}, {hours}: {served[fault]:.2f} % served"
         return drawing.finish(layers, style.titled(title, cube))
 
-    return style.browse(draw, fault=(fault, list(served)), t=(t, cube["t"].values.tolist()))
+    return style.browse(draw, fault=(fault, list(served)), t=(t, style.periods(cube)))
 
 
 def _bus_facts(now: xr.Dataset) -> pd.DataFrame:

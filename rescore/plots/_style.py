@@ -2,7 +2,8 @@
 
 import math
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
+from importlib import import_module
 from typing import Any
 
 import holoviews as hv
@@ -52,13 +53,10 @@ hv.renderer("bokeh").webgl = False
 
 
 def setup() -> None:
-    """Make figures show in this notebook, also offline."""
-    from rescore.plots._offline import inline_style_sheets  # Panel is slow to import.
-
-    hv.extension("bokeh", inline=True, logo=False)
-    inline_style_sheets()
-    hv.renderer("bokeh").webgl = False
-    hv.output(widget_location="top_left")
+    """Make figures show in this notebook, also offline, each with a picture that is saved."""
+    hv.Store.set_current_backend("bokeh")
+    if shell := import_module("IPython").get_ipython():
+        import_module("rescore_widgets._display").show_figures(shell)
 
 
 def plain(text: str) -> str:
@@ -183,10 +181,14 @@ def period_name(cube: xr.Dataset, t: int) -> str:
     return first + between + clock(end - last_day * _DAY_MIN)
 
 
-def browse(draw: Callable[..., Any], **choices: tuple[Any, Sequence[Any]]) -> Any:
+def periods(cube: xr.Dataset) -> dict[int, str]:
+    return {t: period_name(cube, t) for t in cube["t"].values.tolist()}
+
+
+def browse(draw: Callable[..., Any], **choices: tuple[Any, Collection[Any]]) -> Any:
     """`draw` at the given values, with a widget for each that is None.
 
-    Each choice is the value given and the values possible.
+    Each choice is the value given and the values possible, perhaps mapped to their names.
     """
     given = {}
     for name, (value, possible) in choices.items():
@@ -199,6 +201,7 @@ def browse(draw: Callable[..., Any], **choices: tuple[Any, Sequence[Any]]) -> An
             name,
             label="period" if name == "t" else name,
             values=list(possible),
+            value_format=possible.get if isinstance(possible, Mapping) else None,
             default=next((each for each in possible if each != NORMAL), NORMAL),
         )
         for name, (_, possible) in choices.items()

@@ -9,5 +9,6 @@ from rescore.records._records import (
     first_fault as first_fault,
     range_of as range_of,
     setting as setting,
+    title_of as title_of,
     unit_of as unit_of,
 )

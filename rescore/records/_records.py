@@ -32,9 +32,24 @@ Table = Annotated[Mapping[str, _Value], AfterValidator(_FrozenDict)]
 """A read-only mapping from labels to values."""
 
 
-def setting(default: Any, meaning: str, unit: str = "", **bounds: Any) -> Any:
-    """Declare a setting. Case files, `--set` and the settings reference all derive from this."""
-    return Field(default, description=meaning, json_schema_extra={"unit": unit}, **bounds)
+def setting(default: Any, meaning: str, unit: str = "", *, label: str = "", **bounds: Any) -> Any:
+    """Declare a setting. Case files, `--set`, panels and the settings reference derive from this.
+
+    `meaning` is its help text, and `label` its name in a panel, by default the key's words.
+    `bounds` are pydantic's `ge`, `gt`, `le` and `lt`. It returns the field for a class to hold.
+    """
+    extra: Any = {"unit": unit}
+    return Field(
+        default, title=label or None, description=meaning, json_schema_extra=extra, **bounds
+    )
+
+
+def title_of(key: str, field: FieldInfo, with_unit: bool = True) -> str:
+    """Its plain label, as "Storage per unit, kWh"."""
+    unit, (owner, _, own) = unit_of(field), key.rpartition(".")
+    words = own.removesuffix(f"_{unit.lower()}").replace("_", " ")
+    label = field.title or words[:1].upper() + words[1:]
+    return f"{owner}: " * bool(owner) + label + f", {unit}" * bool(unit and with_unit)
 
 
 def unit_of(field: FieldInfo) -> str:

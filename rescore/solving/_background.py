@@ -1,11 +1,13 @@
 """A solve in a process of its own, which can be followed and cancelled."""
 
 import atexit
+import math
 import threading
+import time
 
 from rescore.model import Case, Extend
 from rescore.results import Result
-from rescore.solvers import Progress
+from rescore.solvers import Progress, relative_gap
 from rescore.solving._process import OVERTIME_S, Process, order_of
 from rescore.solving._solve import stopped_by
 
@@ -90,17 +92,21 @@ class BackgroundSolve:
         return timer
 
     def _follow(self, order: bytes) -> None:
+        started, bound = time.monotonic(), math.nan
         self._process.send(order)
         while (reply := self._process.receive())[0] in ("progress", "interim"):
             if reply[0] == "progress":
-                self.progress = reply[1]
+                self.progress = now = reply[1]
+                # A bound that was found within margins does not hold for the case itself.
+                if self.result and math.isfinite(now.bound) and "within margins" not in now.stage:
+                    bound = now.bound
             else:
                 self.result = Result(reply[1], self._case)
         with self._ending:
             self._over = True
             for timer in self._timers:
                 timer.cancel()
-        kind, content = reply
+        (kind, content), seconds = reply, time.monotonic() - started
         if kind == "result":
             content = Result(content, self._case)
         # After Cancel or a time-out, a solver's thread may still run in it.
@@ -119,6 +125,9 @@ class BackgroundSolve:
                 self.error = f"the solver's process died ({fate})"
             if self.result:
                 cause = "an error" if self.error else "Cancel"
-                self.result.cube.attrs["reason"] = stopped_by(cause, with_plan=True)
+                attrs = self.result.cube.attrs
+                attrs |= {"reason": stopped_by(cause, with_plan=True), "seconds": seconds}
+                if math.isfinite(bound):
+                    attrs |= {"bound": bound, "gap": relative_gap(attrs["objective"], bound)}
         self.done.set()
         SPARE.put()

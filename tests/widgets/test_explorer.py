@@ -74,7 +74,7 @@ def test_the_controls_follow_the_variable_and_the_player_moves_the_figure(small)
     explorer._fault.value = "mid"
     assert title(explorer).startswith("Fault mid, 16:00–24:00")
     explorer._view.value = "p_supply_kw"
-    assert [menu.description for menu in explorer._other_menus.children] == ["source", "scenario"]
+    assert [menu.description for menu in explorer._other_menus.children] == ["Source", "Scenario"]
     explorer._along.value = "t"
     explorer._menus["bus"].value = "c"
     assert title(explorer) == "Fault mid, bus c: active power supplied"
@@ -118,3 +118,29 @@ def test_the_scenario_panel_reduces_as_its_controls_say():
     assert "use 1, 2, 3" in panel._status.text and len(panel.scenarios.points) == 48
     with pytest.raises(rescore.InputError, match="clusters no year"):
         ScenarioPanel("siting/ieee37")
+
+
+def test_pinned_figures_share_their_scale(small):
+    halved = small.cube.copy()
+    for name in ("p_supply_kw", "p_demand_kw", "p_curtailed_kw"):
+        halved[name] = halved[name] / 2
+    explorer = Explorer(rescore.Result(halved, small.case))
+    explorer._view.value = "supply and demand"
+
+    def top(side):
+        root = json.loads(drawn(explorer, side))["doc"]["roots"][0]
+        return root["attributes"]["y_range"]["attributes"]["end"]
+
+    alone = top("_right")
+    explorer.pin(small)
+    assert top("_right") == top("_left") == pytest.approx(2 * alone)
+
+
+def test_a_reduction_is_named_and_sent_to_a_study():
+    panel = ScenarioPanel()
+    panel._form.set({"reduction": "kmedoids", "periods": 4})
+    assert "by k-medoids on each period alone" in panel._figures["pv"].item
+    panel._target.menu.value = "recovery"
+    panel._send()
+    sent = panel.study_panel.case
+    assert sent.study == "recovery" and sent._reduced == panel.scenarios

@@ -84,3 +84,43 @@ def test_each_feeder_starts_from_a_load_that_it_can_carry(feeder):
     sandbox._feeders.value = feeder
     sandbox._fault(())
     assert not sandbox._now.problems and len(sandbox._now.live) == len(sandbox.case.feeder.buses)
+
+
+def test_generators_are_held_back_where_full_output_would_break_a_limit():
+    network = makers.feeder({"a": 3000, "b": 10}, ["s-a", "s-b"])
+    thin = [line.model_copy(update={"ampacity_a": 20}) for line in network.lines[1:]]
+    network = network.model_copy(update={"lines": (network.lines[0], *thin)})
+    case = makers.case(network, generators=[{"bus": "b", "kva": 2000}], scenarios=makers.PEAK_ONLY)
+    moment = moment_of(case).replace(load_scale=1, substation_kva=3100)
+    # The substation needs some help from b, and the thin line takes only some.
+    assert not operate(moment, ()).problems
+    assert operate(moment.replace(generators=[]), ()).problems
+    assert operate(moment.replace(substation_kva=2000), ()).problems
+
+
+def test_a_collapse_serves_nothing_and_a_bad_value_gets_no_answer():
+    sandbox = Sandbox()
+    sandbox._fault(())
+    sandbox._form.input("load_scale").value = "20"
+    assert sandbox._verdict.text.startswith("Not allowed: the voltage collapses")
+    assert "serve 0 of 74,300 kW" in sandbox._verdict.text
+    sandbox._form.input("load_scale").value = "abc"
+    assert "valid number" in click(sandbox, "2-3") and "serve" not in sandbox._verdict.text
+    sandbox.solve()
+    assert sandbox._solving.job is None
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["recovery/bus53-I", "hosting/ieee33-I"])
+@pytest.mark.parametrize("seed", range(3))
+def test_the_optimums_own_switching_is_allowed(name, seed):
+    case = Sandbox(name).case
+    assert not operate(case, ()).problems
+    if seed:
+        case = with_faulted(
+            case, random.Random(seed).sample([n.name for n in case.feeder.lines], 4)
+        )
+    result = rescore.solve(case, time_limit=30)
+    now = situation_of(result)
+    planned_kw = float(result.cube["p_served_kw"].sum())
+    assert not now.problems and now.served_kw >= planned_kw - 0.1

@@ -16,7 +16,8 @@ from marks import few
 
 import rescore
 from rescore.solving import _background
-from rescore.studies._catalogue import BUNDLED
+from rescore.studies._case_file import case_file
+from rescore.studies._catalogue import OURS
 from rescore_widgets import StudyPanel
 
 
@@ -33,7 +34,7 @@ def type_in(panel, key, text):
 
 
 def click_line(network_map, name, shift=False):
-    index = [line.name for line in network_map._drawing.feeder.lines].index(name)
+    index = [line.name for line in network_map._feeder.lines].index(name)
     network_map._handle_custom_msg({"line": index, "shift": shift}, [])
 
 
@@ -56,15 +57,16 @@ def long_solve(panel):
     return job
 
 
-@pytest.mark.parametrize("study", few(BUNDLED))
+@pytest.mark.parametrize("study", few(OURS))
 def test_every_setting_has_a_control_that_gives_back_its_value(study):
     panel = StudyPanel(study)
-    form, folds, case = panel._form, panel._tabs.children[2], panel.case
+    panel._tabs.selected_index = 2
+    form, (folds,), case = panel._form, panel._tabs.children[2].children, panel.case
     for k in range(len(folds.children)):
         folds.selected_index = k
     unset = {"study", "name", "title", "feeder", "provenance", "fitted_with", "resources"}
-    assert form._inputs.keys() == type(case).model_fields.keys() - unset
-    for key in form._inputs:
+    assert form._controls.keys() == type(case).model_fields.keys() - unset
+    for key in form._controls:
         form._edited(key)
         assert (form.error, form._changes) == ("", {}), key
     assert panel.case.model_dump() == case.model_dump()
@@ -72,10 +74,10 @@ def test_every_setting_has_a_control_that_gives_back_its_value(study):
 
 def test_a_control_shows_its_unit_range_and_help():
     form = StudyPanel("hardening")._form
-    slider, (line, about) = form.input("wind_mph"), form._boxes["wind_mph"].children
+    slider, (label, _, about) = form.input("wind_mph"), form._boxes["wind_mph"].children
     assert isinstance(slider, ipywidgets.FloatSlider) and (slider.min, slider.max) == (0, 300)
-    assert line.children[-1].value == "mph"
-    assert "highest wind speed. (≥ 0, ≤ 300)" in about.value
+    assert ", mph</span>" in label.value and "wind_mph" in label.value.split(">")[0]
+    assert "(≥ 0, ≤ 300)" in about.value.replace("\u00a0", " ")
 
 
 def test_it_solves_as_the_library_does_and_a_repeat_needs_no_solve(solved, small):
@@ -132,6 +134,8 @@ def test_an_infeasible_case_is_explained_and_the_last_result_stays(solved):
     solved.solve()
     assert solved.wait() is result is solved._explorer.result
     assert status(solved).startswith("Infeasible: ") and is_stale(solved)
+    solved.set(load_scale=1)
+    assert status(solved).startswith("Optimal") and not is_stale(solved)
 
 
 @pytest.mark.slow
@@ -150,13 +154,16 @@ def test_a_dead_worker_is_explained_and_the_next_solve_works(solved):
 def test_cancel_keeps_a_checked_plan_even_if_the_solver_does_not_answer(frozen):
     panel = StudyPanel(makers.six_bus_case())
     job = long_solve(panel)
-    reached = job.result.objective
+    reached, reached_s = job.result.objective, job.result.seconds
+    assert "Press Solve" not in panel._notice.text
     if frozen:
         os.kill(job.pid, signal.SIGSTOP)
     panel.cancel()
     result = panel.wait()
     assert result.status == "feasible" and "Cancel" in result.reason
     assert result.bound >= result.objective >= reached
+    assert result.seconds > reached_s + frozen * _background._PATIENCE_S
+    assert not frozen or result.bound == job.progress.bound
     assert result.cube.attrs["check_passed"] == 1 and not psutil.pid_exists(job.pid)
     assert panel._solving.known == {}
 
@@ -207,7 +214,7 @@ time.sleep(900)
 
 def test_faults_are_picked_on_the_network():
     panel = StudyPanel(makers.six_bus_case())
-    picker = panel._picker
+    picker, panel._tabs.selected_index = panel._picker, 1
     click_line(picker._map, "b-c")
     assert panel.case.faults[0].lines == ("s-a", "b-c") and panel.case.faults[0].masters is None
     assert "line b-c: faulted" in picker._map.svg
@@ -224,7 +231,7 @@ def test_faults_are_picked_on_the_network():
 def test_picking_a_line_turns_the_winds_storms_into_ready_ones():
     panel = StudyPanel("hardening")
     panel.set(wind_mph=130)
-    storms = panel.case._faults
+    storms, panel._tabs.selected_index = panel.case._faults, 1
     click_line(panel._picker._map, "1-2")
     assert [set(f.lines) for f in panel.case.faults] == [
         set(f.lines) ^ ({"1-2"} if f is storms[0] else set()) for f in storms
@@ -239,15 +246,51 @@ def test_a_slow_case_opens_with_its_stored_result_and_says_so():
     assert is_stale(panel)
 
 
-@pytest.mark.slow
-def test_the_file_and_the_code_repeat_the_run(solved, tmp_path, monkeypatch):
+@pytest.mark.parametrize("origin", ["file", "edited file", "variable", "bundled"])
+def test_the_file_and_the_code_carry_the_changes(origin, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    solved._show_code()
-    link, boxes = solved._code.children
-    (tmp_path / "case.toml").write_bytes(b64decode(link.value.split("base64,")[1].split('"')[0]))
-    names = {}
-    exec(boxes.children[1].value, names)
-    assert names["result"].objective == pytest.approx(solved.result.objective)
+    case = makers.six_bus_case(title="a ''' and a \\" if origin == "variable" else "\\n")
+    (file := tmp_path / "case.toml").write_text(case_file(case), encoding="utf-8")
+    panel = StudyPanel({"variable": case, "bundled": "recovery/six-node"}.get(origin, "case.toml"))
+    panel.set(load_scale=1.4, margins={"ampacity": 0.1})
+    if origin == "edited file":
+        file.write_text(case_file(case.replace(min_voltage_pu=0.9)), encoding="utf-8")
+    before = file.read_bytes()
+    panel._show_code()
+    link, boxes = panel._code.children
+    names, (*making, solving) = {}, boxes.children[1].value.splitlines()
+    exec("\n".join(making), names)
+    assert names["case"].model_dump() == panel.case.model_dump() and "solve(case" in solving
+    assert file.read_bytes() == before and "case.toml" not in link.value
+    (tmp_path / "new.toml").write_bytes(b64decode(link.value.split("base64,")[1].split('"')[0]))
+    assert rescore.load_case("new.toml").load_scale == 1.4
+
+
+def test_long_lists_are_tables():
+    panel = StudyPanel("hosting")
+    generators, depots, weights = (
+        panel._form.input(key).state for key in ("generators", "depots", "priorities")
+    )
+    generators.content = [*generators.content, ["7", "250", ""]]
+    assert dict(panel.case.generators[-1]) == {"bus": "7", "kva": 250, "power_factor": 0.8}
+    depots.content = [["north yard", "2", "7 = 0.5, 12 = 1", ""]]
+    assert panel.case.depots[0].travel_h == {"7": 0.5, "12": 1}
+    weights.content = [["7", "3"], ["7", "4"]]
+    assert "7 is listed twice" in panel._notice.text and panel.case.priorities == {}
+    generators.content = [["7", "", ""]]
+    assert "kva is missing" in panel._notice.text
+    panel._form.reset()
+    assert panel._notice.text == "" and len(generators.content) == 3 and weights.content == []
+
+
+def test_a_value_that_is_put_back_takes_its_red_line_with_it(small):
+    panel = StudyPanel(small)
+    good = status(panel)
+    type_in(panel, "load_scale", "abc")
+    panel.solve()
+    assert "a setting is wrong" in status(panel)
+    type_in(panel, "load_scale", "1")
+    assert status(panel) == good and panel._notice.text == ""
 
 
 def test_the_status_gives_the_objective_its_unit(solved):

@@ -1,5 +1,6 @@
 """Any result's figures and variables, alone or beside a pinned run."""
 
+import json
 from html import escape
 from typing import Any
 
@@ -7,11 +8,14 @@ import ipywidgets
 
 import rescore
 from rescore.common import InputError, PathLike
+from rescore.labs import untouched
 from rescore.model import NORMAL, Case, require_plan
-from rescore.plots import _slices, feeder_map, views_of
+from rescore.plots._canvas import sites_of
 from rescore.results import Result, changed_settings, side_by_side
-from rescore_widgets._figure import Figure
+from rescore_widgets._figure import Figure, publish
+from rescore_widgets._map import NetworkMap
 from rescore_widgets._parts import LOCK, Panel, button, column, dropdown, offer, row, show
+from rescore_widgets._saved import Opener, Saver
 
 _SUMMARY = "summary and check"
 _FRAME_MS = 700
@@ -41,15 +45,21 @@ class Explorer(Panel):
         self._menus: dict[str, Any] = {}
         self._fault = self._on(dropdown("fault"), self._draw)
         self._period = ipywidgets.IntSlider(
-            description="period", continuous_update=False, style={"description_width": "auto"}
+            description="Time",
+            readout=False,
+            continuous_update=False,
+            style={"description_width": "auto"},
         ).add_class("rescore-period")
-        self._period.layout.width = "230px"
-        self._play = ipywidgets.Play(interval=_FRAME_MS, show_repeat=False)
+        self._period.layout.width = "150px"
+        self._clock = ipywidgets.HTML().add_class("rescore-clock")
+        self._play = ipywidgets.Play(
+            interval=_FRAME_MS, show_repeat=False, layout={"width": "76px"}
+        )
         ipywidgets.jslink((self._play, "value"), (self._period, "value"))
         # The slider does not report what the player sets it to, so both are heard.
         self._on(self._play, lambda: setattr(self._period, "value", self._play.value))
         self._on(self._period, self._draw)
-        self._time, self._other_menus = row([self._period, self._play]), row([])
+        self._time, self._other_menus = row([self._period, self._clock, self._play]), row([])
         self._pin = self._on(
             button("Pin", "Keep this run beside later ones", icon="thumb-tack"), self._toggle_pin
         )
@@ -59,9 +69,18 @@ class Explorer(Panel):
         self._left, self._right = _Side(), _Side()
         self._table = ipywidgets.HTML().add_class("rescore-table")
         pair = row([self._left.widget, self._right.widget], "rescore-pair")
-        self.widget = column([self._bar, pair, self._table])
-        show(self._bar, False)
-        show(self._left.widget, False)
+        self._map, self._opener = NetworkMap(), Opener(self.show)
+        self._about_case = ipywidgets.HTML()
+        self._unsolved, self._solved = (
+            column([self._about_case, self._map]),
+            column([self._bar, pair]),
+        )
+        self._saver = Saver(lambda: self._opener.chooser.refresh())
+        self.widget = column(
+            [self._opener.widget, self._unsolved, self._solved, self._saver.widget, self._table]
+        )
+        show(self._unsolved, False)
+        show(self._solved, False)
         if result is not None:
             self.show(result)
 
@@ -75,14 +94,14 @@ class Explorer(Panel):
 
     def show(self, result: Result | PathLike) -> None:
         """Draw another result, with the same choices where it has them."""
-        result = _with_plan(result)
+        result = with_plan(result)
         with LOCK:
             self._result = result
             self._rebuild()
 
     def pin(self, result: Result | PathLike | None = None) -> None:
         """Keep a run, by default the one shown, beside whatever is shown later."""
-        result = self._result if result is None else _with_plan(result)
+        result = self._result if result is None else with_plan(result)
         with LOCK:
             self._pinned = result
             self._rebuild()
@@ -97,19 +116,30 @@ class Explorer(Panel):
 
     def _show_case(self, case: Case) -> None:
         """Until there is a result."""
-        self._result, self._right.text.value = None, ""
-        show(self._bar, False)
-        self._right.figure.show(feeder_map(case))
-        self._right.figure.draw()
+        self._result, self._table.value, feeder = None, "", case.feeder
+        self._saver.take(None)
+        about = f"{case.name}: {case.load_scale * feeder.load_kw:,.0f} kW at {feeder.base_kv:g} kV"
+        about += f" ({feeder.caveat})" * bool(feeder.caveat)
+        self._about_case.value = f'<b class="rescore-caption">{escape(about)}</b>'
+        self._map.draw(case, untouched(feeder, ()), sites_of(case))
+        show(self._unsolved, True)
+        show(self._solved, False)
+
+    def _open_with(self, opener: Opener) -> None:
+        """For a panel that opens files itself."""
+        show(self._opener.widget, False)
+        self._opener = opener
 
     def _rebuild(self) -> None:
         if (result := self._result) is None:
             return
         with self._quietly():
             at = self._offer_choices(result)
+        self._saver.take(result)
         pinned = self._pinned if self._pinned is not result else None
         self._pin.description = "Unpin" if self._pinned else "Pin"
-        show(self._bar, True)
+        show(self._unsolved, False)
+        show(self._solved, True)
         show(self._left.widget, pinned is not None)
         narrow = pinned is not None and len(result.case.feeder.buses) <= _MOST_BUSES_ABREAST
         browsed: set[str] = set()
@@ -117,9 +147,10 @@ class Explorer(Panel):
             (self._left, pinned, result, "Pinned"),
             (self._right, result, pinned, "Current"),
         ]:
-            side.caption.value = f"<b>{name}</b>" if pinned else ""
+            caption = f"<b>{name}:</b> {escape(run.case.name)}" if pinned and run else ""
+            side.caption.value = caption and f'<div class="rescore-caption">{caption}</div>'
             side.text.value, figure = "", None
-            side.text.layout.max_width = "470px" if narrow else None
+            side.text.layout.max_width = "400px" if narrow else None
             if run and self._view.value == _SUMMARY:
                 side.text.value = run._repr_html_()
             elif run:
@@ -134,6 +165,8 @@ class Explorer(Panel):
         self._table.value = _comparison(pinned, result) if pinned else ""
 
     def _offer_choices(self, result: Result) -> dict[str, Any]:
+        from rescore.plots import _slices, views_of  # They import HoloViews.
+
         cube = result.cube
         views = {name: name for name in [*views_of(result), _SUMMARY]}
         offer(self._view, views | {f"cube: {name}": name for name in _slices.variables_of(cube)})
@@ -154,6 +187,8 @@ class Explorer(Panel):
         return {name: labels[self._menus[name].value] for name, labels in choices.items()}
 
     def _figure(self, run: Result, other: Result | None, at: dict[str, Any]) -> Any:
+        from rescore.plots import _slices, views_of
+
         view = self._view.value
         if not self._along.options:
             if view not in views_of(run):
@@ -165,21 +200,42 @@ class Explorer(Panel):
         return _slices.cube_slice(run.cube, view, self._along.value, at, alike)
 
     def _draw(self) -> None:
+        from rescore.plots._style import period_name
+
+        if self._result is None:
+            return
+        self._clock.value = period_name(self._result.cube, self._period.value)
+        ready = []
         for side in (self._right, self._left):
             try:
-                if side.figure.draw({"fault": self._fault.value, "t": self._period.value}):
+                if side.figure.prepare({"fault": self._fault.value, "t": self._period.value}):
                     side.text.value = ""
+                    ready.append(side.figure)
             except InputError as error:
                 side.explain(error)
+        if ready:
+            publish(ready)
 
 
-def _with_plan(subject: Result | PathLike) -> Result:
+def with_plan(subject: Result | PathLike) -> Result:
     result = subject if isinstance(subject, Result) else rescore.load_result(subject)
     require_plan(result.cube)
     return result
 
 
 def _comparison(pinned: Result, current: Result) -> str:
-    runs = {"pinned": pinned, "current": current}
+    runs = {"pinned": _without_tables(pinned), "current": _without_tables(current)}
     tables = [changed_settings(runs), side_by_side(runs)]
     return "".join(t.to_html(border=0, na_rep="") for t in tables if len(t))
+
+
+def _without_tables(result: Result) -> Result:
+    """Some metrics, as a portfolio's purchases, are tables themselves, and fit in no cell."""
+
+    def is_flat(metric: Any) -> bool:
+        if isinstance(metric, dict):
+            return all(isinstance(each, int | float) for each in metric.values())
+        return not isinstance(metric, list) or all(isinstance(each, str) for each in metric)
+
+    flat = {name: metric for name, metric in result.metrics.items() if is_flat(metric)}
+    return Result(result.cube.assign_attrs(metrics=json.dumps(flat)), result.case)

@@ -23,7 +23,7 @@ class FaultPicker(Panel):
             self._on(button("Restore", "Go back to the case's own faults"), self._restore),
         ]
         self.widget = column([row([self._fault, *buttons]), self._notice.widget, self._map])
-        self.refresh()
+        self.widget.add_class("rescore-unpictured")
 
     def refresh(self) -> None:
         case = self._form.case
@@ -33,7 +33,9 @@ class FaultPicker(Panel):
         now = untouched(case.feeder, lines)
         self._map.draw(case, now)
         dark = len(case.feeder.buses) - len(now.live)
-        lost = f"Lost: {', '.join(lines)}; {dark} buses are cut off." if lines else "None is lost."
+        lost = (
+            f"Lost: {', '.join(lines)}; {dark:,} buses are cut off." if lines else "None is lost."
+        )
         self._notice.say(f"Click a line to fault it or to mend it. {lost}")
 
     @property

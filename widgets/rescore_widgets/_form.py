@@ -1,55 +1,55 @@
 """Controls for a case's settings, made from their declarations."""
 
-import math
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
-from html import escape
-from typing import Any, get_args, get_origin
+from typing import Any
 
 import ipywidgets
-from pydantic.fields import FieldInfo
 
-from rescore.common import InputError, brief_value, parse_value
+from rescore.common import InputError
 from rescore.model import NOTES, Case
-from rescore.records import bounds_of, choices_of, range_of, unit_of
+from rescore.records import title_of
+from rescore.scenarios import ProfileFile
 from rescore.studies import plain_setting, study_of
-from rescore_widgets._parts import Panel, mark, row
+from rescore_widgets._controls import Control, control_for, kinds_in, labelled
+from rescore_widgets._parts import mark, row
+from rescore_widgets._sources import LOAD, WEATHER, Source
 
 _NOT_SET_HERE = ("study", "name", "title", "feeder", *NOTES, "resources")
-_LONG = 40  # Characters, beyond which a value gets a box of the panel's width.
 
 
-class Form(Panel):
+class Form:
     """`case` is the last valid one. `error` says what is wrong with the controls as they stand."""
 
     def __init__(self, base: Case, changed: Callable[[], None]) -> None:
         self.base, self.case, self.error = base, base, ""
         self._changed, self._fields = changed, base._fields
         self._changes: dict[str, Any] = {}
-        self._inputs: dict[str, Any] = {}
+        self._unread: dict[str, str] = {}
+        self._controls: dict[str, Control] = {}
         self._boxes: dict[str, Any] = {}
+
+    @property
+    def changes(self) -> dict[str, Any]:
+        """What `replace` makes `case` of `base` with, as plain data."""
+        keys = (key for key in self._fields if key in self._changes)
+        return {key: plain_setting(self.case, key) for key in keys}
 
     def set(self, changes: Mapping[str, Any]) -> None:
         """From code: bad values raise, and change nothing."""
         self.case._require_settings(changes)
         case = self.base.replace(**self._changes | dict(changes))
         self._changes |= changes
-        with self._quietly():
-            for key in self._inputs.keys() & changes.keys():
-                _put(self._inputs[key], plain_setting(case, key))
-        self._validate()
+        self._put(changes, case)
 
     def reset(self, keys: Iterable[str] | None = None) -> None:
-        with self._quietly():
-            for key in self._changes.keys() & set(self._changes if keys is None else keys):
-                del self._changes[key]
-                if key in self._inputs:
-                    _put(self._inputs[key], plain_setting(self.base, key))
-        self._validate()
+        keys = {*self._changes, *self._unread} if keys is None else set(keys)
+        self._changes = {key: each for key, each in self._changes.items() if key not in keys}
+        self._put(keys, self.base)
 
     def grid(self, keys: Iterable[str]) -> Any:
-        return row(map(self._control, keys), "rescore-grid")
+        return row(map(self._box, keys), "rescore-grid")
 
     def folded(self, but: Sequence[str]) -> Any:
         """All other settings, by the part of the case that declares them, made when opened."""
@@ -58,14 +58,15 @@ class Form(Panel):
         declared = {
             _words(kind): list(kind.model_fields) for kind in (Case, study_of(base).horizon)
         }
-        declared |= {_words(kind): list(kind._settings()) for kind in base._PARTS}
+        for kind in base._PARTS:
+            declared.setdefault(_words(kind), []).extend(kind._settings())
         declared |= {r.name: [f"{r.name}.{key}" for key in r._settings()] for r in base._added}
         for title, keys in declared.items():
-            if keys := [key for key in keys if key in self._fields and key not in shown]:
+            if keys := [k for k in dict.fromkeys(keys) if k in self._fields and k not in shown]:
                 groups[title] = keys
                 shown.update(keys)
         titles = [
-            f"{title}: {', '.join(keys[:4])}{', …' * (len(keys) > 4)}"
+            f"{title}: {' · '.join(map(self._name, keys[:3]))}{' …' * (len(keys) > 3)}"
             for title, keys in groups.items()
         ]
         folds = ipywidgets.Accordion([ipywidgets.VBox() for _ in groups], titles=titles)
@@ -78,83 +79,58 @@ class Form(Panel):
         return folds
 
     def input(self, key: str) -> Any:
-        if key not in self._inputs:
-            control = _input_for(self._fields[key], plain_setting(self.case, key))
-            control.add_class("rescore-input").add_class(f"rescore-set-{key.replace('.', '-')}")
-            self._inputs[key] = self._on(control, partial(self._edited, key))
-        return self._inputs[key]
+        if key not in self._controls:
+            field, value = self._fields[key], plain_setting(self.case, key)
+            edited = partial(self._edited, key)
+            if ProfileFile in kinds_in(field.annotation):
+                kind = WEATHER if field.default in WEATHER.bundled else LOAD
+                self._controls[key] = source = Source(kind, value, edited)
+                source.chooser.menu.description = ""
+            else:
+                self._controls[key] = control_for(field, value, edited)
+            self._controls[key].widget.add_class(f"rescore-set-{key.replace('.', '-')}")
+        return self._controls[key].widget
 
-    def _control(self, key: str) -> Any:
-        field, control = self._fields[key], self.input(key)
-        unit, limits = unit_of(field), range_of(field)
-        name = ipywidgets.HTML(f'<span class="rescore-key">{escape(key)}</span>')
-        about = escape((field.description or "") + f" ({limits})" * bool(limits))
-        about = re.sub("`(.*?)`", r"<code>\1</code>", about)
-        parts = [name, control, *([ipywidgets.HTML(escape(unit))] if unit else [])]
-        box = ipywidgets.VBox(
-            [row(parts), ipywidgets.HTML(f'<div class="rescore-help">{about}</div>')]
-        )
-        mark(box, "rescore-wide", isinstance(control, ipywidgets.Textarea))
+    def _name(self, key: str) -> str:
+        return title_of(key, self._fields[key], with_unit=False)
+
+    def _box(self, key: str) -> Any:
+        self._boxes[key] = box = labelled(key, self._fields[key], self.input(key))
         mark(box, "rescore-changed", key in self._changes)
-        self._boxes[key] = box
-        return box.add_class("rescore-setting")
+        return box
+
+    def _put(self, keys: Iterable[str], case: Case) -> None:
+        for key in self._controls.keys() & set(keys):
+            self._unread.pop(key, None)
+            self._controls[key].put(plain_setting(case, key))
+        self._validate()
 
     def _edited(self, key: str) -> None:
-        value = self._inputs[key].value
-        if isinstance(self._inputs[key], ipywidgets.Text | ipywidgets.Textarea):
-            annotation = self._fields[key].annotation
-            value = parse_value(
-                value.strip() or ("{}" if _is_table(annotation) else "none"), annotation
-            )
-        self._changes[key] = round(value, 10) if isinstance(value, float) else value
+        self._unread.pop(key, None)
+        try:
+            self._changes[key] = self._controls[key].read()
+        except InputError as error:
+            self._unread[key] = f"{key}: {error}"
         self._validate()
 
     def _validate(self) -> None:
+        self.error = next(iter(self._unread.values()), "")
         try:
             case = self.base.replace(**self._changes)
             # A value that is back where it was keeps its provenance.
             for key in list(self._changes):
                 if case._value(key) == self.base._value(key):
                     del self._changes[key]
-            self.case, self.error = self.base.replace(**self._changes), ""
+            self.case = self.base.replace(**self._changes)
         except InputError as error:
             self.error = str(error)
+        wrong = re.split(r"[ :\[]", self.error)[0]
+        if wrong in self._fields:
+            self.error = f"“{self._name(wrong)}” is wrong: {self.error}"
         for key, box in self._boxes.items():
             mark(box, "rescore-changed", key in self._changes)
+            mark(box, "rescore-wrong", key == wrong)
         self._changed()
-
-
-def _input_for(field: FieldInfo, value: Any) -> Any:
-    layout = {"width": "auto"}
-    if field.annotation is bool:
-        return ipywidgets.Checkbox(value, indent=False, layout=layout)
-    if choices := choices_of(field):
-        return ipywidgets.Dropdown(options=choices, value=value, layout=layout)
-    options: dict[str, Any] = {"continuous_update": False, "layout": layout}
-    bounds = bounds_of(field)
-    if field.annotation in (int, float) and {"ge", "le"} <= bounds.keys():
-        low, high = bounds["ge"], bounds["le"]
-        # A slider is no use for a value that is lost at one end of a wide range.
-        if high - low <= max(20 * value, 50 if field.annotation is int else 1 - bool(value)):
-            if field.annotation is int:
-                return ipywidgets.IntSlider(value, min=low, max=high, **options)
-            digits = max(0, 2 - round(math.log10(high - low)))
-            shown = max(digits, len(brief_value(value).partition(".")[2]))
-            options |= {"step": 10**-digits, "readout_format": f".{shown}f"}
-            return ipywidgets.FloatSlider(value, min=low, max=high, **options)
-    if len(text := brief_value(value)) > _LONG:
-        rows = sum(1 + len(line) // 90 for line in text.splitlines())
-        return ipywidgets.Textarea(text, rows=min(8, rows), **options)
-    return ipywidgets.Text(text, **options)
-
-
-def _put(control: Any, value: Any) -> None:
-    typed = isinstance(control, ipywidgets.Text | ipywidgets.Textarea)
-    control.value = brief_value(value) if typed else value
-
-
-def _is_table(annotation: Any) -> bool:
-    return Mapping in [get_origin(kind) for kind in (annotation, *get_args(annotation))]
 
 
 def _words(part: type) -> str:

@@ -1,24 +1,22 @@
 """`%load_ext rescore` and `%rescore`."""
 
-from collections.abc import Callable
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 from IPython.core.error import UsageError
 from IPython.display import display
 
 import rescore
+import rescore_widgets
 from rescore.common import InputError, unknown
-from rescore.results import Sweep
-from rescore.studies import STUDIES
-from rescore_widgets import Explorer, Sandbox, ScenarioPanel, StudyPanel, SweepPanel
+from rescore_widgets._display import show_figures
+from rescore_widgets._page import Page
 from rescore_widgets._parts import Panel
 
-_TOOLS: dict[str, Callable[..., Panel]] = {
-    "scenarios": ScenarioPanel,
-    "sandbox": Sandbox,
-    "explore": Explorer,
-    "sweep": SweepPanel,
-}
+_TOOLS = {"scenarios": "ScenarioPanel", "sandbox": "Sandbox", "sweep": "SweepPanel"}
 
 
 def register(shell: Any) -> None:
@@ -26,14 +24,18 @@ def register(shell: Any) -> None:
         """Show a panel, and name it `panel` for the next cell.
 
         %rescore hosting | recovery | hardening | siting | islanding | portfolio
-        %rescore CASE                  a bundled name, a TOML file, or a variable
+        %rescore start                 from your own files to a first case
+        %rescore [STUDY] FEEDER        the same, with this feeder's file
+        %rescore CASE or RESULT        a bundled name, a file, or a variable
         %rescore scenarios [CASE]
         %rescore sandbox [CASE]
         %rescore sweep [CASE or SWEEP]
-        %rescore explore RESULT        a variable or a saved file
+        %rescore explore [RESULT]
         """
+        Page.get()  # The page starts its script while the kernel imports.
         try:
-            panel = _panel_for(line.strip(), shell.user_ns)
+            with _no_collecting():
+                panel = _panel_for(line.strip(), shell.user_ns)
         except InputError as error:
             raise UsageError(str(error)) from None
         if isinstance(shell.user_ns.get("panel", panel), Panel):
@@ -43,11 +45,28 @@ def register(shell: Any) -> None:
             print("The name `panel` is taken, so this one is `rescore_panel`.")
         display(panel)
 
-    rescore.plots.setup()
+    show_figures(shell)
     shell.register_magic_function(magic, "line", "rescore")
 
 
+@contextmanager
+def _no_collecting() -> Iterator[None]:
+    """Imports make many objects and no garbage, and looking for it takes a fifth of their time."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
 def _panel_for(line: str, variables: dict[str, Any]) -> Panel:
+    from rescore.results import Sweep
+    from rescore.studies import STUDIES
+    from rescore_widgets._start import StartPanel
+    from rescore_widgets._study import is_feeder
+
     def meant(text: str) -> Any:
         found = variables.get(text)
         return (
@@ -57,15 +76,21 @@ def _panel_for(line: str, variables: dict[str, Any]) -> Panel:
     word, _, rest = line.partition(" ")
     subject = meant(rest.strip())
     if word == "explore":
-        if not subject or isinstance(subject, rescore.Case | Sweep):
-            raise InputError("%rescore explore needs a result: a variable's name, or a saved file")
-        return Explorer(subject)
+        if isinstance(subject, rescore.Case | Sweep):
+            raise InputError("%rescore explore takes a result: a variable's name, or a saved file")
+        return rescore_widgets.Explorer(subject or None)
     if isinstance(sweep := subject or meant(line), Sweep):
-        return SweepPanel(sweep)
+        return rescore_widgets.SweepPanel(sweep)
     if word in _TOOLS:
         subject = subject.case if isinstance(subject, rescore.Result) else subject
-        return _TOOLS[word](subject) if subject else _TOOLS[word]()
+        panel: Panel = getattr(rescore_widgets, _TOOLS[word])(*[subject] * bool(subject))
+        return panel
+    if isinstance(subject, str) and (word in ("", "start") or (word in STUDIES and subject)):
+        return StartPanel(subject, *[word] * (word in STUDIES))
     subject = line if line in STUDIES else meant(line)
-    if isinstance(subject, str) and subject not in STUDIES and not set(subject) & set("/."):
-        raise unknown("panel", subject, [*STUDIES, *_TOOLS])
-    return StudyPanel(subject)
+    if isinstance(subject, str) and subject not in STUDIES:
+        if is_feeder(Path(subject)):
+            return StartPanel(subject)
+        if not set(subject) & set("/."):
+            raise unknown("panel", subject, [*STUDIES, *_TOOLS, "explore", "start"])
+    return rescore_widgets.StudyPanel(subject)

@@ -1,15 +1,15 @@
 """What every panel is made of."""
 
 import threading
+from base64 import b64encode
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from html import escape
-from pathlib import Path
+from importlib import import_module
 from typing import Any, Literal
 
 import ipywidgets
 
-STATIC = Path(__file__).with_name("static")
 LOCK = threading.RLock()
 """Over all panels' state and drawing. Cells, widget events and solves each have their own thread,
 and HoloViews is not safe across them."""
@@ -22,10 +22,11 @@ class Panel:
     widget: Any
     _listening = True
 
-    def _repr_mimebundle_(self, **options: Any) -> Any:
-        return self.widget._repr_mimebundle_(**options) | {"text/plain": type(self).__name__}
+    def _repr_mimebundle_(self, **_: Any) -> Any:
+        display = import_module("rescore_widgets._display")  # It is made of these parts.
+        return display.panel_bundle(self.widget, type(self).__name__)
 
-    def _on(self, control: Any, action: Callable[[], None]) -> Any:
+    def _on(self, control: Any, action: Callable[[], None], trait: str = "value") -> Any:
         """Call `action` when the user changes or presses `control`."""
 
         def act(_: Any) -> None:
@@ -36,7 +37,7 @@ class Panel:
         if isinstance(control, ipywidgets.Button):
             control.on_click(act)
         else:
-            control.observe(act, "value")
+            control.observe(act, trait)
         return control
 
     @contextmanager
@@ -69,7 +70,7 @@ def button(text: str, help_text: str, **options: Any) -> Any:
 
 def dropdown(name: str, options: Any = ()) -> Any:
     menu = ipywidgets.Dropdown(
-        description=name,
+        description=name[:1].upper() + name[1:],
         options=options,
         layout={"width": "auto"},
         style={"description_width": "auto"},
@@ -102,6 +103,17 @@ def row(children: Iterable[Any], css_class: str = "rescore-row") -> Any:
 
 def column(children: Iterable[Any]) -> Any:
     return ipywidgets.VBox(list(children)).add_class("rescore-panel")
+
+
+def toggle(widget: Any) -> bool:
+    """Hide it or show it, and say whether it is now shown."""
+    show(widget, shown := widget.layout.display == "none")
+    return bool(shown)
+
+
+def link(name: str, content: bytes) -> str:
+    address = f"data:application/octet-stream;base64,{b64encode(content).decode()}"
+    return f'<a download="{escape(name)}" href="{address}">Download {escape(name)}</a>'
 
 
 def heading(title: str, question: str) -> Any:

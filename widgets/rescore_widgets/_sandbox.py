@@ -11,7 +11,18 @@ from rescore.model import Case, Switching
 from rescore.results import Result
 from rescore_widgets._form import Form
 from rescore_widgets._map import NetworkMap
-from rescore_widgets._parts import LOCK, Notice, Panel, button, column, dropdown, heading, row, show
+from rescore_widgets._parts import (
+    LOCK,
+    Notice,
+    Panel,
+    button,
+    column,
+    dropdown,
+    heading,
+    mark,
+    row,
+    show,
+)
 from rescore_widgets._solving import Key, Solving, key_of
 
 _FEEDERS = {
@@ -44,6 +55,7 @@ class Sandbox(Panel):
             Notice("best"),
         )
         self._map, self._best_map = NetworkMap(self._pick), NetworkMap()
+        self._board = column([self._map])
         self._solving = Solving(self.solve, self._ended, text="Find the optimum")
         self._result: Result | None = None
         adopt = self._on(button("Take its switching", "Set your switches so"), self._adopt)
@@ -62,7 +74,7 @@ class Sandbox(Panel):
                 row([self._feeders, self._mode, *actions]),
                 self._settings,
                 self._verdict.widget,
-                self._map,
+                self._board,
                 self._solving.status.widget,
                 self._optimum,
             ]
@@ -83,39 +95,38 @@ class Sandbox(Panel):
     def solve(self) -> None:
         """Ask for the optimum. It returns at once."""
         with LOCK:
-            self._solving.start(self.case, *_RUN)
+            if not self._form.error:
+                self._solving.start(self.case, *_RUN)
 
     def wait(self) -> Result | None:
         """Block until the solve has ended, and give `result`."""
         self._solving.wait()
         return self._result
 
-    @property
-    def _moment(self) -> Case:
-        return self._form.case
-
     def _open(self) -> None:
         chosen = self._choices[self._feeders.value]
         case = chosen if isinstance(chosen, Case) else rescore.load_case(chosen)
-        self._form, self._operated = Form(moment_of(case), self._changed), set[str]()
+        # Its optimum is judged by AC power flow, as yours is, so it must hold under that.
+        moment = moment_of(case).replace(ac_safe=True)
+        self._form, self._operated = Form(moment, self._changed), set[str]()
         self._settings.children = [
             self._form.grid(["load_scale", "min_voltage_pu", "substation_pu"])
         ]
         self._changed()
 
     def _pick(self, line: str, shift: bool) -> None:
+        if self._form.error:
+            return
         if (self._mode.value == "fault") != shift or line in self._now.faulted:
             self._fault(self._now.faulted ^ {line})
-        elif line in self._moment._one(Switching)._switchable:
+        elif line in self.case._one(Switching)._switchable:
             self._switch(self._operated ^ {line})
         else:
-            self._verdict.say(
-                f"Line {line} has no switch.\n{self._describe(self._now, 'You serve')}", "stale"
-            )
+            self._verdict.say(f"Line {line} has no switch.\n{self._describe(self._now)}", "stale")
 
     def _fault(self, lines: Iterable[str]) -> None:
         try:
-            self._form.set({"faults": with_faulted(self._moment, lines).faults})
+            self._form.set({"faults": with_faulted(self.case, lines).faults})
         except InputError as error:
             self._verdict.say(f"{error}.", "bad")
 
@@ -134,22 +145,19 @@ class Sandbox(Panel):
         self._draw()
 
     def _draw(self) -> None:
-        self._now = now = operate(self._moment, self._operated)
-        self._map.draw(self.case, now)
-        text = self._describe(now, "You serve")
+        mark(self._board, "rescore-stale", bool(self._form.error))
         if self._form.error:
-            text = f"{self._form.error}.\n{text}"
-        self._verdict.say(text, "bad" if now.problems or self._form.error else "good")
+            self._verdict.say(f"{self._form.error}.", "bad")
+            return
+        self._now = now = operate(self.case, self._operated)
+        self._map.draw(self.case, now)
+        self._verdict.say(self._describe(now), "bad" if now.problems else "good")
         if self._result:
             gain_kw = round(self._ideal.served_kw - now.served_kw)
             verdict = f"That is {abs(gain_kw):,} kW {'more' if gain_kw > 0 else 'less'} than yours."
             if not gain_kw:
                 verdict = "Yours serves as much" + (", but breaks a rule." if now.problems else ".")
-            who = (
-                "The optimum serves"
-                if self._result.status == "optimal"
-                else "The best found serves"
-            )
+            who = "The optimum" if self._result.status == "optimal" else "The best found"
             self._best.say(f"{self._describe(self._ideal, who)}\n{verdict}")
 
     def _ended(self, key: Key, result: Result | None, _: str) -> None:
@@ -163,14 +171,15 @@ class Sandbox(Panel):
             show(self._optimum, True)
             self._draw()
 
-    def _describe(self, now: Situation, who: str) -> str:
+    def _describe(self, now: Situation, who: str = "") -> str:
         feeder = self.case.feeder
         demand_kw, moves = self.case.load_scale * feeder.load_kw, len(operated_in(feeder, now))
-        text = f"{who} {now.served_kw:,.0f} of {demand_kw:,.0f} kW"
+        verb = "would serve" if now.problems else "serves" if who else "serve"
+        text = f"{who or 'You'} {verb} {now.served_kw:,.0f} of {demand_kw:,.0f} kW"
         text += f" with {moves} switch operation{'s' * (moves != 1)}."
         if now.voltage_pu:
             lowest_pu = min(now.voltage_pu.values())
             text += f" Loss {now.loss_kw:,.1f} kW, lowest voltage {lowest_pu:.4f} pu."
         notes = [*now.notes, *filter(None, [feeder._warning])]
         lines = [f"Not allowed: {'; '.join(now.problems)}."] * bool(now.problems)
-        return "\n".join([text, *lines, *(f"Note: {note}." for note in notes)])
+        return "\n".join([*lines, text, *(f"Note: {note}." for note in notes)])

@@ -8,16 +8,18 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from rescore.model import NOTES, Case, Extend
+from rescore.records import title_of
 from rescore.results import Result, gap_in_words, headline, objective_in_words
 from rescore.solvers import Progress, objective_digits
 from rescore.solving import SPARE, BackgroundSolve
+from rescore_widgets._figure import load_plotting
 from rescore_widgets._parts import LOCK, Notice, Panel, button
 from rescore_widgets._progress import progress_text
 
 Key = tuple[str, str, str]
 """The case as JSON, the solver and the method."""
 _REMEMBERED = 16
-_POLL_S, _BETWEEN_DRAWINGS_S = 0.1, 3.0
+_POLL_S, _BETWEEN_DRAWINGS_S, _SETTLING_S = 0.1, 3.0, 1.5
 
 
 class Solving(Panel):
@@ -44,7 +46,10 @@ class Solving(Panel):
             "Cancel", "Stop, and keep the best plan", icon="stop", disabled=True
         )
         self.cancel_button.on_click(lambda _: self.cancel())  # It must not wait for a drawing.
-        SPARE.put()
+        # Its imports would slow the page that is drawing this panel.
+        waiting = threading.Timer(_SETTLING_S, SPARE.put)
+        waiting.daemon = True
+        waiting.start()
 
     def start(self, case: Case, solver: str, method: str) -> None:
         if self.job:
@@ -57,6 +62,7 @@ class Solving(Panel):
             return
         self.job = BackgroundSolve(case, solver, method, self._extend)
         self.solve_button.disabled, self.cancel_button.disabled = True, False
+        self.status.say("Starting…", "busy")
         self._follower = threading.Thread(target=self._follow, args=(self.job, key), daemon=True)
         self._follower.start()
 
@@ -79,13 +85,19 @@ class Solving(Panel):
         head += f" ({doubt})" if (doubt := gap_in_words(attrs)) else ""
         head += f": {headline(result.cube, result.case)}"
         head += f". {', '.join(figures)}"
-        doubts = [result.reason[:1].upper() + result.reason[1:], attrs.get("ac_breaches")]
+        breaches, advice, _ = str(attrs.get("ac_breaches", "")).partition("solve with ac_safe")
+        label = title_of("ac_safe", Case.model_fields["ac_safe"])
+        breaches += f"tick “{label}” among the other settings" * bool(advice)
+        doubts = [result.reason[:1].upper() + result.reason[1:], breaches]
         text = ". ".join(filter(None, [prefix, head, *doubts]))
         self.status.say(f"{text}.", "bad" if passed == 0 else "plain" if any(doubts) else "good")
 
     def _follow(self, job: BackgroundSolve, key: Key) -> None:
         started, drawn, drawn_s = time.monotonic(), None, -math.inf
         try:
+            if self._interim:
+                with LOCK:
+                    load_plotting()  # Meanwhile, the solve is on its way to a first plan.
             while not job.done.wait(_POLL_S):
                 now = job.progress or Progress(0, math.nan, math.inf, "starting")
                 stage = "cancelling" if job.cancelled else now.stage

@@ -1,9 +1,8 @@
 """A study's panel: set, solve, look, compare, repeat."""
 
-from base64 import b64encode
 from collections.abc import Callable
 from contextlib import suppress
-from html import escape
+from pathlib import Path
 from typing import Any
 
 import ipywidgets
@@ -13,18 +12,10 @@ from rescore.common import InputError, PathLike
 from rescore.model import Case, name_of
 from rescore.results import Result
 from rescore.solvers import SOLVERS
-from rescore.studies import (
-    FILE_NAME,
-    STUDIES,
-    case_file,
-    first_case,
-    question_of,
-    repeating_code,
-    study_of,
-    users_parts,
-)
-from rescore_widgets._explorer import Explorer
+from rescore.studies import STUDIES, first_case, question_of, study_of
+from rescore_widgets._explorer import Explorer, with_plan
 from rescore_widgets._faults import FaultPicker
+from rescore_widgets._first_case import FirstCase
 from rescore_widgets._form import Form
 from rescore_widgets._parts import (
     LOCK,
@@ -35,14 +26,19 @@ from rescore_widgets._parts import (
     dropdown,
     heading,
     mark,
+    offer,
     row,
     show,
+    toggle,
 )
+from rescore_widgets._repeat import how_to_repeat
+from rescore_widgets._saved import Opener
 from rescore_widgets._solving import Key, Solving, key_of
+from rescore_widgets._sources import FEEDER_SUFFIXES
 
 
 class StudyPanel(Panel):
-    """A panel for a study by name, for a case or its file, or to go on from a result.
+    """A panel for a study by name, for a case or its file, or to go on from a result or its file.
 
     `extend` is as in `rescore.solve`, and applies to every solve of the panel.
     """
@@ -51,31 +47,23 @@ class StudyPanel(Panel):
         self, subject: Case | Result | PathLike, *, extend: Callable[[Any], Any] | None = None
     ) -> None:
         self._extended = name_of(extend) if extend else ""
-        given = subject if isinstance(subject, Result) else None
-        if isinstance(subject, Result):
-            subject = subject.case
-        if not isinstance(subject, Case):
-            subject = first_case(str(subject)) if subject in STUDIES else rescore.load_case(subject)
-        self._first, study = subject, subject.study
         self._result: Result | None = None
         self._result_key: Key | None = None
-
-        titles = {n: t for n, t in rescore.list_cases().items() if n.startswith(f"{study}/")}
-        options = [(f"{name.split('/')[1]}: {title}", name) for name, title in titles.items()]
-        bundled = subject.name in titles and subject == rescore.load_case(subject.name)
-        self._cases = dropdown(
-            "case", options if bundled else [(f"{subject.name} (yours)", ""), *options]
-        )
-        self._cases.value = subject.name if bundled else ""
-        self._on(self._cases, self._choose_case)
+        self._result_origin = ""
+        self._own: list[tuple[Case, Path | None]] = []
+        self._cases = self._on(dropdown("case"), self._choose_case)
         self._solver = self._on(dropdown("solver", SOLVERS), self._changed)
-        self._method = self._on(
-            dropdown("method", study_of(subject)._method_names()), self._changed
-        )
+        self._method = self._on(dropdown("method"), self._changed)
+        self._opener = Opener(self._open_file, cases=True)
         self._explorer, self._notice = Explorer(), Notice()
+        self._explorer._open_with(self._opener)
         self._solving = Solving(self.solve, self._ended, self._show_interim, extend=extend)
-        self._limit, self._foremost, self._code = row([]), ipywidgets.VBox(), column([])
-        self._tabs = ipywidgets.Tab()
+        self._title, self._limit, self._foremost = row([]), row([]), ipywidgets.VBox()
+        self._code, self._first_case, self._tabs = column([]), column([]), ipywidgets.Tab()
+        self._tabs.observe(self._fill_tab, "selected_index")
+        self._bring = self._on(
+            button("Your feeder…", "Make a first case from your own files"), self._show_first_case
+        )
         actions = [
             self._solving.solve_button,
             self._solving.cancel_button,
@@ -84,13 +72,11 @@ class StudyPanel(Panel):
             ),
             self._on(button("Case file and code", "Show how to repeat this run"), self._show_code),
         ]
-        question = question_of(type(study_of(subject)))
         self.widget = column(
             [
-                heading(
-                    study.replace("_", " ").capitalize(),
-                    question + f" Extended by {self._extended}." * bool(extend),
-                ),
+                self._title,
+                row([self._bring, self._opener.widget]),
+                self._first_case,
                 row([self._cases, self._solver, self._method, self._limit]),
                 self._foremost,
                 row([*actions, self._notice.widget]),
@@ -99,8 +85,16 @@ class StudyPanel(Panel):
                 self._tabs,
             ]
         )
+        show(self._first_case, False)
         with LOCK:
-            self._open(subject, given)
+            if isinstance(subject, Result):
+                self._open(subject.case, subject)
+            elif isinstance(subject, Case):
+                self._open(subject)
+            elif subject in STUDIES:
+                self._open(first_case(str(subject)))
+            else:
+                self._open_file(Path(subject))
 
     @property
     def case(self) -> Case:
@@ -124,6 +118,7 @@ class StudyPanel(Panel):
                 self._solving.status.say("Not solved: a setting is wrong.", "bad")
             else:
                 self._solving.start(self.case, self._solver.value, self._method.value)
+                self._mark_stale()
 
     def cancel(self) -> None:
         """Stop the solve, and keep its best plan."""
@@ -139,45 +134,99 @@ class StudyPanel(Panel):
         return key_of(self.case, self._solver.value, self._method.value)
 
     def _choose_case(self) -> None:
-        self._open(rescore.load_case(self._cases.value) if self._cases.value else self._first)
+        chosen = self._cases.value
+        case, file = self._own[chosen] if isinstance(chosen, int) else (None, None)
+        self._open(case or rescore.load_case(chosen), file=file)
 
-    def _open(self, case: Case, given: Result | None = None) -> None:
-        self._form = form = Form(case, self._changed)
-        self._picker = FaultPicker(form)
-        limit = form.input("time_limit_s").add_class("rescore-limit")
-        limit.description, limit.style.description_width = "time limit, s", "auto"
-        limit.layout.width = "150px"
-        self._limit.children, self._foremost.children = (
-            [limit],
-            [form.grid(study_of(case)._foremost())],
-        )
-        folded = form.folded(but=[*study_of(case)._foremost(), "time_limit_s"])
-        self._tabs.children = [self._explorer.widget, self._picker.widget, folded]
+    def _open_file(self, path: Path) -> None:
+        if is_feeder(path):
+            raise InputError(
+                f"{path} is a feeder, and no case; `%rescore {path}` makes a first one"
+            )
+        if path.suffix.lower() != ".nc":
+            self._open(rescore.load_case(path.as_posix()), file=path)
+        elif hasattr(self, "_form") and self._solving.job:
+            raise InputError("a solve is running; wait for it, or press Cancel")
+        else:
+            result = with_plan(path)
+            self._open(result.case, result, origin=f"From {path}")
+
+    def _open(
+        self, case: Case, given: Result | None = None, file: Path | None = None, origin: str = ""
+    ) -> None:
+        self._form, self._file, study = Form(case, self._changed), file, study_of(case)
+        question = question_of(type(study))
+        question += f" Extended by {self._extended}." * bool(self._extended)
+        self._title.children = [heading(case.study.replace("_", " ").capitalize(), question)]
+        with self._quietly():
+            self._offer_cases(case, file)
+            offer(self._method, {name: name for name in study._method_names()})
+            for menu, key in ((self._solver, "solver"), (self._method, "method")) if given else ():
+                with suppress(ValueError, KeyError):
+                    menu.index = list(menu._options_values).index(given and given.cube.attrs[key])
+        limit = self._form.input("time_limit_s").add_class("rescore-limit")
+        limit.description, limit.style.description_width = "Time limit, s", "auto"
+        limit.layout.width, limit.tooltip = "150px", "In a case file or in code: time_limit_s"
+        self._limit.children = [limit]
+        self._foremost.children = [self._form.grid(study._foremost())]
+        self._picker = FaultPicker(self._form)
+        self._tabs.children = [self._explorer.widget, self._picker.widget, ipywidgets.VBox()]
         self._tabs.titles = ["Plan", "Faults", "All other settings"]
         if given is None and self._key not in self._solving.known and not self._extended:
             with suppress(InputError):
                 given = rescore.load_stored(case)
         if given and given.has_plan and not self._solving.job:
             stored = "A stored result, not solved now" if given.cube.attrs.get("stored") else ""
-            self._solving.report(given, stored)
             same = given.cube.attrs.get("extension", "") == self._extended
             self._result, self._result_key = given, self._key if same else None
+            self._result_origin = origin or stored
             self._explorer.show(given)
-        elif self._result is None:
-            self._explorer._show_case(case)
-            self._solving.status.say("Change a setting if you like, then press Solve.")
+        elif (last := self._result) and (last.case.study, last.case.feeder) != (
+            case.study,
+            case.feeder,
+        ):
+            self._result = self._result_key = None  # It says nothing of this case.
         self._changed()
+
+    def _offer_cases(self, case: Case, file: Path | None) -> None:
+        titles = {n: t for n, t in rescore.list_cases().items() if n.startswith(f"{case.study}/")}
+        chosen: str | int = case.name
+        if case.name not in titles or case != rescore.load_case(case.name):
+            self._own += [(case, file)] * ((case, file) not in self._own)
+            chosen = self._own.index((case, file))
+        self._cases.options = [
+            *((f"{own.name} (yours, {k + 1})", k) for k, (own, _) in enumerate(self._own)),
+            *((f"{name.split('/')[1]}: {title}", name) for name, title in titles.items()),
+        ]
+        self._cases.value = chosen
+
+    def _fill_tab(self, _: Any = None) -> None:
+        """Only what is looked at is made, so that the panel opens sooner."""
+        with LOCK:
+            chosen = self._tabs.children[self._tabs.selected_index or 0]
+            if chosen is self._picker.widget:
+                self._picker.refresh()
+            elif not chosen.children:
+                shown = [*study_of(self.case)._foremost(), "time_limit_s"]
+                chosen.children = [self._form.folded(but=shown)]
 
     def _changed(self) -> None:
         known = self._solving.known.get(self._key)
-        if known and known is not self._result and not (self._solving.job or self._form.error):
+        if self._solving.job:
+            pass
+        elif known and known is not self._result and not self._form.error:
             self.solve()
-        self._picker.refresh()
+        elif self._result:  # In place of what was said of other settings.
+            self._solving.report(self._result, self._result_origin)
+        else:
+            self._solving.status.say("Change a setting if you like, then press Solve.")
+            self._explorer._show_case(self.case)
+        self._fill_tab()
         show(self._code, False)
         self._mark_stale()
 
-    def _mark_stale(self, drawn: Result | None = None) -> None:
-        drawn = drawn or self._explorer.result
+    def _mark_stale(self) -> None:
+        drawn = self._explorer.result
         stale = bool(self._form.error) or self._key != self._result_key
         if drawn is not None and drawn is not self._result:  # A plan of the solve that is running.
             stale = self._key[0] != key_of(drawn.case, "", "")[0]
@@ -196,31 +245,27 @@ class StudyPanel(Panel):
 
     def _ended(self, key: Key, result: Result | None, error: str) -> None:
         if result and not (error and self._result):
-            self._result, self._result_key = result, key
+            self._result, self._result_key, self._result_origin = result, key, ""
         if self._result is None:
             self._explorer._show_case(self.case)
         elif self._explorer.result is not self._result:
             self._explorer.show(self._result)
+        if not result and key != self._key:
+            status = self._solving.status
+            status.say(f"For the settings that you had before: {status.text}", "stale")
         self._mark_stale()
 
+    def _show_first_case(self) -> None:
+        if toggle(self._first_case) and not self._first_case.children:
+            self._first_case.children = [FirstCase(self._open_file, self.case.study).widget]
+
     def _show_code(self) -> None:
-        if self._code.layout.display != "none":
-            show(self._code, False)
-            return
-        text = case_file(self.case)
-        solver, method = self._solver.value, self._method.value
-        own = " --code YOURS.py" * bool(self._extended or users_parts(self.case))
-        own += escape(f" --extend {self._extended}") * bool(self._extended)
-        link = (
-            f'<a download="{FILE_NAME}" style="text-decoration: underline" href="data:application/'
-            f'toml;base64,{b64encode(text.encode()).decode()}">Download {FILE_NAME}</a>, and run '
-            f"<code>rescore run {FILE_NAME} --solver {solver} --method {method}{own}</code>"
-        )
-        boxes = [
-            ipywidgets.Textarea(each, rows=7, layout={"flex": "1 1 400px"}).add_class(
-                "rescore-code"
-            )
-            for each in (text, repeating_code(self.case, solver, method, self._extended))
-        ]
-        self._code.children = [ipywidgets.HTML(link), row(boxes)]
-        show(self._code, True)
+        if self._form.error:
+            self._solving.status.say("No code: a setting is wrong.", "bad")
+        elif toggle(self._code):
+            run = self._solver.value, self._method.value, self._extended
+            self._code.children = how_to_repeat(self._form, self._file, *run)
+
+
+def is_feeder(path: Path) -> bool:
+    return path.suffix.lower() in FEEDER_SUFFIXES or path.expanduser().is_dir()

@@ -6,6 +6,7 @@
   const FOLDER = "rescore-notebooks";
   // Word after %rescore -> label, caption, colour, letters.
   const PANELS = {
+    start: ["Your feeder", "From your own files to a plan", "#01665E", "+"],
     hosting: ["Hosting", "How much PV can a feeder host?", "#E69F00", "PV"],
     recovery: ["Recovery", "What restores the most energy?", "#009E73", "Re"],
     hardening: ["Hardening", "What should be bought against a hurricane?", "#0072B2", "Ha"],
@@ -14,10 +15,28 @@
     portfolio: ["Portfolio", "Which mix does one budget buy against a storm?", "#8C6BB1", "Po"],
     scenarios: ["Scenarios", "Reduce a year to a day", "#56B4E9", "Sc"],
     sweep: ["Sweep", "Vary settings, and trace trade-offs", "#0072B2", "Sw"],
+    explore: ["Results", "Open saved results, and compare two", "#8C510A", "Rs"],
     sandbox: ["Sandbox", "Restore a feeder by hand", "#888888", "Sa"],
   };
 
+  const VIEW = "application/vnd.rescore.view+json";
+  const WIDGET = "application/vnd.jupyter.widget-view+json";
+  const PNG = "image/png";
+  const ALIVE = ".rescore-panel:not(.jupyter-widgets-disconnected)";
+  const NO_KERNEL = "These controls need a running kernel. Run this cell to bring them back.";
+  const STYLE = `
+    .rescore-view { overflow-x: auto; }
+    .rescore-view:not(.rescore-ended):has(${ALIVE}) > .rescore-still,
+    .rescore-view:not(:has(${ALIVE})) > .rescore-live, .rescore-ended > .rescore-live,
+    .rescore-view:not(.rescore-settled) > .rescore-still > p { display: none; }
+    .rescore-still img { max-width: 100%; }
+    .rescore-still p {
+      margin: 4px 0; padding: 3px 8px; border-left: 4px solid #e69f00; background: #e69f0020;
+      color: var(--jp-ui-font-color1);
+    }`;
+
   let scope;
+  const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
   const shared = async (name) => (await Object.values(scope[name])[0].get())();
 
   const iconSvg = (colour, letters) => `
@@ -42,6 +61,7 @@
     const name = `${word}_panel.ipynb`;
     const source = `%load_ext rescore\n%rescore ${word}`;
     if (!(await namesIn(app, folder)).includes(name)) {
+      const next = word === "explore" ? "panel.result" : "panel.case  # As the controls have it.";
       const cell = (id, text) => ({
         id, cell_type: "code", source: text, metadata: {}, outputs: [], execution_count: null,
       });
@@ -49,7 +69,7 @@
         nbformat: 4,
         nbformat_minor: 5,
         metadata: { kernelspec: { name: "python3", display_name: "Python 3", language: "python" } },
-        cells: [cell("panel", source), cell("next", "panel.case  # As the controls have it.")],
+        cells: [cell("panel", source), cell("next", next)],
       };
       await app.serviceManager.contents.save(within(folder, name), { type: "notebook", content });
     }
@@ -62,7 +82,7 @@
     await Promise.all([panel.context.ready, panel.sessionContext.ready]);
     const first = panel.content.widgets[0];
     // Only our own two lines run unasked, and not over a panel that is alive.
-    const alive = first?.node.querySelector(".rescore-panel");
+    const alive = first?.node.querySelector(`.rescore-view:not(.rescore-ended) ${ALIVE}`);
     if (first?.model.sharedModel.getSource() === source && !alive) {
       panel.content.deselectAll();
       panel.content.activeCellIndex = 0;
@@ -93,8 +113,127 @@
     return open(app, within(within(folder, FOLDER), GUIDE));
   }
 
+  function wrapped(text, pen, width) {
+    return text.split("\n").flatMap((paragraph) =>
+      paragraph.split(" ").reduce((lines, word) => {
+        const longer = `${lines.at(-1)} ${word}`;
+        const fits = lines.length && pen.measureText(longer).width < width;
+        return fits ? [...lines.slice(0, -1), longer] : [...lines, word];
+      }, []),
+    );
+  }
+
+  // A live view's figures as they lie, below its lines of status. None if no figure is in sight.
+  async function pictureOf(node) {
+    const seen = (selector) =>
+      [...node.querySelectorAll(selector)].filter(
+        (each) => each.getClientRects().length && !each.closest(".rescore-unpictured"),
+      );
+    const figures = seen("rescore-figure, rescore-map").filter((each) => each.picture);
+    if (!figures.length) return null;
+    const boxes = figures.map((each) => each.firstChild.firstChild.getBoundingClientRect());
+    const images = await Promise.all(figures.map((each) => each.picture()));
+    const canvas = document.createElement("canvas");
+    const pen = canvas.getContext("2d");
+    const [font, lineHeight, scale] = ["13px sans-serif", 18, devicePixelRatio];
+    const left = Math.min(...boxes.map((box) => box.left));
+    const width = Math.max(...boxes.map((box) => box.right)) - left;
+    const parts = seen(".rescore-say, .rescore-caption").map((each) => ({ each }));
+    parts.push(...figures.map((each, k) => ({ each, image: images[k], size: boxes[k] })));
+    parts.forEach((part) => (part.box = part.each.getBoundingClientRect()));
+    parts.sort((one, other) => one.box.top - other.box.top);
+    let [top, bottom, rowTop] = [0, 0, -Infinity];
+    pen.font = font;
+    for (const part of parts) {
+      // What stands side by side in the panel does so here.
+      const beside = part.box.top === rowTop;
+      [top, rowTop] = [beside ? top : bottom + 4, part.box.top];
+      Object.assign(part, { x: beside ? part.box.left - left : 0, y: top });
+      part.lines = part.image ? [] : wrapped(part.each.textContent, pen, width - part.x - 8);
+      bottom = Math.max(bottom, top + (part.size?.height ?? lineHeight * part.lines.length));
+    }
+    Object.assign(canvas, { width: scale * width, height: scale * bottom });
+    pen.scale(scale, scale);
+    Object.assign(pen, { font, fillStyle: "white", textBaseline: "top" });
+    pen.fillRect(0, 0, width, bottom);
+    pen.fillStyle = "#222222";
+    for (const { image, size, lines, x, y } of parts) {
+      if (image) pen.drawImage(image, x, y, size.width, size.height);
+      lines.forEach((line, k) => pen.fillText(line, x + 4, y + lineHeight * k));
+    }
+    return { png: canvas.toDataURL(PNG).split(",")[1], width: Math.round(width) };
+  }
+
+  // Shows an output's widget while its kernel lives, and otherwise its picture.
+  function viewClass({ Panel, Widget }, plainRegistry) {
+    return class View extends Panel {
+      constructor(notebook) {
+        super();
+        this.notebook = notebook;
+        this.addClass("rescore-view");
+        this.still = new Widget();
+        this.still.addClass("rescore-still");
+        this.addWidget(this.still);
+        const end = () => this.node.querySelector(ALIVE) && this.addClass("rescore-ended");
+        notebook.sessionContext.kernelChanged.connect(end, this);
+        notebook.sessionContext.statusChanged.connect((_, status) => {
+          if (["restarting", "autorestarting", "dead"].includes(status)) end();
+        }, this);
+      }
+
+      async renderModel(output) {
+        this.output = output;
+        const { data, metadata } = output;
+        const note = Object.assign(document.createElement("p"), { textContent: NO_KERNEL });
+        const image = Object.assign(new Image(), { alt: data["text/plain"] });
+        if (data[PNG]) image.src = `data:${PNG};base64,${data[PNG]}`;
+        if (metadata[PNG]?.width) image.width = metadata[PNG].width;
+        this.still.node.replaceChildren(...(data[VIEW].controls ? [note] : []));
+        if (data[PNG]) this.still.node.append(image);
+        if (this.shown === data[WIDGET]?.model_id) return;
+        this.shown = data[WIDGET]?.model_id;
+        const alive = output.trusted ? this.bringAlive(output) : null;
+        const hasKernel = () => this.notebook.sessionContext.session?.kernel;
+        void Promise.race([alive, sleep(3000).then(() => hasKernel() && alive)])
+          .then(() => sleep(1000))
+          .then(() => this.addClass("rescore-settled"));
+      }
+
+      async bringAlive(output) {
+        const { rendermime } = this.notebook.content;
+        // ipywidgets gives the notebook a factory of its own once it has a kernel.
+        while (rendermime.getFactory(WIDGET) === plainRegistry.getFactory(WIDGET)) {
+          await sleep(200);
+          if (this.isDisposed) return;
+        }
+        this.live?.dispose();
+        this.removeClass("rescore-ended");
+        this.live = rendermime.createRenderer(WIDGET);
+        this.live.addClass("rescore-live");
+        this.addWidget(this.live);
+        if (output.data[VIEW].controls) {
+          new MutationObserver(() => {
+            clearTimeout(this.soon);
+            this.soon = setTimeout(() => this.keepPicture(), 500);
+          }).observe(this.live.node, { childList: true, subtree: true });
+        }
+        await this.live.renderModel(output);
+      }
+
+      async keepPicture() {
+        const picture = this.isDisposed ? null : await pictureOf(this.live.node);
+        const { data, metadata } = this.output;
+        if (!picture || this.isDisposed || picture.png === data[PNG]) return;
+        this.output.setData({
+          data: { ...data, [PNG]: picture.png },
+          metadata: { ...metadata, [PNG]: { width: picture.width } },
+        });
+      }
+    };
+  }
+
   async function makePlugin() {
-    const [{ ILauncher }, { IMainMenu }, { NotebookActions }, { IDefaultFileBrowser }, ui, utils, { Menu }] =
+    const [{ ILauncher }, { IMainMenu }, notebook, { IDefaultFileBrowser }, ui, utils, lumino, mime] =
       await Promise.all(
         [
           "@jupyterlab/launcher",
@@ -104,11 +243,21 @@
           "@jupyterlab/ui-components",
           "@jupyterlab/apputils",
           "@lumino/widgets",
+          "@jupyterlab/rendermime",
         ].map(shared),
       );
 
-    function activate(app, launcher, mainMenu, browser) {
-      const menu = new Menu({ commands: app.commands });
+    function activate(app, launcher, mainMenu, browser, notebooks, registry) {
+      document.head.append(Object.assign(document.createElement("style"), { textContent: STYLE }));
+      const View = viewClass(lumino, registry);
+      const teach = (panel) => {
+        const factory = { safe: true, mimeTypes: [VIEW], createRenderer: () => new View(panel) };
+        panel.content.rendermime.addFactory(factory, -100);
+      };
+      notebooks?.forEach(teach);
+      notebooks?.widgetAdded.connect((_, panel) => teach(panel));
+
+      const menu = new lumino.Menu({ commands: app.commands });
       menu.title.label = CATEGORY;
 
       function add(word, [label, caption, colour, letters], action) {
@@ -128,7 +277,7 @@
       }
 
       for (const [word, look] of Object.entries(PANELS)) {
-        add(word, look, (folder) => openPanel(app, NotebookActions, word, folder));
+        add(word, look, (folder) => openPanel(app, notebook.NotebookActions, word, folder));
       }
       menu.addItem({ type: "separator" });
       const look = ["Notebooks", "The guide to the notebooks and labs", "#222222", "nb"];
@@ -137,6 +286,7 @@
     }
 
     const optional = [ILauncher, IMainMenu, IDefaultFileBrowser];
+    optional.push(notebook.INotebookTracker, mime.IRenderMimeRegistry);
     return { id: "rescore:plugin", autoStart: true, optional, activate };
   }
 

@@ -1,40 +1,30 @@
 // Draws a Bokeh figure, and swaps it for the next one only once that is ready.
 
 // The panels keep a BokehJS of their own, apart from any that the notebook's plots load.
-function bokehFor(model) {
-  const loaded = (globalThis.rescoreBokeh ??= {});
-  const version = model.get("bokeh_version");
-  if (loaded[version]) return Promise.resolve(loaded[version]);
-  return new Promise((resolve) => {
-    const receive = (_, buffers) => {
-      model.off("msg:custom", receive);
-      if (!loaded[version]) {
-        const root = {};
-        new Function(new TextDecoder().decode(buffers[0])).call(root);
-        root.Bokeh.set_log_level("warn");
-        loaded[version] = root.Bokeh;
-      }
-      resolve(loaded[version]);
-    };
-    model.on("msg:custom", receive);
-    model.send({});
-  });
+async function bokehOf(page) {
+  const library = await page.widget_manager.get_model(page.get("name"));
+  while (!library.get("content")) {
+    await new Promise((resolve) => library.once("change:content", resolve));
+  }
+  const [loaded, source] = [(globalThis.rescoreBokeh ??= {}), library.get("content")];
+  if (!loaded[source.byteLength]) {
+    const root = {};
+    new Function(new TextDecoder().decode(source)).call(root);
+    root.Bokeh.set_log_level("warn");
+    loaded[source.byteLength] = root.Bokeh;
+  }
+  return loaded[source.byteLength];
 }
 
-function render({ model, el }) {
-  el.classList.add("rescore-figure");
-  let shown = { item: "", clear() {} };
+define("rescore-figure", ({ el, page, state, watch, signal }) => {
+  let shown = { item: undefined, clear: () => {} };
   let drawing = false;
-  let gone = false;
 
-  async function embed(item) {
-    const Bokeh = await bokehFor(model);
-    const box = el.appendChild(document.createElement("div"));
-    box.className = "rescore-pending";
+  async function embed(item, box) {
+    const Bokeh = await bokehOf(page);
     const views = [...(await Bokeh.embed.embed_item(JSON.parse(item), box))];
     await Promise.all(views.map((view) => view.ready));
     await new Promise(requestAnimationFrame);
-    box.className = "";
     const clear = () => {
       for (const view of views) {
         const doc = view.model.document;
@@ -42,36 +32,38 @@ function render({ model, el }) {
         Bokeh.index.delete(view);
         Bokeh.documents.splice(Bokeh.documents.indexOf(doc), 1);
       }
-      box.remove();
     };
-    return { item, clear };
+    return { clear, picture: () => views[0].export("png", true).canvas };
   }
 
   async function draw() {
     if (drawing) return;
     drawing = true;
-    try {
-      // Bokeh cannot lay out what has no size, as in a tab that is not on top.
-      while (!gone && shown.item !== model.get("item") && el.getClientRects().length) {
-        const item = model.get("item");
-        const next = item ? await embed(item) : { item, clear() {} };
-        shown.clear();
-        shown = next;
+    // Bokeh cannot lay out what has no size, as in a tab that is not on top.
+    while (!signal.aborted && shown.item !== state.get("content") && el.getClientRects().length) {
+      const item = state.get("content");
+      const box = make("div", el, { className: "rescore-pending" });
+      let next = { clear: () => {} };
+      try {
+        if (item) next = await embed(item, box);
+      } catch (error) {
+        box.textContent = `The figure could not be drawn: ${error.message}`;
       }
-    } finally {
-      drawing = false;
+      shown.clear();
+      [...el.childNodes].filter((each) => each !== box).forEach((each) => each.remove());
+      box.className = "";
+      shown = { item, ...next };
+      el.picture = next.picture;
     }
+    drawing = false;
   }
 
-  const sight = new IntersectionObserver(draw);
+  const sight = new ResizeObserver(draw);
   sight.observe(el);
-  model.on("change:item", draw);
+  watch("content", draw);
   draw();
-  return () => {
-    gone = true;
+  signal.addEventListener("abort", () => {
     sight.disconnect();
     shown.clear();
-  };
-}
-
-export default { render };
+  });
+});
