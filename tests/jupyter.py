@@ -157,7 +157,7 @@ def page(lab, tmp_path):
         page.evaluate("jupyterapp.serviceManager.sessions.shutdownAll()")
         # anywidget reports a slow start, which the panels do not wait for.
         errors = [each for each in page.errors if LATE not in each]
-        assert (page.outside, errors) == ([], [])
+        assert not page.outside + errors, page.outside + errors
 
 
 def shown(page, selector):

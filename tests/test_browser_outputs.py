@@ -3,6 +3,7 @@
 import base64
 import io
 import re
+from functools import partial
 
 import jupyter
 import numpy as np
@@ -50,9 +51,11 @@ def test_figures_are_drawn_in_a_slow_browser_and_again_after_a_reload(page):
     page.add_init_script(NO_TIME)
     page.evaluate(NO_TIME)
     jupyter.open_tile(page, "Recovery")
-    page.context.new_cdp_session(page).send("Emulation.setCPUThrottlingRate", {"rate": 4})
+    throttle = partial(page.context.new_cdp_session(page).send, "Emulation.setCPUThrottlingRate")
+    throttle({"rate": 4})
     picture_when(page, lambda p: count(p, RED) > 200, "the stored plan")
     assert any(LATE in error for error in page.errors)
+    throttle({"rate": 1})
     choose(page, "case", shown(page, ".rescore-case option").last.inner_text())
     press(page, "Solve")
     says(page, "status", "Optimal")

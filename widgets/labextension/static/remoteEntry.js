@@ -193,8 +193,9 @@
         if (this.shown === data[WIDGET]?.model_id) return;
         this.shown = data[WIDGET]?.model_id;
         const alive = output.trusted ? this.bringAlive(output) : null;
-        const hasKernel = () => this.notebook.sessionContext.session?.kernel;
-        void Promise.race([alive, sleep(3000).then(() => hasKernel() && alive)])
+        const { sessionContext } = this.notebook;
+        void sessionContext.ready
+          .then(() => sessionContext.session?.kernel && alive)
           .then(() => sleep(1000))
           .then(() => this.addClass("rescore-settled"));
       }
