@@ -47,6 +47,12 @@ class Alternatives(Sweep):
         own = {key: self.cube.attrs[key] for key in ("slack", "limit", "stopped")}
         return super().to_dict() | own | {"purchases": purchases}
 
+    def _point_labels(self) -> list[str]:
+        return [f"plan {label}" for label in self._labels["plan"]]
+
+    def _plan_names(self) -> list[str]:
+        return self._point_labels()
+
     def _point_names(self) -> list[str]:
         return self._point_labels()
 

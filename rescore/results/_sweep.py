@@ -55,9 +55,16 @@ class Sweep:
         """One row for each point."""
         return self.cube[self._by_point].reset_coords(drop=True).to_dataframe(self.settings)
 
-    def result(self, **point: Any) -> Result:
-        """The whole result at these values. A setting with one value can be left out."""
+    def result(self, name: str | None = None, /, **point: Any) -> Result:
+        """The whole result at these values. A setting with one value can be left out.
+
+        In their place, `name` is that which `rescore.regret` gave one of this sweep's plans.
+        """
         require_known("setting", point, self.settings)
+        if name is not None:
+            require_known("plan", [name], names := self._plan_names())
+            at = self._index_of(names.index(name))
+            point = {key: self._labels[key][k] for key, k in at.items()}
         index = {}
         for key, labels in self._labels.items():
             if key not in point and len(labels) > 1:
@@ -163,6 +170,9 @@ class Sweep:
         """In the order of `table`."""
         pairs = ([f"{key} = {label}" for label in self._short(key)] for key in self.settings)
         return list(map(", ".join, itertools.product(*pairs)))
+
+    def _plan_names(self) -> list[str]:
+        return [f"plan for {label}" for label in self._point_labels()]
 
     def _point_names(self) -> list[str]:
         return [f"{k}: {label}" for k, label in enumerate(self._point_labels())]

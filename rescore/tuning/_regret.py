@@ -209,12 +209,12 @@ def case_in(path: PathLike) -> Case:
 def _plans_in(sweep: Sweep) -> Iterator[tuple[str, Bought]]:
     seen, doubts = set(), sweep._doubts
     usable = (doubts.proven | doubts.unproven).ravel()
-    for row, label in enumerate(sweep._point_labels()):
+    for row, name in enumerate(sweep._plan_names()):
         if usable[row] and (plan := sweep._at(sweep._index_of(row))):
             require_solvable(plan.case)
             if (bought := Bought(plan)).identity not in seen:
                 seen.add(bought.identity)
-                yield label if label.startswith("plan") else f"plan for {label}", bought
+                yield name, bought
 
 
 def _cases_in(sweep: Sweep) -> list[tuple[str, Case]]:

@@ -44,6 +44,7 @@ def plan():
     return rescore.solve(knapsack({"a": 300, "b": 10, "c": 84}, [1, 9, 2]))
 
 
+@pytest.mark.slow
 def test_what_is_not_proven_says_so_and_goes_on(plan, solves, tmp_path):
     out = tmp_path / "a.nc"
     stopped = rescore.alternatives(plan, progress=interrupt_at(1), out=out)

@@ -9,6 +9,7 @@ import makers
 import pytest
 from distributed import Client
 from jupyter import until
+from knapsack import knapsack
 
 import rescore
 from rescore.cli import main
@@ -99,3 +100,13 @@ def test_a_scheduler_that_is_not_there(tmp_path, monkeypatch, capfd):
         address = f"tcp://127.0.0.1:{ours.getsockname()[1]}"
         assert main(["run", str(tmp_path / "case.toml"), "--scheduler", address]) == 2
     assert f"cannot reach a dask scheduler at {address}" in capfd.readouterr().err
+
+
+def test_a_screening_regrets_and_alternatives_run_there(cluster):
+    client, case = cluster[0], knapsack({"a": 300, "c": 84}, [1, 2])
+    before = sum(tasks_done(client).values())
+    screened = rescore.screen(case, {"shedding_cost": (0.5, 3)}, trajectories=2, client=client)
+    assert rescore.regret(screened, {"shedding_cost": [3]}, client=client)["regret"].min() == 0
+    found = rescore.alternatives(rescore.solve(case), client=client)
+    assert found.purchases()["in"].tolist() == ["all", "some"]
+    assert sum(tasks_done(client).values()) >= before + 5

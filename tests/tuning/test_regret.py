@@ -21,7 +21,9 @@ from rescore.results import add_regrets
 def test_a_sweep_gives_both_lists_and_the_table_is_the_hands(solves, seed, tmp_path):
     case = random_knapsack(seed)
     prices = [0.2, 1, 1.001, 6]
-    found = rescore.regret(rescore.sweep(case, shedding_cost=prices), out=tmp_path / "r.nc")
+    found = rescore.regret(
+        swept := rescore.sweep(case, shedding_cost=prices), out=tmp_path / "r.nc"
+    )
     futures = [case.replace(shedding_cost=price) for price in prices]
     plans = {}
     for price, future in zip(prices, futures, strict=True):
@@ -38,6 +40,7 @@ def test_a_sweep_gives_both_lists_and_the_table_is_the_hands(solves, seed, tmp_p
         [shed_kwh(case, p) for p in plans.values()]
     )
     assert found.best == list(plans)[regrets.max(axis=1).argmin()] and not found.ties
+    assert set(swept.result(found.best).metrics["hardened"]) == plans[found.best]
     assert found.result(plan=found.best, future="shedding_cost = 6").check().ok
     assert hv.render(plots.regret_by_plan(found)).xaxis[0].axis_label == "worst regret ($)"
 
@@ -85,6 +88,7 @@ def test_a_difference_within_the_gaps_is_a_tie(pair, solves, monkeypatch):
     assert "2 unproven (gap up to 20 %)" in repr(found) and "Tied with it: bare" in repr(found)
 
 
+@pytest.mark.slow
 def test_all_meet_the_futures_faults_and_none_is_named_on_missing_points(pair, solves, tmp_path):
     futures = {"calm": {"faults": [{"name": "breeze", "lines": []}]}, "dear": {"shedding_cost": 5}}
     options = {"out": tmp_path / "r.nc"}

@@ -40,6 +40,7 @@ def test_ten_settings_of_a_function_whose_ranking_is_known(pretend, solves):
         assert table.loc[list(TEN), name].tolist() == pytest.approx(list(theirs[name]))
 
 
+@pytest.mark.slow
 def test_real_solves_by_hand_and_going_on_after_ctrl_c(solves, tmp_path):
     """The line never pays, so a day's 2,400 kWh are shed, and 2.4 MWh bought on 10 days."""
     case = knapsack({"a": 100}, [500], normal_weight=1, normal_days=10)

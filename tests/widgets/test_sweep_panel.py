@@ -99,15 +99,12 @@ def test_from_a_screening_to_a_choice_and_its_alternatives(tmp_path):
     panel.set(shedding_cost="1, 0.5, 3")
     panel.run()
     panel.wait()
-    panel._views.point.value = 0
-    panel.alternatives()
-    assert panel.wait().purchases()["in"].tolist() == ["all", "some"]
-    assert panel._views.view.value == "map" and panel._views.figure.item
-    panel.run()
-    panel.wait()
     panel.regret()
     assert panel.wait().best == "plan for shedding_cost = 1"
     assert "Least worst regret" in panel._views.findings.value
     for view in ("worst regret", "heat map"):
         panel._views.view.value = view
         assert panel._views.figure.item
+    panel.alternatives()
+    assert panel.wait().purchases()["in"].tolist() == ["all", "some"]
+    assert panel._views.view.value == "map" and panel._views.figure.item

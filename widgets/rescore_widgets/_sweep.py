@@ -186,7 +186,10 @@ class SweepPanel(Panel):
         """Find those of the plan that is shown."""
         slack, shown = self._slack.value / 100, self.sweep
         plan = shown.result(plan=0) if isinstance(shown, Alternatives) else self.result
-        if plan is None or isinstance(shown, Regret):
+        if isinstance(shown, Regret):  # Its own results have nothing left to buy.
+            name = shown["plan"].values[shown._index_of(self._views.point.value)["plan"]]
+            plan = self._compared.result(name) if self._compared else None
+        if plan is None:
             self._status.say("Sweep first, and choose a point that has a plan.", "bad")
         elif not 0 <= slack < 1:
             self._status.say("Not solved: the slack must be from 0 to below 100 %.", "bad")

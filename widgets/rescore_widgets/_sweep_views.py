@@ -3,10 +3,11 @@
 from html import escape
 
 import ipywidgets
+import numpy as np
 
 import rescore
 from rescore.common import InputError
-from rescore.results import Result, Sweep
+from rescore.results import Regret, Result, Sweep
 from rescore_widgets._explorer import Explorer
 from rescore_widgets._figure import Figure
 from rescore_widgets._parts import Notice, Panel, column, dropdown, offer, row, show
@@ -54,6 +55,8 @@ class SweepViews(Panel):
             offer(self.point, {name: k for k, name in enumerate(sweep._point_names())})
             if not alike:
                 self.view.index = self.metric.index = 0
+            if isinstance(sweep, Regret) and sweep.best:
+                planned &= np.repeat(sweep["plan"].values == sweep.best, sweep["future"].size)
             if not (alike and planned[self.point.index]):
                 self.point.index = int(planned.argmax())
         lines = (f'<div style="line-height: 1.5">{escape(x)}</div>' for x in sweep._findings())
