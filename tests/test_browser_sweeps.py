@@ -132,7 +132,7 @@ def test_sweep_cancel_sweep_cancel_keeps_every_point_and_saves_them(lab, opened)
         says(page, "status", f"{done + 1} of 4 points")
         press(page, "Cancel")
         says(page, "status", f"{3 - done} not run, {done + 1} optimal")
-    press(page, "Save")
+    press(page, "Save sweep")
     says(page, "saved", "Saved sweep.nc")
     assert rescore.load_sweep(lab[1] / "sweep.nc")["objective"].count() == 2
     picture_when(page, lambda p: count(p, BLUE) > 100, "the two points")

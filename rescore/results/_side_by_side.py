@@ -21,7 +21,8 @@ def side_by_side(results: Mapping[str, Result]) -> pd.DataFrame:
     for name, result in results.items():
         stored = ", stored" if result.cube.attrs.get("stored") else ""
         figures = {"status": result.status + stored, "gap_pct": 100 * result.gap} | result.metrics
-        figures.pop("weightings", None)  # A table of its own.
+        for key in ("weightings", "cautions"):  # The summary has these.
+            figures.pop(key, None)
         if served_mwh := result.metrics.get("mean_served_mwh"):
             first_mwh = first_mwh or served_mwh
             figures["gain_pct"] = 100 * (served_mwh / first_mwh - 1)
@@ -56,7 +57,9 @@ def _shortened(text: str) -> str:
 
 def _shown(figure: object) -> object:
     if isinstance(figure, dict):
-        return ", ".join(f"{each:.1f}" for each in figure.values())
+        if all(isinstance(each, int | float) for each in figure.values()):
+            return ", ".join(f"{each:.1f}" for each in figure.values())
+        return _shortened("; ".join(f"{key} {_shown(x)}" for key, x in figure.items() if x))
     if isinstance(figure, list):
-        return ", ".join(figure)
+        return ", ".join(str(_shown(each)) for each in figure)
     return round(figure, 2 if abs(figure) > 1 else 4) if isinstance(figure, float) else figure

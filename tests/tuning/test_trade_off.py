@@ -7,6 +7,7 @@ import pytest
 from knapsack import cost, interrupt_at, knapsack
 
 import rescore
+from rescore.results import changed_settings, side_by_side
 
 LOADS_KW = {"a": 100, "b": 250, "c": 320}
 ONE_HOUR = {"hours": [1], "probability": [[1]], "levels": {"load": [[1]], "pv": [[0]]}}
@@ -126,6 +127,9 @@ def test_a_point_has_its_budget_and_the_cases_own_prices_and_the_curve_goes_on(s
         assert set(point.case._differences(case)) <= {"buy_whole_fleet", "budget"}
         assert point.case.budget == budget
     assert "$4,200 of shedding" in " ".join(repr(curve.result(budget=0)).split())
+    ends = {name: curve.result(budget=curve["budget"][k]) for name, k in (("low", 0), ("high", 2))}
+    assert side_by_side(ends).loc["emergency_cost"].tolist() == [4200, 0]
+    assert changed_settings(ends).loc["budget"].tolist() == ["0 $/year", "8000.16 $/year"]
     assert curve._base_case().emergency_weight == 0.5
     hover = rescore.plots.trade_off_curve(curve).Scatter.I
     assert (hover["goal_said"][1], hover["shedding_said"][1]) == ("$3,000/year", "6,000 kWh")

@@ -76,7 +76,7 @@ class SweepPanel(Panel):
         self._cases = self._on(dropdown("case", {self._first.name: ""} | others), self._open)
         self._solver = self._on(dropdown("solver", SOLVERS), self._changed)
         self._limit = self._on(
-            _box(ipywidgets.FloatText, "time limit a point, s", 210), self._changed
+            _box(ipywidgets.FloatText, "Time limit a point, s", 210), self._changed
         )
         self._keys, self._values, self._helps = [], [], []
         for k in range(_ROWS):
@@ -105,10 +105,14 @@ class SweepPanel(Panel):
             "Cancel", "Stop, and keep the finished points", icon="stop", disabled=True
         )
         self._cancel.on_click(lambda _: self.cancel())
-        self._slack = _box(ipywidgets.FloatText, "slack, %", 130, value=2)
+        self._slack = _box(ipywidgets.FloatText, "Slack, %", 130, value=2)
         self._slack.tooltip = "How much worse than the plan shown an alternative may be"
-        self._file = _box(ipywidgets.Text, "file", 220, value="sweep.nc").add_class("rescore-file")
-        save = self._on(button("Save", "Write all points to this file", icon="save"), self._save)
+        self._file = _box(ipywidgets.Text, "Sweep's file", 260, value="sweep.nc").add_class(
+            "rescore-file"
+        )
+        save = self._on(
+            button("Save sweep", "Write all points to this file", icon="save"), self._save
+        )
         self._next = column(
             [row([*self._buttons[3:], self._slack, self._file, save]), self._saved.widget]
         )
@@ -211,14 +215,13 @@ class SweepPanel(Panel):
             rescore.load_case(self._cases.value) if self._cases.value else self._first
         )
         keys = [_NOTHING, *dict.fromkeys([*study_of(case)._foremost(), *sorted(settings_of(case))])]
-        numbers = [
-            key for key in study_of(case)._foremost() if type(case._value(key)) in (int, float)
-        ]
+        numbers = (k for k in study_of(case)._foremost() if type(case._value(k)) in (int, float))
+        first = next((key for key in numbers if len(_near(case, key)) > 1), _NOTHING)
         with self._quietly():
             self._limit.value = min(case.time_limit_s, 60)
             for k, menu in enumerate(self._keys):
                 menu.options = keys
-                menu.value = numbers[0] if numbers and not k else _NOTHING
+                menu.value = _NOTHING if k else first
                 self._suggest(k)
         self._changed()
 
@@ -309,7 +312,7 @@ class SweepPanel(Panel):
         try:
             file = require_cube_path(name).resolve()
             if file.exists() and file != self._replaceable:
-                self._saved.say(f"{name} exists. Press Save again to replace it.", "stale")
+                self._saved.say(f"{name} exists. Press Save sweep again to replace it.", "stale")
             else:
                 sweep.save(file)
                 self._saved.say(f"Saved {name}. %rescore sweep {name} opens it again.", "good")
