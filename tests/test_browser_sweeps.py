@@ -175,7 +175,7 @@ SweepPanel(store.finish(Stack(plan.case, grid, points)))""")
     picture = picture_when(page, lambda p: count(p, "#C8C8C8") > 50_000, "the heat map")
     grey = coloured(picture, "#C8C8C8")
     rows, columns = (np.flatnonzero(grey.sum(axis=k) > 100) for k in (1, 0))
-    cells = picture[rows[0] : rows[-1], columns[1] : columns[-1]]
+    cells = picture[rows[0] + 4 : rows[-1] - 4, columns[0] + 4 : columns[-1] - 4]
     assert cells.min() > 180  # No text is printed over them.
     assert count(picture, RED) > 10
     picture[: rows[-1]] = 255
@@ -193,7 +193,7 @@ def test_from_a_screening_to_a_map_of_what_is_decided(opened):
         "panel.set(shedding_cost='1, 0.5, 3'); panel"
     )
     press(page, "Screen")
-    says(page, "findings", "How far each setting moves objective ($)")
+    says(page, "findings", "How far each setting moves objective ($/year)")
     picture_when(page, lambda p: count(p, SKY) > 2000, "the ranking")
     press(page, "Sweep")
     says(page, "status", ": 3 optimal")

@@ -14,7 +14,7 @@ _NOISE = 1e-6  # Of the objective. A solver's tolerances make larger differences
 _REGRETS = ("regret", "regret_at_least", "regret_at_most")
 
 
-def add_regrets(frame: xr.Dataset, maximize: bool, unit: str) -> None:
+def add_regrets(frame: xr.Dataset, maximize: bool) -> None:
     """A plan that cannot be operated in a future has no end of regret, unless none can."""
     doubts, sign = Doubts(frame), -1 if maximize else 1
     ends = np.where(doubts.impossible, np.inf, sign * np.array(doubts.interval(frame["objective"])))
@@ -26,7 +26,7 @@ def add_regrets(frame: xr.Dataset, maximize: bool, unit: str) -> None:
         most = np.where(np.isinf(others) & (others > 0), 0, np.fmax(0, high - others))
     for name, values in zip(_REGRETS, (found, least, most), strict=True):
         values = np.where(doubts.impossible.all(axis=0), np.nan, values)
-        frame[name] = frame["status"].dims, values, {"units": unit}
+        frame[name] = frame["status"].dims, values
 
 
 class Regret(Sweep):

@@ -12,7 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from rescore.common import InputError, PathLike, parse_values, require_known, unknown
-from rescore.model import Case, case_entry
+from rescore.model import Case, YearlyBudget, case_entry
 from rescore.results._doubts import Doubts, in_words, ranked
 from rescore.results._in_parts import copied
 from rescore.results._loading import result_in
@@ -133,13 +133,11 @@ class Sweep:
         return self.cube[name or self.metrics[0]].reset_coords(drop=True)
 
     def _unit(self, name: str) -> str:
-        if unit := self.cube[name].attrs.get("units"):
-            return str(unit)
-        if name in self.settings:
-            return ""
-        if name in ("objective", "bound"):
-            return self._study.unit
-        return _UNITS.get(name.rpartition("_")[2], "")
+        if "units" in self.cube[name].attrs or name in self.settings:
+            return str(self.cube[name].attrs.get("units", ""))
+        unit = _UNITS.get(name.rpartition("_")[2], "")
+        unit = self._study.unit if name.startswith(("objective", "bound", "regret")) else unit
+        return "$/year" if unit == "$" and YearlyBudget in self._study.resources else unit
 
     def _at(self, index: dict[str, int]) -> Result | None:
         try:

@@ -1,8 +1,8 @@
-"""Modelling to generate alternatives (Brill et al. 1982; Neumann and Brown 2021).
+"""Modelling to generate alternatives (Neumann and Brown 2021).
 
-Those papers bound the cost and maximize a difference. Here the difference is bounded and the cost
-minimized. The plans are the same, but each study keeps its fast method, and a bound beyond the
-slack proves that a purchase cannot change.
+That method bounds the cost and maximizes a difference. Here the difference is bounded and the cost
+minimized, so that each study keeps its fast method, and a bound beyond the slack proves that a
+purchase cannot change.
 """
 
 import math
@@ -114,9 +114,10 @@ class _Search:
                     flips = [(name, self._has(name, self._given)) for name in names]
                     job = self._job(f"{count} of {len(names)} purchases changed", flips, count)
                     point = self._solved({(0,): job})[0,]
-                    if amounts := self._if_near(point):
+                    amounts = self._if_near(point) or self._given
+                    if (changed := len(self._flipped(amounts) & set(names))) >= count:
                         found.append((point, amounts))
-                        reached = max(count, len(self._flipped(amounts) & set(names)))
+                        reached = changed
                     else:
                         refusal, most = point, count - 1
                 for point, amounts in reversed(found):

@@ -105,7 +105,7 @@ def _compared(
     frame["shed_kwh"] = ("plan", "future"), shed_kwh.round(3)
     frame["plan_capital"] = "plan", [float(each.capital) for each in plans.values()], {"units": "$"}
     frame["plan_purchases"] = "plan", np.array([each.in_words() for each in plans.values()], object)
-    add_regrets(frame, study.maximize, study.unit)
+    add_regrets(frame, study.maximize)
     lost = {each.extension for each in plans.values()} - {"", "other_purchases", "held_purchases"}
     lost -= {name_of(run.extend)} if run.extend else set()
     frame.attrs |= {"design": "regret", "without": ", ".join(sorted(lost))}

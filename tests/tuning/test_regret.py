@@ -42,7 +42,7 @@ def test_a_sweep_gives_both_lists_and_the_table_is_the_hands(solves, seed, tmp_p
     assert found.best == list(plans)[regrets.max(axis=1).argmin()] and not found.ties
     assert set(swept.result(found.best).metrics["hardened"]) == plans[found.best]
     assert found.result(plan=found.best, future="shedding_cost = 6").check().ok
-    assert hv.render(plots.regret_by_plan(found)).xaxis[0].axis_label == "worst regret ($)"
+    assert hv.render(plots.regret_by_plan(found)).xaxis[0].axis_label == "worst regret ($/year)"
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -56,7 +56,7 @@ def test_the_bounds_hold_whatever_the_true_costs(seed, sign):
     figures = {k: np.where(status == "not_run", np.nan, sign * x) for k, x in figures.items()}
     figures |= {"status": status, "check_passed": np.ones(true.shape)}
     frame = xr.Dataset({name: (("plan", "future"), each) for name, each in figures.items()})
-    add_regrets(frame, sign < 0, "$")
+    add_regrets(frame, sign < 0)
     regret = true - true.min(axis=0)
     assert (frame["regret_at_least"] <= regret + 1e-9).all()
     assert (regret <= frame["regret_at_most"] + 1e-9).all()

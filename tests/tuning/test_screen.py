@@ -59,7 +59,7 @@ def test_real_solves_by_hand_and_going_on_after_ctrl_c(solves, tmp_path):
     assert table["best_rank"].tolist() == table["worst_rank"].tolist() == [1, 2, 3]
     assert found.result(run=3).case.grid_cost == found.table().at[3, "grid_cost"]
     figure = plots.sensitivity(found)
-    assert hv.render(figure).xaxis[0].axis_label == "change in objective ($)"
+    assert hv.render(figure).xaxis[0].axis_label == "change in objective ($/year)"
     assert figure.Rectangles.values()[0]["value"][::-1] == pytest.approx(table["mu_star"].values)
 
 

@@ -69,5 +69,5 @@ def test_a_wide_heat_map_has_short_ticks_and_its_figures_on_hover(pretend):
     drawn = hv.render(figure)
     assert not len(figure.Labels.I)
     assert max(map(len, drawn.xaxis[0].major_label_overrides.values())) <= 5
-    assert figure.Rectangles.I["said"][[0, 30]].tolist() == ["$30,000", "no plan"]
+    assert figure.Rectangles.I["said"][[0, 30]].tolist() == ["$30,000/year", "no plan"]
     assert "said" in dict(drawn.select_one(HoverTool).tooltips)["objective"]
