@@ -229,8 +229,9 @@ def report(arguments: argparse.Namespace) -> int:
 def feeder(arguments: argparse.Namespace) -> int:
     """read a feeder and run its AC power flow at nominal load"""
     found = _feeder_file(arguments)
-    feeder = rescore.load_feeder(found.pop("file"), **found)
-    flow, text = rescore.network.power_flow(feeder), rescore.network.describe_feeder(feeder)
+    feeder = rescore.load_feeder(found.pop("file"), **found, phases=(phases := arguments.phases))
+    flow: Any = rescore.network.power_flow(feeder, phases=phases)
+    text = rescore.network.describe_feeder(feeder, phases=phases)
     if arguments.out:
         rescore.network.save_feeder(feeder, arguments.out)
         print(f"Saved {arguments.out}", file=sys.stderr)
@@ -239,6 +240,10 @@ def feeder(arguments: argparse.Namespace) -> int:
         facts[key] = getattr(feeder, key)
     for key in ("loss_kw", "min_voltage_pu", "min_voltage_bus"):
         facts[key] = getattr(flow, key)
+    if phases:
+        facts["min_voltage_phase"] = flow.min_voltage_phase
+        facts["min_primary_voltage_pu"] = float(flow.buses["voltage_pu"].min())
+        facts["unbalance_pct"] = float(flow.buses["unbalance_pct"].fillna(0).max())
     _show(arguments, text, facts)
     return 0
 
@@ -290,10 +295,20 @@ def scenarios(arguments: argparse.Namespace) -> int:
 
 
 def export(arguments: argparse.Namespace) -> int:
-    """write a case's whole model as an LP or MPS file"""
-    case = _case(arguments)
-    require_known("model format", [require_writable(arguments.file).suffix], (".lp", ".mps"))
-    rescore.solvers.export_model(rescore.build_model(case), arguments.file)
+    """write a case's whole model as an LP or MPS file, or one state of a plan for OpenDSS"""
+    state = _given(arguments, ("fault", "t", "scenario"))
+    if Path(arguments.file).suffix.lower() == ".dss":
+        from rescore.handover import write_opendss
+
+        if arguments.set or Path(arguments.case).suffix != ".nc":
+            raise InputError("a .dss file is written from a saved plan, PLAN.nc, with no --set")
+        write_opendss(_plan(arguments.case), require_writable(arguments.file), **state)
+    else:
+        if state:
+            raise InputError(f"--{next(iter(state))} is for a .dss file; a model has every state")
+        case = _case(arguments)
+        require_known("model format", [require_writable(arguments.file).suffix], (".lp", ".mps"))
+        rescore.solvers.export_model(rescore.build_model(case), arguments.file)
     _show(arguments, f"Wrote {arguments.file}", {"file": arguments.file})
     return 0
 

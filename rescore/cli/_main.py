@@ -177,7 +177,10 @@ def _parse(words: list[str]) -> argparse.Namespace:
     add("--out", metavar="FILE.html|FILE.xlsx", help="default: a page beside the plan")
     add = command(_commands.feeder)
     add("feeder", nargs="+", metavar="FILE", help=_FEEDER_HELP)
-    add("--out", metavar="FOLDER|FILE.json", help="write it as tables, or for pandapower")
+    add(
+        "--out", metavar="FOLDER|FILE", help="write it as tables, for pandapower (.json) or as .dss"
+    )
+    add("--phases", action="store_true", help="keep its three phases, and solve them by OpenDSS")
     _add_file_flags(add, feeder=True)
     add = command(_commands.new, reports=False)
     add("study", help=f"portfolio, {_STUDY_HELP}")
@@ -197,7 +200,10 @@ def _parse(words: list[str]) -> argparse.Namespace:
     add("--out", metavar="FILE.json", help="save the set, for a case's `scenarios` key")
     _add_file_flags(add, profiles=True)
     case_arguments(add := command(_commands.export))
-    add("file", help="FILE.lp or FILE.mps")
+    add("file", help="FILE.lp or FILE.mps; or FILE.dss, with a saved plan in place of the case")
+    add("--fault", metavar="NAME", help="of the state that FILE.dss sets")
+    add("--t", type=int, metavar="PERIOD", help="of that state, from 0; default: the last")
+    add("--scenario", type=int, help="of that state; default: the one with the highest load")
 
     if not words:
         words = ["--help"]

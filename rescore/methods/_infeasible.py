@@ -7,12 +7,13 @@ import numpy as np
 
 from rescore.common import Overtime, building_until
 from rescore.methods.general._structure import Structure, peak_point
-from rescore.model import BASE_KVA, NORMAL, Case, Days, Switching, build
+from rescore.model import BASE_KVA, NORMAL, Case, Days, Lossless, Switching, build
 from rescore.solvers import Solver, solve_lazily
 
 _RATINGS = {
     "substation_rating": "the substation at bus {} exceeds its rating (substation_kva)",
     "generator_rating": "the generator at bus {} exceeds its rating (kva)",
+    "phase_rating": "the source at bus {} exceeds its rating in one phase",
     "line_rating": "line {} exceeds its rating (ampacity_a)",
 }
 NO_SINGLE_LIMIT = "no plan keeps every limit, but no single limit was found to be at fault"
@@ -38,8 +39,8 @@ def _worst_breach(case: Case, solver: Solver, days: Days | None) -> str:
     model = build(case.replace(min_voltage_pu=0.5, max_voltage_pu=1.5, **wide), days)
     mode = case._one(Switching)._in_state
     for name, state in model.state.items():
-        for point in state.point.values():
-            _add_voltage_limits(point, mode(name))
+        for point in state._state.points:
+            point.state.case._one(Lossless)._add_soft_limits(point, mode(name))
     structure = Structure(model)
     kinds = np.array([row.parent_component().local_name for row in structure.compiled.constraints])
 
@@ -74,25 +75,18 @@ def _worst_breach(case: Case, solver: Solver, days: Days | None) -> str:
     return NO_SINGLE_LIMIT
 
 
-def _add_voltage_limits(point: Any, case: Case) -> None:
-    @point.Constraint(list(point.v), [1, -1])
-    def voltage_limit(_: Any, bus: str, sign: int) -> Any:
-        limit = case.max_voltage_pu if sign > 0 else case.min_voltage_pu
-        return sign * point.v[bus] <= sign * limit**2
-
-
 def _describe(case: Case, mode: Case, constraint: Any, slack: float) -> str:
     kind, index = constraint.parent_component().local_name, constraint.index()
     if kind in _RATINGS:
         return f"{_RATINGS[kind].format(index[0])} by {BASE_KVA * slack:,.1f} kVA"
     if kind == "voltage_limit":
-        bus, sign = index
+        bus, sign, *phase = index
         key, side = ("max_voltage_pu", "above") if sign > 0 else ("min_voltage_pu", "below")
         limit = getattr(mode, key)
         key = key if limit == getattr(case, key) else f"normal_{key}"
         voltage = math.sqrt(limit**2 + sign * slack)
         return (
-            f"the voltage at bus {bus} is {voltage:.4f} pu, "
+            f"the voltage at bus {', phase '.join([bus, *phase])} is {voltage:.4f} pu, "
             f"{abs(voltage - limit):.4f} {side} {key} = {limit}"
         )
     load_kw = case.load_scale * case.feeder.bus(index).load_kw

@@ -106,6 +106,10 @@ class Search:
         for resource in self.case._added:
             raise Declined(f"it does not know the resource {resource.name}")
 
+    def require_balanced_flow(self) -> None:
+        if self.case._plans_phases:
+            raise Declined("it does not know three phases")
+
     def require_lasting_faults(self) -> None:
         """Each as the papers have it: it parts only its own lines, and they are not repaired."""
         case = self.case

@@ -93,6 +93,7 @@ from rescore.model._rules import (
     ampacity_a as ampacity_a,
     apparent as apparent,
     breach as breach,
+    worst as worst,
 )
 from rescore.model._stages import OperatingPoint, State
 from rescore.model._supply import (
@@ -113,7 +114,15 @@ from rescore.model.flow._branch_flow import (
 from rescore.model.flow._check import voltage_limits_pu as voltage_limits_pu
 from rescore.model.flow._cones import ConicLosses, add_rating_cones as add_rating_cones
 from rescore.model.flow._losses import PiecewiseLosses
+from rescore.model.flow._phase_check import leading_sources as leading_sources
+from rescore.model.flow._phase_writing import (
+    by_point as by_point,
+    scheduled_sources as scheduled_sources,
+    served_levels as served_levels,
+    supplied_kva as supplied_kva,
+)
 from rescore.model.flow._regulators import Regulated as Regulated
+from rescore.model.flow._three_phase import ThreePhase as ThreePhase
 from rescore.model.horizons._repair import StormAndRepair as StormAndRepair
 from rescore.model.horizons._storms import Storms as Storms, Wind as Wind
 from rescore.model.horizons._weather_day import WeatherDay as WeatherDay

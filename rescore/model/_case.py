@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 from itertools import chain
 from pathlib import Path
@@ -17,7 +17,7 @@ from pydantic.fields import FieldInfo
 from rescore.common import InputError, about, require_known, require_unique
 from rescore.model._inheritance import NOTES, inherited
 from rescore.model._records import Fault, Generator, Margins
-from rescore.network import Feeder, load_feeder, power_flow, reached_buses
+from rescore.network import Feeder, for_phases, in_phases, load_feeder, power_flow, reached_buses
 from rescore.records import Record, Table, setting
 from rescore.scenarios import ScenarioSet
 
@@ -41,6 +41,8 @@ class Case(Record):
     """The study's own parts, and last the study. Their settings are this case's."""
     _FIXED: ClassVar[Mapping[str, Any]] = {}
     """The parts' settings that the study fixes, and does not show."""
+    _PHASED: ClassVar[Mapping[type[Any], type[Any]]] = {}
+    """By part of the study: what takes its place in three phases."""
 
     study: str = Field(description="The study that solves this case.")
     name: str = setting("case", "Shown in results. A case file's own name by default.")
@@ -69,6 +71,12 @@ class Case(Record):
         16, "Chords inside a generator's rating arc, over its power-factor range.", ge=1, le=64
     )
 
+    phases: bool = setting(
+        False, "Plan and check each of the feeder's three phases, and not its balanced equivalent."
+    )
+    move_taps: bool = setting(
+        False, "In three phases, let the plan move the regulators' taps, which otherwise stay put."
+    )
     ac_safe: bool = setting(
         False, "Widen the margins and solve again until AC power flow keeps every limit."
     )
@@ -95,6 +103,19 @@ class Case(Record):
             return load_feeder(value)
         return load_feeder(value) if isinstance(value, str | Path) else value
 
+    @model_validator(mode="before")
+    @classmethod
+    def _read_phases(cls, data: Any) -> Any:
+        """Secondaries are folded, but for those that the case names."""
+        if not (isinstance(data, Mapping) and data.get("phases") is True and "feeder" in data):
+            return data
+        given = data["feeder"]
+        with about("feeder"):
+            feeder = cls._read_feeder(in_phases(given) if isinstance(given, str) else given)
+            feeder = feeder if isinstance(feeder, Feeder) else Feeder._parse(feeder)
+            kept = _names([value for key, value in data.items() if key != "feeder"])
+            return {**data, "feeder": for_phases(feeder, set(kept))}
+
     @model_validator(mode="after")
     def _fits_the_feeder(self) -> Self:
         if self.min_voltage_pu >= self.max_voltage_pu:
@@ -108,6 +129,14 @@ class Case(Record):
                     f"{key} = {getattr(self, key)} lies outside min_voltage_pu to max_voltage_pu, "
                     f"{self.min_voltage_pu} to {self.max_voltage_pu}"
                 )
+        with about("margins"):
+            margins = self.margins
+            require_known(
+                "bus", [*margins.low_voltage_by_bus, *margins.high_voltage_by_bus], self.feeder._bus
+            )
+            require_known(
+                "line", margins.ampacity_by_line, (line.name for line in self.feeder.lines)
+            )
         generator_buses = [generator.bus for generator in self.generators]
         self._require_sites("generators", generator_buses)
         require_unique("fault", (fault.name for fault in self.faults))
@@ -192,8 +221,18 @@ class Case(Record):
 
     @cached_property
     def _parts(self) -> list[Any]:
-        own = [kind._of(self) for kind in self._PARTS]
+        phased = self._PHASED if self._plans_phases else {}
+        own = [phased.get(kind, kind)._of(self) for kind in self._PARTS]
         return [*own, *(each._bound(self) for each in self._added)]
+
+    @property
+    def _checks_phases(self) -> bool:
+        """A feeder with no circuit is balanced, and so is some best plan for it."""
+        return self.phases and self.feeder.circuit is not None
+
+    @property
+    def _plans_phases(self) -> bool:
+        return self._checks_phases and bool(self._PHASED)
 
     def _all(self, kind: type[_Part]) -> list[_Part]:
         return [part for part in self._parts if isinstance(part, kind)]
@@ -293,7 +332,15 @@ class Case(Record):
         raised = lowest + self.margins.low_voltage_pu
         if self.margins.spare_normal:
             raised = max(lowest, min(raised, self._unaided_pu[bus]))
-        return min(raised, *held), max(self.max_voltage_pu - self.margins.high_voltage_pu, *held)
+        raised += self.margins.low_voltage_by_bus.get(bus, 0)
+        below = self.margins.high_voltage_pu + self.margins.high_voltage_by_bus.get(bus, 0)
+        if self._checks_phases and bus not in self._held_buses:
+            return raised, self.max_voltage_pu - below
+        return min(raised, *held), max(self.max_voltage_pu - below, *held)
+
+    @cached_property
+    def _held_buses(self) -> set[str]:
+        return {*self.feeder.substations, *(unit.bus for unit in self.generators)}
 
     @cached_property
     def _unaided_pu(self) -> dict[str, float]:
@@ -366,7 +413,11 @@ class Case(Record):
 
     @property
     def _unstored(self) -> set[str]:
-        empty = (key for key in ("resources", "fitted_with") if not getattr(self, key, ()))
+        empty = (
+            key
+            for key in ("resources", "fitted_with", "phases", "move_taps")
+            if not getattr(self, key, ())
+        )
         return self._left_out | set(empty)
 
     def _settings(self, exclude: set[str], **options: Any) -> dict[str, Any]:
@@ -410,6 +461,17 @@ def _rebuilt(
     case = kind.model_construct(given, **settings)
     vars(case).update({} if reduced is None else {"_reduced": reduced})
     return case
+
+
+def _names(value: Any) -> Iterator[str]:
+    """All that could be a bus's or a line's, anywhere within a setting."""
+    if isinstance(value, str | int):
+        yield str(value)
+    elif isinstance(value, Mapping | Record):
+        yield from _names(list(dict(value).items()))
+    elif isinstance(value, list | tuple):
+        for each in value:
+            yield from _names(each)
 
 
 def substation_warning(feeder: Feeder) -> str:

@@ -1,6 +1,7 @@
 """What a fault leaves to decide: its load blocks and switches, and an arrangement of them."""
 
 import math
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -12,7 +13,7 @@ import numpy as np
 from rescore.model._case import Case
 from rescore.model._records import Margins
 from rescore.model._supply import BASE_KVA
-from rescore.network import Feeder, Line, find_islands, graph_of
+from rescore.network import Feeder, Line, PhaseNetwork, find_islands, graph_of
 from rescore.records import Floats
 
 Arc = tuple[str, int]
@@ -39,6 +40,8 @@ class Outage:
     switchless: frozenset[str] = frozenset()
     """The lines that have no switch. Those among `switches` open if one is bought."""
     isolation: bool = False
+    phases: PhaseNetwork | None = None
+    """Where the model has them."""
 
     @cached_property
     def roots(self) -> frozenset[str]:
@@ -48,19 +51,45 @@ class Outage:
     @cached_property
     def block(self) -> dict[str, str]:
         """By bus: its load block, which no switch can part, under the name of its first bus."""
-        held = [line for name, line in self.lines.items() if name not in self.switches]
-        islands = find_islands(self.feeder._bus, held)
+        islands = find_islands(self.feeder._bus, self._held)
         return {bus: island.buses[0] for island in islands for bus in island.buses}
+
+    @cached_property
+    def _held(self) -> list[Line]:
+        switches = set(self.switches)
+        return [line for name, line in self.lines.items() if name not in switches]
+
+    @cached_property
+    def entries(self) -> set[str]:
+        """The buses from which every phase of their load block can be fed."""
+        if self.phases is None:
+            return set(self.block)
+        feeds, ways = self.phases.feeds, defaultdict(list)
+        for line in self._held:
+            ways[line.from_bus].append((line.name, 1, line.to_bus))
+            ways[line.to_bus].append((line.name, -1, line.from_bus))
+        # Lines that fall short, seen from the block's first bus; and how many more from each bus.
+        short, more = dict.fromkeys(self.block.values(), 0), dict.fromkeys(self.block.values(), 0)
+        for bus in (order := list(more)):
+            for name, way, far in (each for each in ways[bus] if each[2] not in more):
+                short[self.block[bus]] += not feeds[name, way]
+                more[far] = more[bus] + feeds[name, way] - feeds[name, -way]
+                order.append(far)
+        return {bus for bus, block in self.block.items() if not short[block] + more[bus]}
+
+    def brings_every_phase(self, arc: Arc) -> bool:
+        return self.phases is None or (self.phases.feeds[arc] and self.ends(arc)[1] in self.entries)
 
     @cached_property
     def rating(self) -> dict[str, float]:
         """The apparent power of each line that has an ampacity, at 1 pu, less its margin."""
         per_a, margins = math.sqrt(3) * self.feeder.base_kv / BASE_KVA, self.margins
         cap_a = margins.max_current_a or math.inf
+        usable = {n: 1 - margins.ampacity - margins.ampacity_by_line.get(n, 0) for n in self.lines}
         return {
             name: per_a * most_a
             for name, line in self.lines.items()
-            if (most_a := min((1 - margins.ampacity) * (line.ampacity_a or math.inf), cap_a))
+            if (most_a := min(max(usable[name], 1e-3) * (line.ampacity_a or math.inf), cap_a))
             < math.inf
         }
 

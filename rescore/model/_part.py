@@ -28,6 +28,8 @@ class Part(Record):
     """Its Pyomo variables that a plan keeps for each state, and their dimensions."""
     _WRITES: ClassVar[tuple[str, ...]] = ()
     """Its variables of the cube."""
+    _MERIT: ClassVar[Mapping[str, float]] = {}
+    """Among dispatches that are equally good, the price of each MW of these."""
 
     @property
     def case(self) -> Case:

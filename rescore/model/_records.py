@@ -1,8 +1,11 @@
 """The small records that every case is made of."""
 
-from pydantic import Field
+from collections.abc import Callable
+from typing import Any, Self
 
-from rescore.records import Record, setting
+from pydantic import Field, NonNegativeFloat, model_serializer
+
+from rescore.records import Record, Table, setting
 
 
 class Fault(Record):
@@ -40,3 +43,17 @@ class Margins(Record):
     max_current_a: float | None = setting(
         None, "A cap on every line, since the errors grow with the square of the flow.", "A", gt=0
     )
+    low_voltage_by_bus: Table[NonNegativeFloat] = setting(
+        {}, "More above the lowest, by bus.", "pu"
+    )
+    high_voltage_by_bus: Table[NonNegativeFloat] = setting(
+        {}, "More below the highest, by bus.", "pu"
+    )
+    ampacity_by_line: Table[NonNegativeFloat] = setting(
+        {}, "A further share of its ampacity, by line."
+    )
+
+    @model_serializer(mode="wrap")
+    def _without_empty_tables(self, dump: Callable[[Self], dict[str, Any]]) -> dict[str, Any]:
+        """So that margins for the whole feeder are stored as every release stores them."""
+        return {key: value for key, value in dump(self).items() if value != {}}

@@ -57,8 +57,8 @@ class Resource(Part):
     """Its first stage's whole numbers, and the dimension of each."""
     _SIZES: ClassVar[Mapping[str, tuple[str, ...]]] = {}
     """The other variables of its first stage that a plan keeps."""
-    _MERIT: ClassVar[Mapping[str, float]] = {}
-    """Among dispatches that are equally good, the price of each MW of these."""
+    _IN_CIRCUIT: ClassVar[bool] = False
+    """Its supply is part of the network, which knows it phase by phase."""
 
     name: str = setting("", "Tells two of a kind apart. Left out: the kind's own name.")
 
@@ -189,6 +189,10 @@ class Resource(Part):
         """How many of its units are at each of those buses, so many hours after the fault."""
         return []
 
+    def _leading_mva(self, point: OperatingPoint) -> Mapping[str, Any]:
+        """By bus, the rating with which it could hold an island at this point of the model."""
+        return {}
+
     def _leading_kva(self, rules: Rules) -> Any:
         """By bus, the rating with which it could hold an island in this plan. None if it cannot."""
 
@@ -223,8 +227,13 @@ def left_down(case: Case, cube: xr.Dataset, damaged: xr.DataArray) -> xr.DataArr
 
 
 def merit_order(case: Case) -> dict[str, float]:
-    """Every resource's `_MERIT`, by the names of a plan."""
+    """Every part's `_MERIT`, by the names of a plan."""
     return {
+        name: price
+        for each in case._parts
+        if not isinstance(each, Resource)
+        for name, price in each._MERIT.items()
+    } | {
         f"{each._source}.p" if name == f"{each._SOURCE}.p" else each._prefix + name: price
         for each in case._all(Resource)
         for name, price in each._MERIT.items()

@@ -55,7 +55,7 @@ class Rules:
     def forbid(self, rule: str, broken: xr.DataArray, what: str) -> None:
         """`broken` must be false everywhere."""
         if broken.any():
-            self.fail(rule, f"{what} ({_worst(broken.astype(float))[1]})")
+            self.fail(rule, f"{what} ({worst(broken.astype(float))[1]})")
 
     def limit(self, rule: str, excess: xr.DataArray, what: str, unit: str = "kW") -> None:
         """`excess` must be zero or less wherever it is a number, but for 0.1 of rounding."""
@@ -110,14 +110,14 @@ def apparent(p: xr.DataArray, q: xr.DataArray) -> xr.DataArray:
 
 def breach(excess: xr.DataArray, what: str, unit: str) -> tuple[float, str] | None:
     """The largest excess and its wording, if it is more than rounding."""
-    size, place = _worst(excess)
+    size, place = worst(excess)
     if size <= (_VOLTAGE_TOLERANCE if unit == "pu" else _POWER_TOLERANCE):
         return None
     amount = f"{size:.5f}" if unit == "pu" else f"{size:,.1f}"
     return size, f"{what} by {amount} {unit}" + f" ({place})" * bool(place)
 
 
-def _worst(values: xr.DataArray) -> tuple[float, str]:
+def worst(values: xr.DataArray) -> tuple[float, str]:
     """The largest value and, in words, where it is. Minus infinity if there is none."""
     if not values.count():
         return -np.inf, ""
@@ -127,7 +127,7 @@ def _worst(values: xr.DataArray) -> tuple[float, str]:
 
 
 def place_of(**labels: Any) -> str:
-    order = ("source", "depot", "line", "bus", "fault", "t", "scenario")
+    order = ("source", "depot", "line", "bus", "phase", "fault", "t", "scenario")
     words = (f"{'period' if d == 't' else d} {labels[d]}" for d in order if d in labels)
     return ", ".join("normal operation" if word == f"fault {NORMAL}" else word for word in words)
 

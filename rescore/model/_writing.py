@@ -37,12 +37,13 @@ def plan_cube(case: Case, plan: Plan) -> xr.Dataset:
     # The switching needs the resources' ratings, and the flows need the switching.
     _add_parts(resources, read)
     _add_damage(case, cube)
-    _add_parts([case._one(Switching), case._one(Lossless)], read)
+    _add_parts([case._one(Switching)], read)
     live = cube["energized"].values[:, :, None]
     for power, unit in (("p", "kw"), ("q", "kvar")):
         relief = sum(read.at_points(f"{r._source}.{power}") for r in resources if not r._SUPPLIES)
         served = (cube[f"{power}_demand_{unit}"].values - BASE_KVA * relief) * live
         add_variables(cube, **{f"{power}_served_{unit}": served})
+    _add_parts([case._one(Lossless)], read)
     _add_users_variables(cube, read.plan)
     return cube
 

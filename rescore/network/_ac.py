@@ -167,15 +167,21 @@ def power_flow(
     open_lines: Iterable[str] = (),
     close_lines: Iterable[str] = (),
     injection_kw: Mapping[str, float] | None = None,
+    phases: bool = False,
 ) -> PowerFlow:
     """The AC power flow of a feeder, in its normal topology but for the lines named.
 
     `injection_kw` adds generation at unity power factor, by bus, to that of the feeder's plants.
-    `source_pu` is the feeder's own by default.
+    `source_pu` is the feeder's own by default. With `phases`, OpenDSS solves each phase, and
+    loads depend on their voltage as the feeder's file says.
     """
     closed = feeder._closed_lines(open_lines, close_lines)
     buses, injection = feeder.bus_table(), injection_kw or {}
     require_known("bus", injection, buses.index)
+    if phases:
+        from rescore.network._phase_flow import phase_flow  # It extends this module's result.
+
+        return phase_flow(feeder, {line.name for line in closed}, load_level, source_pu, injection)
     net_kw = load_level * buses["load_kw"] - [injection.get(bus, 0.0) for bus in buses.index]
     net_kvar = load_level * buses["load_kvar"]
     for plant in feeder.plants:

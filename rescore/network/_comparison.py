@@ -2,12 +2,18 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
+from rescore.common import InputError
 from rescore.network._ac import power_flow
+from rescore.network._circuit import Circuit
 from rescore.network._feeder import Feeder
+from rescore.network._phase_flow import phase_flow
 
 WARNING, DISAGREES = "WARNING: ", "an import that disagrees"
 _LOAD_SHARE, _LOSS_SHARE, _VOLTAGE_PU = 0.01, 0.02, 0.002
+NO_PHASES = "Its three phases could not be kept: "
+_PHASE_LOSS_SHARE = 0.01
 _NEGLIGIBLE_SHARE = 1e-4  # Of the load.
 
 
@@ -20,6 +26,7 @@ class OwnSolution:
     loss_kw: float
     voltage_pu: Mapping[str, float]
     remark: str = ""
+    lowest_phase_pu: float = 0.0
 
 
 def compared(feeder: Feeder, theirs: OwnSolution) -> Feeder:
@@ -59,3 +66,29 @@ def compared(feeder: Feeder, theirs: OwnSolution) -> Feeder:
         caveats.append(f"{DISAGREES} {verdict}")
     caveat = ". It is ".join(filter(None, caveats))
     return Feeder._parse(dict(feeder) | {"notes": notes, "caveat": caveat})
+
+
+def with_circuit(feeder: Feeder, circuit: dict[str, Any], theirs: OwnSolution) -> Feeder:
+    """The circuit is built anew from its data, and its power flow set beside the file's own."""
+    try:
+        kept = Circuit._parse(circuit)
+        phased = feeder.model_copy(update={"circuit": kept})
+        flow = phase_flow(phased, {line.name for line in feeder._closed_lines()})
+    except InputError as error:
+        return feeder.model_copy(update={"notes": (*feeder.notes, f"{NO_PHASES}{error}.")})
+    account = (
+        f"{flow.loss_kw:,.3f} kW of loss for its {theirs.loss_kw:,.3f}, and a lowest phase of "
+        f"{flow.min_voltage_pu:.5f} pu for its {theirs.lowest_phase_pu:.5f}"
+    )
+    room_kw = _PHASE_LOSS_SHARE * theirs.loss_kw + _NEGLIGIBLE_SHARE * feeder.load_kw
+    if abs(flow.loss_kw - theirs.loss_kw) > room_kw or (
+        abs(flow.min_voltage_pu - theirs.lowest_phase_pu) > _VOLTAGE_PU
+    ):
+        caveat = f"{DISAGREES} with {theirs.program}'s own solution in three phases: {account}"
+        kept = kept.model_copy(update={"caveat": caveat})
+    notes = (
+        *feeder.notes[:-1],
+        f"In three phases, against {theirs.program}: {account}.",
+        *feeder.notes[-1:],
+    )
+    return feeder.model_copy(update={"circuit": kept, "notes": notes})

@@ -51,6 +51,8 @@ class Branch:
     charging_kvar: float = 0.0
     charged_from: str | None = None
     """The end at which an open line is still connected."""
+    elements: list[str] = field(default_factory=list)
+    """Of the circuit."""
 
     @property
     def ends(self) -> tuple[str, str]:
@@ -73,6 +75,10 @@ class Draft:
     """Fields of the feeder that the file states outright."""
     omitted: dict[str, list[str]] = field(default_factory=dict)
     """The buses of each element that is not read."""
+    circuit: dict[str, Any] | None = None
+    """Its fields, but for the elements."""
+    elements: dict[str, dict[str, Any]] = field(default_factory=dict)
+    """By name, the fields of each element of the circuit. Those of a line have no `bus`."""
     solve: Callable[[], OwnSolution | str] | None = None
     """Gives the solution of the file's own program, or a note on why there is none."""
 
@@ -147,6 +153,16 @@ class Draft:
         if self.header.get("plants"):
             tables["plants"] = [*self.header["plants"], *self.plants]
         return Feeder._parse(found | self.header | tables, self.where)
+
+    def placed_elements(self, feeder: Feeder) -> list[dict[str, Any]]:
+        """Those on the buses and lines that `feeder` has kept."""
+        pairs = zip(self.branches, feeder.lines, strict=True)
+        lines = {name: line.name for branch, line in pairs for name in branch.elements}
+        return [
+            fields | {"name": name, "line": lines.get(name, "")}
+            for name, fields in self.elements.items()
+            if name in lines or fields.get("bus") in self.nodes
+        ]
 
     def _require_supply(self) -> None:
         """Name the element that stands between a bus and its supply."""
@@ -223,6 +239,7 @@ class Draft:
                 circulating.append(first.label)
                 first.tap_ratio = abs(sum(map(operator.mul, admittances, taps)) / total)
             first.has_switch = all(each.has_switch for each in group)
+            first.elements = [name for each in group for name in each.elements]
             merged.append(f"{first.label} ({len(group)})")
         self.branches = [group[0] for group in groups.values()]
         self.note("Closed lines in parallel become one, which fails as one: {}.", merged)

@@ -10,6 +10,7 @@ import pandas as pd
 from pydantic import Field, field_validator, model_serializer, model_validator
 
 from rescore.common import InputError, require_known, require_unique, unknown
+from rescore.network._circuit import Circuit
 from rescore.network._topology import find_islands, graph_of
 from rescore.records import Record
 
@@ -96,6 +97,13 @@ class Feeder(Record):
     plants: tuple[Plant, ...] = ()
     notes: tuple[str, ...] = ()
     """What its import dropped or approximated."""
+    circuit: Circuit | None = None
+    """Its three phases, where its file has them. The rest is their balanced equivalent."""
+
+    @model_serializer(mode="wrap")
+    def _without_an_unknown_circuit(self, dump: Callable[[Self], dict[str, Any]]) -> dict[str, Any]:
+        """So that a feeder without one is stored as every release stores it."""
+        return {key: each for key, each in dump(self).items() if key != "circuit" or each}
 
     @field_validator("lines")
     @classmethod
@@ -168,10 +176,29 @@ class Feeder(Record):
             ratios = {self.line(name).name: value for name, value in ratio.items()}
         else:
             ratios = {line.name: ratio for line in self.lines if line.kind == "regulator"}
-        data = self.model_dump()
+        data = self.model_dump(exclude={"circuit"})
         for line in data["lines"]:
             line["tap_ratio"] = ratios.get(line["name"], line["tap_ratio"])
-        return Feeder._parse(data)
+        changed = Feeder._parse(data)
+        if self.circuit is None:
+            return changed
+        taps = self._taps_for(ratios)
+        elements = tuple(
+            e.with_tap(taps[e.name]) if e.name in taps else e for e in self.circuit.elements
+        )
+        return changed.model_copy(
+            update={"circuit": self.circuit.model_copy(update={"elements": elements})}
+        )
+
+    def _taps_for(self, ratios: Mapping[str, float]) -> dict[str, float]:
+        """By element: the tap that gives its line this ratio, and keeps its phases as far apart."""
+        taps = {}
+        for each in self.circuit.elements if self.circuit and ratios else ():
+            if each.line in ratios and "taps" in each.properties:
+                line, tapped = self.line(each.line), each.buses[(each.tapped_winding or 2) - 1]
+                factor = ratios[each.line] / line.tap_ratio
+                taps[each.name] = each.tap * (factor if tapped == line.to_bus else 1 / factor)
+        return taps
 
     def _closed_lines(self, opened: Iterable[str] = (), closed: Iterable[str] = ()) -> list[Line]:
         """The lines that are closed after these changes to the normal topology."""

@@ -12,13 +12,19 @@ _MOST_MAPPED = 100  # Buses. Beyond that a map is slow to find, and too crowded 
 
 
 def bus_positions(feeder: Feeder) -> Positions:
-    """The feeder's own coordinates if every bus has them, and otherwise a one-line layout.
+    """The feeder's own coordinates if most buses have them, and otherwise a one-line layout.
 
     Where the ties would tangle that, as between several substations, it is a map of the whole mesh.
     """
     given = {b.name: (b.x, b.y) for b in feeder.buses if b.x is not None and b.y is not None}
     if len(given) == len(feeder.buses):
         return given
+    if 2 * len(given) > len(feeder.buses):  # A bus that has none is drawn at its neighbour.
+        pairs = list(feeder._downstream.values())
+        for known, other in [*pairs, *(pair[::-1] for pair in reversed(pairs)), *pairs]:
+            given |= {other: given[known]} if known in given and other not in given else {}
+        if len(given) == len(feeder.buses):
+            return {bus: given[bus] for bus in feeder._bus}
     rows = tree_layout(feeder)
     if len(rows) > _MOST_MAPPED or (tangles := crossings(feeder, rows)) <= _FEW_CROSSINGS:
         return rows

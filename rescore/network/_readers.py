@@ -1,15 +1,17 @@
 """Read a feeder from any kind of file, and say what came of it."""
 
 import statistics
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from rescore.common import InputError, PathLike, about, bundled, unknown
 from rescore.network._ac import PowerFlow, power_flow
-from rescore.network._comparison import DISAGREES, WARNING, compared
+from rescore.network._comparison import DISAGREES, NO_PHASES, WARNING, compared, with_circuit
 from rescore.network._draft import Draft
 from rescore.network._feeder import Feeder
+from rescore.network._folding import folded
 from rescore.network._formats import _matpower, _opendss, _pandapower, _tables
+from rescore.network._phase_flow import PhaseFlow
 from rescore.network._source import FeederFile
 
 _COLLAPSED_PU = 0.5
@@ -29,10 +31,15 @@ def load_feeder(
 
     `options` settle what tables leave unsaid: `kv`, `units`, `base_mva`, `substations`, `decimal`
     and `encoding`. The feeder's `notes` list what was dropped or approximated.
+
+    With `phases=True`, service transformers are folded into their loads, and a bundled feeder
+    that has a twin in three phases gives that.
     """
     is_net = isinstance(name_or_path, Mapping)
     if isinstance(name_or_path, Mapping) and not {"bus", "f_hz"} <= name_or_path.keys():
         raise InputError("this mapping is not a pandapower network")
+    if options.get("phases") is True and isinstance(name_or_path, str):
+        name_or_path = in_phases(name_or_path)
     ours = not is_net and name_or_path in list_feeders()
     file = bundled("data", "feeders", str(name_or_path)) if ours else name_or_path
     named = {"file": "" if is_net else file, "lines": lines and str(lines)}
@@ -46,11 +53,31 @@ def load_feeder(
         raise InputError(f"{where} states {feeder.base_kv:g} kV, but kv = {source.kv:g} was given")
     with about(where):
         feeder = feeder if ours else _plausible(feeder)
-    if draft.solve is None:
+    theirs = draft.solve() if draft.solve else None
+    if isinstance(theirs, str):
+        feeder = Feeder._parse(dict(feeder) | {"notes": (*feeder.notes, theirs)})
+    elif theirs:
+        elements = draft.placed_elements(feeder)
+        feeder = compared(feeder, theirs)
+        if draft.circuit:
+            feeder = with_circuit(feeder, draft.circuit | {"elements": elements}, theirs)
+    return for_phases(feeder) if source.phases else feeder
+
+
+def in_phases(name: str) -> str:
+    """A bundled feeder's twin in three phases, if it has one."""
+    return twin if (twin := f"{name}-phases") in list_feeders() else name
+
+
+def for_phases(feeder: Feeder, kept: Collection[str] = ()) -> Feeder:
+    """`kept` has the buses and lines that must not be folded. A bundled feeder stays as it is."""
+    for note in (note for note in feeder.notes if note.startswith(NO_PHASES)):
+        raise InputError(f"{feeder.name}: {note}")
+    if feeder.circuit is None or feeder.name in list_feeders():
         return feeder
-    if isinstance(theirs := draft.solve(), str):
-        return Feeder._parse(dict(feeder) | {"notes": (*feeder.notes, theirs)})
-    return compared(feeder, theirs)
+    if feeder.caveat != feeder.circuit.caveat:  # It is no longer a balanced equivalent.
+        feeder = feeder.model_copy(update={"caveat": feeder.circuit.caveat})
+    return folded(feeder, kept)
 
 
 def _read(source: FeederFile) -> Draft:
@@ -103,9 +130,13 @@ def _flow(feeder: Feeder, load_level: float) -> PowerFlow | None:
     return flow if flow.min_voltage_pu > _COLLAPSED_PU else None
 
 
-def describe_feeder(feeder: Feeder) -> str:
-    """Its size, load, base loss and lowest voltage, and what its import dropped or approximated."""
-    flow, ties = power_flow(feeder), sum(line.normally_open for line in feeder.lines)
+def describe_feeder(feeder: Feeder, *, phases: bool = False) -> str:
+    """Its size, load, base loss and lowest voltage, and what its import dropped or approximated.
+
+    With `phases`, the loss and the voltage are those of unbalanced power flow.
+    """
+    flow = power_flow(feeder, phases=phases)
+    ties = sum(line.normally_open for line in feeder.lines)
     fed = ", ".join(feeder.substations) + f" at {feeder.source_pu:g} pu" * (feeder.source_pu != 1)
     facts = [
         (
@@ -119,13 +150,31 @@ def describe_feeder(feeder: Feeder) -> str:
         output_kw = sum(plant.output_kw for plant in feeder.plants)
         facts.append(("Plants", f"{len(feeder.plants)}, giving {output_kw:,.2f} kW"))
     facts.append(("Loss", f"{flow.loss_kw:,.3f} kW"))
-    facts.append(("Lowest", f"{flow.min_voltage_pu:.5f} pu at bus {flow.min_voltage_bus}"))
-    caveat = feeder.caveat
+    lowest, caveat = f"{flow.min_voltage_pu:.5f} pu at bus {flow.min_voltage_bus}", feeder.caveat
+    facts += _phase_facts(flow, lowest) if isinstance(flow, PhaseFlow) else [("Lowest", lowest)]
+    if circuit := phases and feeder.circuit:
+        facts[:0] = [("WARNING", f"This is {circuit.caveat}.")] * bool(circuit.caveat)
+        caveat = "in three phases"
     for note in feeder.notes:
-        if note.startswith(WARNING):
+        if note.startswith(WARNING) and circuit:
+            facts.append(("Note", note.replace(f"{WARNING}This import", "The balanced equivalent")))
+        elif note.startswith(WARNING):
             facts.insert(0, ("WARNING", note.removeprefix(WARNING)))
             caveat = caveat.partition(DISAGREES)[0].removesuffix(". It is ")
         else:
             facts.append(("Note", note))
     title = "; ".join(filter(None, [feeder.name, feeder.description, caveat]))
     return "\n".join([title, *(f"  {label:<8} {text}" for label, text in facts)])
+
+
+def _phase_facts(flow: PhaseFlow, lowest: str) -> list[tuple[str, str]]:
+    lowest += f", phase {flow.min_voltage_phase}"
+    voltage, unbalance = flow.buses["voltage_pu"], flow.buses["unbalance_pct"].dropna()
+    if flow.min_voltage_bus not in voltage.index:
+        lowest += (
+            f", on a secondary; {voltage.min():.5f} pu at bus {voltage.idxmin()} of the primary"
+        )
+    if unbalance.empty:
+        return [("Lowest", lowest)]
+    most = f"The voltage unbalance is at most {unbalance.max():.2f} %, at bus {unbalance.idxmax()}"
+    return [("Lowest", lowest), ("Phases", most)]

@@ -13,6 +13,7 @@ class FeederFile(TableFile):
     kv: float | None = setting(None, "Line-to-line voltage, if the file has none.", "kV", gt=0)
     base_mva: float | None = setting(None, "The base of a table in per unit.", "MVA", gt=0)
     substations: tuple[str, ...] = setting((), "The buses that a table does not mark as such.")
+    phases: bool = setting(False, "Read it for a study in three phases, with secondaries folded.")
 
     @field_validator("substations", mode="before")
     @classmethod

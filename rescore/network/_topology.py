@@ -28,15 +28,28 @@ def graph_of(buses: Iterable[str], lines: Iterable["Line"]) -> nx.MultiGraph:
 
 def find_islands(buses: Iterable[str], closed: Iterable["Line"]) -> list[Island]:
     """The islands, and the buses within each, in the order of `buses`."""
-    graph = graph_of(buses, closed)
-    rank = {bus: position for position, bus in enumerate(graph)}
-    islands = []
-    for component in nx.connected_components(graph):
-        members = tuple(sorted(component, key=rank.__getitem__))
-        line_count = sum(degree for _, degree in graph.degree(members)) // 2
-        loop = nx.find_cycle(graph, members[0]) if line_count >= len(members) else []
-        islands.append(Island(members, tuple(name for _, _, name in loop)))
-    return islands
+    lines, leader = list(closed), {bus: bus for bus in buses}
+
+    def root(bus: str) -> str:
+        while (above := leader.setdefault(bus, bus)) != bus:
+            leader[bus] = leader[above]
+            bus = leader[above]
+        return bus
+
+    closing = []
+    for line in lines:
+        one, other = root(line.from_bus), root(line.to_bus)
+        closing += [one] * (one == other)
+        leader[one] = other
+    members: dict[str, list[str]] = {}
+    for bus in leader:
+        members.setdefault(root(bus), []).append(bus)
+    looped, graph = set(map(root, closing)), graph_of(leader, lines) if closing else None
+    loops = {name: nx.find_cycle(graph, members[name][0]) for name in looped}
+    return [
+        Island(tuple(own), tuple(line for _, _, line in loops.get(name, ())))
+        for name, own in members.items()
+    ]
 
 
 def reached_buses(buses: Iterable[str], closed: Iterable["Line"], roots: Iterable[str]) -> set[str]:

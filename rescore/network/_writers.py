@@ -8,14 +8,16 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from rescore.common import InputError, PathLike, replacing, require_writable, toml_line
+from rescore.common import InputError, PathLike, make_folder, replacing, require_writable, toml_line
+from rescore.network._commands import circuit_script
 from rescore.network._feeder import Feeder
+from rescore.network._formats._circuit_tables import FOLDER, circuit_tables
 from rescore.network._formats._pandapower import NO_LIMIT_KA
 from rescore.network._formats._tables import FORMAT_VERSION, SUFFIXES
 
 
 def save_feeder(feeder: Feeder, path: PathLike) -> None:
-    """Write a folder of tables, or pandapower's JSON if `path` ends in .json."""
+    """Write a folder of tables, pandapower's JSON if `path` ends in .json, or OpenDSS's .dss."""
     target = Path(path).expanduser()
     if target.suffix.lower() == ".json":
         net = to_pandapower(feeder)
@@ -23,8 +25,13 @@ def save_feeder(feeder: Feeder, path: PathLike) -> None:
 
         with replacing(target) as scratch:
             scratch.write_text(pandapower.to_json(net), encoding="utf-8")
-    elif target.suffix.lower() in (*SUFFIXES, ".m", ".dss") or target.is_file():
-        raise InputError(f"cannot write {target}: name a folder for the tables, or a .json file")
+    elif target.suffix.lower() == ".dss":
+        with replacing(target) as scratch:
+            scratch.write_text(circuit_script(feeder), encoding="utf-8")
+    elif target.suffix.lower() in (*SUFFIXES, ".m") or target.is_file():
+        raise InputError(
+            f"cannot write {target}: name a folder for the tables, or a .json or .dss file"
+        )
     else:
         _write_tables(feeder, target)
 
@@ -102,7 +109,13 @@ def _write_tables(feeder: Feeder, folder: Path) -> None:
         titles = [columns.get(key, key) if name == "buses" else key for key in rows[0]]
         with replacing(folder / f"{name}.csv") as scratch:
             _write_csv(scratch, [titles, *(row.values() for row in rows)])
-    header = feeder.model_dump(mode="json", exclude={"buses", "lines"}, exclude_defaults=True)
+    for name, table in circuit_tables(feeder.circuit) if feeder.circuit else ():
+        make_folder(folder / FOLDER)
+        if len(table) > 1 or (folder / FOLDER / name).exists():
+            with replacing(folder / FOLDER / name) as scratch:
+                _write_csv(scratch, table)
+    tabled: dict[str, Any] = {"buses": True, "lines": True, "circuit": {"elements"}}
+    header = feeder.model_dump(mode="json", exclude=tabled, exclude_defaults=True)
     entries = {"format_version": FORMAT_VERSION} | header
     with replacing(folder / "feeder.toml") as scratch:
         text = "".join(f"{toml_line(key, value)}\n" for key, value in entries.items())

@@ -1,6 +1,11 @@
 """Validated records and typed arrays. Private."""
 
-from rescore.records._arrays import Flags as Flags, Floats as Floats, Indices as Indices
+from rescore.records._arrays import (
+    Complexes as Complexes,
+    Flags as Flags,
+    Floats as Floats,
+    Indices as Indices,
+)
 from rescore.records._records import (
     Record as Record,
     Table as Table,

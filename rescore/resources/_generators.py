@@ -116,6 +116,10 @@ class Generators(Resource):
     def _leading_units(self, state: State, by_h: float = math.inf) -> list[tuple[str, Any]]:
         return [(unit.bus, 1) for unit in self.case.generators]
 
+    def _leading_mva(self, point: OperatingPoint) -> Mapping[str, Any]:
+        usable, running = 1 - point._topology.outage.margins.generator, self._running(point)
+        return {unit.bus: usable * unit.kva / BASE_KVA * running[unit.bus] for unit in self._units}
+
     def _kva(self, rules: Rules) -> xr.DataArray:
         return rules.along("bus", {unit.bus: unit.kva for unit in self.case.generators})
 

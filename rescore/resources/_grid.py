@@ -70,6 +70,9 @@ class Substations(Resource):
         if not self._takes_kvar:
             rules.limit("export", -q, "a substation takes kvar back", "kvar")
 
+    def _leading_mva(self, point: OperatingPoint) -> Mapping[str, Any]:
+        return dict.fromkeys(self.case.feeder.substations, self._sides[0][2])
+
     def _kva(self, rules: Rules) -> xr.DataArray:
         return rules._among("bus", self.case.feeder.substations) * self.case._substation_rating_kva
 
@@ -78,6 +81,7 @@ class Capacitors(Resource):
     """Fixed banks give their nominal kvar wherever the bus is live."""
 
     _SOURCE: ClassVar[str] = "capacitor"
+    _IN_CIRCUIT: ClassVar[bool] = True
     _ADDABLE: ClassVar[bool] = False
 
     @cached_property

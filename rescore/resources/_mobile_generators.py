@@ -84,6 +84,11 @@ class MobileGenerators(MobileUnits):
         arrived = (route for route, hours in self._routes.items() if hours <= by_h + 1e-9)
         return [(bus, state.block.sent[depot, bus]) for depot, bus in arrived]
 
+    def _leading_mva(self, point: OperatingPoint) -> Mapping[str, Any]:
+        mva = (1 - self.case.margins.generator) * self.mobile_kva / BASE_KVA
+        connected = self._units_at(point.state, point.t) if self._can_lead else {}
+        return {bus: mva * count for bus, count in connected.items()}
+
     def _leading_kva(self, rules: Rules) -> Any:
         return self.mobile_kva * self._running_units(rules) if self._can_lead else None
 

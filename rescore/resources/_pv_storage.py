@@ -124,6 +124,11 @@ class PvWithStorage(Resource):
         size_kw = self._size(rules.cube, rules.cube["pv_storage_built"].values, "storage_kw")
         return size_kw / self.storage_power_factor
 
+    def _leading_mva(self, point: OperatingPoint) -> Mapping[str, Any]:
+        supply, built = point._supplies[self._source], point.purchased.pv_storage_built
+        sites = supply.p_max if self.case._one(Switching)._FLOATING else ()
+        return {bus: math.hypot(supply.p_max[bus], supply.q_max[bus]) * built[bus] for bus in sites}
+
     def _leading_kva(self, rules: Rules) -> Any:
         return self._kva(rules) if self.case._one(Switching)._FLOATING else None
 

@@ -5,6 +5,7 @@ from typing import Any
 
 from rescore.model import Violation
 from rescore.results._ac_limits import wider_margins as wider_margins
+from rescore.results._ac_phases import Operations as Operations
 from rescore.results._actions import actions as actions, switching as switching
 from rescore.results._alternatives import Alternatives, listed as listed
 from rescore.results._cautions import cautions as cautions, gap_in_words as gap_in_words

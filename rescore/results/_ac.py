@@ -3,16 +3,43 @@
 import numpy as np
 import xarray as xr
 
-from rescore.model import Case, Rules, Switching, breach, snapshots
+from rescore.common import InputError
+from rescore.model import Case, Rules, Switching, breach, leading_sources, snapshots
 from rescore.network import solve_flows
 from rescore.records import Floats
-from rescore.results._ac_limits import ac_limits, leading_sources
+from rescore.results._ac_limits import ac_limits
+from rescore.results._ac_phases import run_phases, with_totals
 from rescore.results._report import Deviation
 
 _POINT = ("fault", "t", "scenario")
 
 
-def run_ac(rules: Rules, case: Case) -> tuple[xr.Dataset, tuple[Deviation, ...]]:
+def run_ac(rules: Rules, case: Case) -> tuple[xr.Dataset, tuple[Deviation, ...], tuple[str, ...]]:
+    """The power flows, their deviations, and what could not be checked.
+
+    A balanced plan on a feeder that has its phases is run in three phases too. What it breaks
+    there is reported, and does not fail the check.
+    """
+    ac = with_totals(run_phases(rules, case)) if case._checks_phases else _balanced(rules, case)
+    exists = rules.cube["probability"] > 0
+    rules.forbid("ac_power_flow", ac["loss_kw"].isnull() & exists, "AC power flow has no solution")
+    deviations = _deviations(rules, case, ac)
+    if case.phases or case.feeder.circuit is None:
+        return ac, deviations, ()
+    try:
+        phases = run_phases(rules, case)
+    except InputError as error:
+        return ac, deviations, (f"the three phases: {error}",)
+    for each in ac_limits(rules, case, with_totals(phases)):
+        found = breach(each.excess, f"in three phases, {each.what}", each.unit)
+        if found and "phase" in each.actual.dims:
+            deviations += (Deviation(f"phase_{each.kind}", found[0], each.unit, found[1]),)
+    unsolved = int((phases["phase_loss_kw"].isnull() & exists).sum())
+    unchecked = f"the three phases at {unsolved} points, where OpenDSS finds no solution"
+    return ac.merge(phases), deviations, (unchecked,) * bool(unsolved)
+
+
+def _balanced(rules: Rules, case: Case) -> xr.Dataset:
     """Every source keeps its schedule, but for the references, which take up the AC losses."""
     cube, feeder = rules.cube, case.feeder
     source = cube["source"]
@@ -52,7 +79,7 @@ def run_ac(rules: Rules, case: Case) -> tuple[xr.Dataset, tuple[Deviation, ...]]
         reference_kva[batch] = np.hypot(flows.reference_kw, flows.reference_kvar)
         loss[batch] = flows.loss_kw.sum(axis=1)
 
-    ac = xr.Dataset(
+    return xr.Dataset(
         {
             "voltage_pu": ((*_POINT, "bus"), voltage, {"units": "pu"}),
             "reference_kva": ((*_POINT, "bus"), reference_kva, {"units": "kVA"}),
@@ -61,13 +88,11 @@ def run_ac(rules: Rules, case: Case) -> tuple[xr.Dataset, tuple[Deviation, ...]]
         },
         {name: cube[name].values for name in (*_POINT, "bus", "line")},
     ).transpose("bus", "line", "t", "scenario", "fault")
-    unsolved = ac["loss_kw"].isnull() & (cube["probability"] > 0)
-    rules.forbid("ac_power_flow", unsolved, "AC power flow has no solution")
-    return ac, _deviations(rules, case, ac)
 
 
 def _deviations(rules: Rules, case: Case, ac: xr.Dataset) -> tuple[Deviation, ...]:
-    error = abs(ac["voltage_pu"] - rules.cube["voltage_pu"])
+    name = "phase_voltage_pu" if case._plans_phases else "voltage_pu"
+    error = abs(ac[name] - rules.cube[name])
     candidates = [("voltage_error", error, "pu", "voltage is off the model's")]
     for each in ac_limits(rules, case, ac):
         candidates.append((each.kind, each.excess, each.unit, each.what))

@@ -9,14 +9,15 @@ import xarray as xr
 from rescore.model import (
     Case,
     Margins,
-    Resource,
     Rules,
     ampacity_a,
     apparent,
     breach,
     leading_kva,
+    leading_sources,
     voltage_limits_pu,
 )
+from rescore.network import phase_network
 from rescore.resources import Generators, Substations
 
 # A margin a little wider than the breach, since the next plan has other errors.
@@ -25,6 +26,11 @@ _MOST = 0.5
 # Beyond this error the linear model has broken down, and only smaller flows mend it.
 _FAR_OFF_PU, _CAP_SHARE = 0.08, 0.8
 
+_BY_PLACE = {
+    "low_voltage_pu": "low_voltage_by_bus",
+    "high_voltage_pu": "high_voltage_by_bus",
+    "ampacity": "ampacity_by_line",
+}
 # Kind -> the margin that bears on it, its wording, and its unit.
 _KINDS = {
     "undervoltage": ("low_voltage_pu", "voltage falls below its limit", "pu"),
@@ -55,13 +61,6 @@ class Limit:
         return excess
 
 
-def leading_sources(rules: Rules, case: Case) -> list[str]:
-    """Those that take up the losses of an island whose voltage they hold."""
-    resources = case._all(Resource)
-    leading = (each for each in resources if each._leading_kva(each._rules(rules)) is not None)
-    return [case._one(Substations)._source, *(each._source for each in leading)]
-
-
 def ac_limits(rules: Rules, case: Case, ac: xr.Dataset) -> list[Limit]:
     cube, voltage, planned = rules.cube, ac["voltage_pu"], rules.cube["voltage_pu"]
     lowest, highest = voltage_limits_pu(rules, case)
@@ -72,13 +71,28 @@ def ac_limits(rules: Rules, case: Case, ac: xr.Dataset) -> list[Limit]:
     )
     flow_a = _planned_a(cube, case)
     follower = apparent(*rules._supply_of("dg")).where(~cube["reference"])
-    led = ac["reference_kva"], supplied
+    led, current_a, most_a = (
+        (ac["reference_kva"], supplied),
+        ac["current_a"],
+        ampacity_a(rules, case),
+    )
+    if "phase" in ac.dims:
+        voltage, current_a = ac["phase_voltage_pu"], ac["phase_current_a"]
+        network, planned = phase_network(case.feeder), cube.get("phase_voltage_pu", planned)
+        at_bus = xr.DataArray(network.present.sum(axis=1), dims="bus")
+        of_line = xr.DataArray(network.carried.sum(axis=1).clip(1), dims="line")
+        led, flow_a = (ac["phase_reference_kva"], supplied / at_bus), flow_a * 3 / of_line
+        leading, substation, most_a = leading / at_bus, substation / at_bus, most_a * 3 / of_line
+    if "phase" in ac.dims and case._plans_phases:
+        own = apparent(cube["phase_p_supply_kw"], cube["phase_q_supply_kvar"])
+        flow_kva = apparent(cube["phase_p_flow_kw"], cube["phase_q_flow_kvar"])
+        led, flow_a = (led[0], own), flow_kva * math.sqrt(3) / case.feeder.base_kv
     compared = {
         "undervoltage": (-voltage, -planned, -lowest),
         "overvoltage": (voltage, planned, highest),
         "master_overload": (*led, leading.where((leading > 0) & (leading < math.inf))),
         "substation_overload": (*led, substation.where(substation > 0)),
-        "overcurrent": (ac["current_a"], flow_a, ampacity_a(rules, case)),
+        "overcurrent": (current_a, flow_a, most_a),
         "generator_overload": (follower, follower, case._one(Generators)._kva(rules)),
     }
     if "microgrid" in cube:
@@ -94,12 +108,24 @@ def wider_margins(cube: xr.Dataset, case: Case, ac: xr.Dataset) -> list[Margins]
     """Margins that rule this plan out, in the order to try: the first may leave no plan at all."""
     rules, margins = Rules(cube), dict(case.margins)
     far_off = bool((ac["loss_kw"].isnull() & (cube["probability"] > 0)).any())
+    ac = ac if case._checks_phases else ac.drop_dims("phase", errors="ignore")
+    barely: dict[str, Any] = {}
     for limit in ac_limits(rules, case._as_operated, ac):
         if not (limit.margin and breach(limit.excess, limit.what, limit.unit)):
             continue
         in_pu, old = limit.unit == "pu", getattr(case.margins, limit.margin)
         scale = 1 if in_pu else limit.most
         error = ((limit.actual - limit.planned) / scale).where(limit.excess > 0)
+        if case._checks_phases and (table := _BY_PLACE.get(limit.margin)):
+            least, known = _LEAST_PU if in_pu else _LEAST_SHARE, getattr(case.margins, table)
+            errors, excesses = (_by_place(each) for each in (error, limit.excess / scale))
+            wanted = {n: max(e - old, known.get(n, 0) + excesses[n]) for n, e in errors.items()}
+            for choice, share in ((margins, _WIDER), (barely, 1)):
+                choice[table] = {
+                    **known,
+                    **{n: round(min(share * m + least, _MOST), 5) for n, m in wanted.items()},
+                }
+            continue
         needed = max(float(error.max()), old + float((limit.excess / scale).max()))
         wider = _WIDER * needed + (_LEAST_PU if in_pu else _LEAST_SHARE)
         margins[limit.margin] = max(margins[limit.margin], round(min(wider, _MOST), 5))
@@ -114,7 +140,8 @@ def wider_margins(cube: xr.Dataset, case: Case, ac: xr.Dataset) -> list[Margins]
     if not far_off and margins == dict(case.margins):
         return []
     cap_a = round(_CAP_SHARE * float(_planned_a(cube, case).max()), 1) or None
-    choices = [margins, dict(case.margins) | {"max_current_a": cap_a}]
+    capped = dict(case.margins) | {"max_current_a": cap_a}
+    choices = [margins, *[margins | barely] * bool(barely), capped]
     ordered = map(Margins._parse, choices[::-1] if far_off else choices)
     return [each for each in ordered if each != case.margins]
 
@@ -122,3 +149,9 @@ def wider_margins(cube: xr.Dataset, case: Case, ac: xr.Dataset) -> list[Margins]
 def _planned_a(cube: xr.Dataset, case: Case) -> xr.DataArray:
     """At 1 pu, as the linear models have it."""
     return apparent(cube["p_flow_kw"], cube["q_flow_kvar"]) / (math.sqrt(3) * case.feeder.base_kv)
+
+
+def _by_place(values: xr.DataArray) -> dict[Any, float]:
+    """The largest at each bus or line that has any."""
+    others = [name for name in values.dims if name not in ("bus", "line")]
+    return dict(values.max(others).to_series().dropna().items())

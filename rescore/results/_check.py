@@ -46,11 +46,9 @@ def check(cube: xr.Dataset, case: Case) -> CheckReport:
         rules._claimed.add(name)
         rules._violations.append(Violation(UNCHECKED, missing_code(f"{name}, a {kind},")))
     rules._forbid_unclaimed_supply()
-    ac, deviations = run_ac(rules, case)
-    extension = cube.attrs.get("extension")
-    unchecked = (
-        (f"the constraints that {extension} added, which the solve kept",) if extension else ()
-    )
+    ac, deviations, unchecked = run_ac(rules, case)
+    if extension := cube.attrs.get("extension"):
+        unchecked += (f"the constraints that {extension} added, which the solve kept",)
     return CheckReport(tuple(rules._violations), deviations, ac, unchecked)
 
 
@@ -84,6 +82,8 @@ def _check_inputs(rules: Rules, given: xr.Dataset) -> None:
     for name, values in cube.data_vars.items():
         if {"t", "scenario", "fault"} <= set(values.dims):
             needed = cube["probability"] > 0
+            if name == "phase_voltage_pu":  # A bus may lack a phase, and has a rule for that.
+                continue
             if name == "voltage_pu":
                 needed = needed & cube["energized"]
             rules.forbid("missing_value", needed & ~np.isfinite(values), f"{name} has no value")

@@ -2,10 +2,11 @@
 
 from dataclasses import dataclass, field
 from html import escape
+from typing import Any
 
 import xarray as xr
 
-from rescore.model import Violation
+from rescore.model import Violation, worst
 
 UNCHECKED = "unchecked"
 """The rule of a violation that says what could not be checked."""
@@ -36,7 +37,11 @@ def _size(found: Deviation) -> str:
 
 @dataclass(frozen=True, repr=False)
 class CheckReport:
-    """`ac` holds the AC `voltage_pu`, `current_a`, `reference_kva` and `loss_kw` at each point."""
+    """`ac` holds the AC `voltage_pu`, `current_a`, `reference_kva` and `loss_kw` at each point.
+
+    On a feeder that has its phases, it also holds OpenDSS's `phase_voltage_pu`, `phase_current_a`,
+    `phase_reference_kva`, `unbalance_pct` and `phase_loss_kw`.
+    """
 
     violations: tuple[Violation, ...]
     deviations: tuple[Deviation, ...] = ()
@@ -57,7 +62,18 @@ class CheckReport:
             "violations": [vars(each) for each in self.violations],
             "deviations": [vars(each) for each in self.deviations],
             "unchecked": list(self.unchecked),
+            **({"phases": self._phases} if self._phases else {}),
         }
+
+    @property
+    def _phases(self) -> dict[str, Any]:
+        """The worst phase and the largest unbalance, each with its place."""
+        if "phase_voltage_pu" not in self.ac or not self.ac["phase_voltage_pu"].count():
+            return {}
+        low, at = worst(-self.ac["phase_voltage_pu"])
+        most, place = worst(self.ac["unbalance_pct"])
+        found = {"min_voltage_pu": -low, "min_voltage_at": at}
+        return found | {"unbalance_pct": max(most, 0.0), "unbalance_at": place}
 
     def _headline(self) -> str:
         if not self.ok:
@@ -79,15 +95,28 @@ class CheckReport:
         repair = "solve with ac_safe = true (--set ac_safe=true)"
         if any(each.kind == "microgrid_overload" for each in broken):
             repair = "raise capacity_margin" + f", and {repair}" * (len(broken) > 1)
+        if any(each.kind.startswith("phase_") for each in broken):
+            repair += ", in three phases (--set phases=true)"
         return f"AC power flow breaks {count} ({sizes}). To repair that, {repair}"
 
     def _lines(self) -> list[str]:
         broken = [f"{each.rule}: {each.message}" for each in self.violations]
         broken += [f"Not checked: {what}" for what in self.unchecked]
         failed = {each.rule for each in self.violations}
-        return broken + [
-            f"AC: {d.message}" for d in self.deviations if f"ac_{d.kind}" not in failed
-        ]
+        broken += [f"AC: {d.message}" for d in self.deviations if f"ac_{d.kind}" not in failed]
+        if found := self._phases:
+            broken.append(
+                "OpenDSS: the lowest phase has {min_voltage_pu:.4f} pu ({min_voltage_at})".format(
+                    **found
+                )
+            )
+        if found.get("unbalance_at"):
+            broken.append(
+                "OpenDSS: the unbalance reaches {unbalance_pct:.2f} % ({unbalance_at})".format(
+                    **found
+                )
+            )
+        return broken
 
     def __repr__(self) -> str:
         return "\n  ".join([self._headline(), *self._lines()])

@@ -93,6 +93,12 @@ def objective_in_words(cube: xr.Dataset, case: Case) -> tuple[str, str]:
     return form.replace("{}", f"{objective:,.{digits}f}"), terms
 
 
+def _margin(key: str, size: Any) -> str:
+    if isinstance(size, dict):
+        return f"{key} up to {max(size.values()):g}, in {len(size):,} places"
+    return key if size is True else f"{key} {size:g}"
+
+
 def _ac_safety(metrics: dict[str, Any], objective: float, digits: int) -> str:
     account = metrics["ac_safe"]
     if not account["safe"]:
@@ -101,11 +107,7 @@ def _ac_safety(metrics: dict[str, Any], objective: float, digits: int) -> str:
     if account["rounds"] == 1:
         own = "the case's own margins" if any(account["margins"].values()) else "no margin"
         return "yes, at no cost" if account["both_proven"] else f"yes, with {own}. {unknown}"
-    margins = ", ".join(
-        key if size is True else f"{key} {size:g}"
-        for key, size in account["margins"].items()
-        if size
-    )
+    margins = ", ".join(_margin(key, size) for key, size in account["margins"].items() if size)
     safe = f"yes, in round {account['rounds']}, with the margins {margins}"
     if not account["both_proven"]:
         return f"{safe}. {unknown}"

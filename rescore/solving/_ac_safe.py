@@ -126,7 +126,7 @@ def solve_ac_safe(case: Case, solve: Round, clock: Clock, start: xr.Dataset | No
     account = {
         "safe": not obstacle,
         "rounds": rounds,
-        "margins": dict(trial.margins),
+        "margins": trial.margins.model_dump(mode="json"),
         "both_proven": first.status == last.status == "optimal",
         "first_objective": first.objective,
         "first": {key: first.metrics[key] for key in _COMPARED if key in first.metrics},

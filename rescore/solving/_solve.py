@@ -33,7 +33,7 @@ from rescore.model import (
     require_plan,
     substation_warning,
 )
-from rescore.network import Feeder
+from rescore.network import Feeder, phase_network
 from rescore.results import Result, Verdict, check, stamp
 from rescore.solvers import Clock, Progress, Solver
 from rescore.solving._ac_safe import Solved, solve_ac_safe
@@ -214,6 +214,8 @@ def require_solvable(case: Case) -> None:
     for name, kind in absent_kinds(case).items():
         raise InputError(missing_code(f"{name}, a {kind},"))
     case._require_solvable_size()
+    if case._checks_phases:
+        phase_network(case.feeder)  # Without OpenDSS, this says what to install.
 
 
 def limited(case: Case, gap: float | None, time_limit: float | None) -> Case:

@@ -9,7 +9,15 @@ from typing import Any
 
 from rescore.common import InputError, PathLike, toml_line
 from rescore.model import FORMAT_VERSION, Case
-from rescore.network import Feeder, FeederFile, describe_feeder, list_feeders, load_feeder
+from rescore.network import (
+    Feeder,
+    FeederFile,
+    describe_feeder,
+    for_phases,
+    list_feeders,
+    load_feeder,
+    phase_network,
+)
 from rescore.scenarios import LOAD_PROFILES, WEATHER_YEARS, profile_file
 from rescore.studies._catalogue import load_case, study_named
 from rescore.studies._study import STUDIES, question_of
@@ -37,7 +45,8 @@ def new_case(
     """
     study = study_named(study)
     network, entry = _feeder_entry(feeder)
-    _LOG.info("%s", described := describe_feeder(network))
+    network = for_phases(network) if (phases := bool(network.circuit)) else network
+    _LOG.info("%s", described := describe_feeder(network, phases=phases))
     case_type, survey = STUDIES[study]._case_type(), Survey(network)
     year = "A bundled year. Name your own file here."
     choices = [
@@ -52,6 +61,11 @@ def new_case(
     made = [
         c for c in STUDIES[study]._first_choices(survey, seed) if c.key in case_type.model_fields
     ]
+    if phases:
+        why = "The feeder is unbalanced. With false, the plan is for its balanced equivalent."
+        choices.append(Choice("phases", True, why))
+        why = "The regulators' taps stay as at nominal load. With true, the plan may move them."
+        choices += [Choice("move_taps", False, why)] * bool(phase_network(network).tap_changers)
     why = "Solve again with margins until AC power flow keeps every limit."
     choices += [*made, Choice("ac_safe", True, why)]
     why = "A first look: proven to 1 %, or the best plan in this many seconds."

@@ -109,7 +109,7 @@ class Recovery(Study):
             "mean_served_mwh": served_kwh(cube),
             "mean_unaided_mwh": unaided_kwh(cube, case.feeder),
             "demand_mwh": expected_kwh(cube, cube["p_demand_kw"]),
-            "mean_loss_mwh": expected_kwh(cube, cube["p_loss_kw"]),
+            "mean_loss_mwh": expected_kwh(cube, cube.get("p_loss_kw", 0 * cube["hours"])),
         }
         running = search.notes.get("terms", {}).get("running_cost")
         switching = self.switching_cost * float((counts * switch_operations(cube)).sum())

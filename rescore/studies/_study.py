@@ -32,7 +32,9 @@ from rescore.model import (
     Lossless,
     Objective,
     Part,
+    PiecewiseLosses,
     Switching,
+    ThreePhase,
     mean_shed_kwh,
     metrics_of,
     register,
@@ -303,6 +305,8 @@ def _case_type(study: type[Study]) -> type[Case]:
         **declared_as,
     )
     made._PARTS, made._FIXED = (*parts, study), fixed
+    if study.formulation in (Lossless, PiecewiseLosses):
+        made._PHASED = {study.formulation: ThreePhase}
     return made
 
 

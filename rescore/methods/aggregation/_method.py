@@ -30,6 +30,7 @@ _FINISH_SHARE, _FINISH_S = 0.15, 30.0
 
 class _Aggregation:
     def __init__(self, search: Search) -> None:
+        search.require_balanced_flow()
         search.require_own_resources()
         search.require_lasting_faults()
         self.search, self.case, self.first = search, search.case, Purchases(search)

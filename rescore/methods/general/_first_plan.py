@@ -49,7 +49,7 @@ def first_plan(whole: Whole) -> Floats | None:
     if found.x is None:
         whole.tighten(-math.inf if found.infeasible else math.inf)
         return None
-    for restored in (Greedy(whole.case), None):
+    for restored in (None,) if whole.case._plans_phases else (Greedy(whole.case), None):
         switched = _switched(whole, restored)
         for attempt in (switched.fixing(structure.first_stage, found.x), switched):
             x = whole.solve(attempt, start=None, absolute_gap=ANY_GAP).x

@@ -49,6 +49,7 @@ def _quick_figures(simulator: Simulator, outfit: Outfit, down: int) -> tuple[flo
 
 class _Portfolio:
     def __init__(self, search: Search, beside: Executor) -> None:
+        search.require_balanced_flow()
         search.require_own_resources()
         search.require_own_objective()
         self.search, self.case, self.first = search, search.case, Purchases(search)

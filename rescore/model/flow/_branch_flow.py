@@ -21,7 +21,7 @@ from rescore.model._supply import BASE_KVA, Supply, chords
 from rescore.model.flow._check import check_flows
 from rescore.model.flow._flow_limits import Demand, FlowLimits, flow_limits, ways_to_carry
 from rescore.model.switching._switching import Switching
-from rescore.network import Line
+from rescore.network import PHASES, Line
 from rescore.records import Floats, Indices
 
 
@@ -68,6 +68,18 @@ class Lossless(Part):
         """Add their rows. Gives the squared voltage after each."""
         return {}
 
+    def _add_soft_limits(self, point: OperatingPoint, case: Case) -> None:
+        """That case's voltage limits as rows, which can give way to show why there is no plan."""
+        block = point.block
+
+        @block.Constraint(list(block.v), [1, -1])
+        def voltage_limit(_: Any, bus: str, sign: int) -> Any:
+            limit = case.max_voltage_pu if sign > 0 else case.min_voltage_pu
+            return sign * block.v[bus] <= sign * limit**2
+
+    def _labels(self) -> dict[str, list[str]]:
+        return {"phase": list(PHASES)} if self.case.phases else {}
+
     @property
     def _tightens(self) -> bool:
         """Whether the model alone could invent losses, so that a plan needs the least of them."""
@@ -99,6 +111,11 @@ class Lossless(Part):
             squared *= (BASE_KVA / self.case.feeder.base_kv) ** 2
             written["current_a"] = np.sqrt(squared / 3)
             written["p_loss_kw"] = read.cube["r_ohm"].values[:, None, None, None] * squared / 1e3
+        if self.case.phases and not self.case.feeder.circuit:  # By symmetry, they are alike.
+            shares = {"voltage_pu": 1, "p_flow_kw": 1 / 3, "q_flow_kvar": 1 / 3}
+            written |= {
+                f"phase_{n}": np.stack([k * written[n]] * 3, axis=1) for n, k in shares.items()
+            }
         return written
 
     def check(self, rules: Rules) -> None:

@@ -26,34 +26,31 @@ def voltage_limits_pu(rules: Rules, case: Case) -> list[xr.DataArray]:
     ]
 
 
+def _gathered(cube: xr.Dataset, end: str, by_line: xr.DataArray) -> xr.DataArray:
+    """By bus, the sum over the lines that have it as this end."""
+    by_line = by_line.transpose("line", ...)
+    sums = np.zeros((cube.sizes["bus"], *by_line.shape[1:]))
+    np.add.at(sums, cube.indexes["bus"].get_indexer(cube[end].values), by_line.values)
+    return xr.DataArray(sums, dims=("bus", *by_line.dims[1:]))
+
+
 def check_flows(rules: Rules, case: Case) -> None:
     cube, feeder, closed = rules.cube, case.feeder, rules.cube["closed"]
-    inflow_sign = (cube["to_bus"] == cube["bus"]) * 1.0 - (cube["from_bus"] == cube["bus"])
     loss_per_ohm = squared_kva(rules, case) / (1e3 * feeder.base_kv**2)
     for (power, suffix, unit), ohm in zip(POWERS, (cube["r_ohm"], cube["x_ohm"]), strict=True):
         flow = cube[f"{power}_flow_{suffix}"]
         rules.limit("open_line_flow", abs(flow).where(~closed), "an open line is loaded", unit)
         supply = cube[f"{power}_supply_{suffix}"].sum("source")
-        net = supply - cube[f"{power}_served_{suffix}"] + xr.dot(inflow_sign, flow, dim="line")
-        lost = xr.dot((cube["from_bus"] == cube["bus"]) * 1.0, ohm * loss_per_ohm, dim="line")
-        rules.limit("power_balance", abs(net - lost), "a bus is out of balance", unit)
+        net = supply - cube[f"{power}_served_{suffix}"] + _gathered(cube, "to_bus", flow)
+        sent = _gathered(cube, "from_bus", flow + ohm * loss_per_ohm)
+        rules.limit("power_balance", abs(net - sent), "a bus is out of balance", unit)
 
     p, q, voltage = cube["p_flow_kw"], cube["q_flow_kvar"], cube["voltage_pu"]
     rating_kva = math.sqrt(3) * feeder.base_kv * ampacity_a(rules, case)
     if "current_a" in cube:  # A line with a current is rated by that.
         rating_kva = rating_kva.where(cube["current_a"] == 0)
     rules.limit("line_rating", apparent(p, q) - rating_kva, "a line is overloaded", "kVA")
-    lowest, highest = voltage_limits_pu(rules, case)
-    rules.limit("voltage_limit", lowest - voltage, "a voltage is too low", "pu")
-    rules.limit("voltage_limit", voltage - highest, "a voltage is too high", "pu")
-    master_pu = np.nan if case._one(Switching)._FLOATING else case.master_pu
-    held = rules.along("bus", dict.fromkeys(feeder.substations, case.substation_pu), master_pu)
-    rules.limit(
-        "reference_voltage",
-        abs(voltage - held).where(cube["reference"]),
-        "a reference misses its voltage",
-        "pu",
-    )
+    check_voltages(rules, case, voltage)
     fixed = rules.along("line", {line.name: line.tap_ratio for line in feeder.lines})
     ratio = cube.get("tap_ratio", fixed)
     r, x = cube["r_ohm"], cube["x_ohm"]
@@ -64,6 +61,16 @@ def check_flows(rules: Rules, case: Case) -> None:
     rules.limit(
         "voltage_drop", abs(mismatch).where(closed) / 2, "a voltage drop is out of step", "pu"
     )
+
+
+def check_voltages(rules: Rules, case: Case, voltage: xr.DataArray) -> None:
+    lowest, highest = voltage_limits_pu(rules, case)
+    rules.limit("voltage_limit", lowest - voltage, "a voltage is too low", "pu")
+    rules.limit("voltage_limit", voltage - highest, "a voltage is too high", "pu")
+    master_pu = np.nan if case._one(Switching)._FLOATING else case.master_pu
+    held = rules.along("bus", dict.fromkeys(case.feeder.substations, case.substation_pu), master_pu)
+    off = abs(voltage - held).where(rules.cube["reference"])
+    rules.limit("reference_voltage", off, "a reference misses its voltage", "pu")
 
 
 def check_true_losses(rules: Rules, case: Case, conic: bool) -> None:

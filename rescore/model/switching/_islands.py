@@ -37,11 +37,11 @@ class LedByAnySource(Switching):
             raise InputError("faults: any generator may hold an island here; leave out masters")
 
     def _outage(self, fault: Fault) -> Outage:
-        """It does not matter which source leads, so a load block's first bus stands for all."""
         outage = super()._outage(fault)
         sites = (bus for each in self.case._all(Resource) for bus in each._leading_sites())
-        blocks = {outage.block[bus] for bus in sites} - {outage.block[bus] for bus in outage.roots}
-        return replace(outage, masters=tuple(bus for bus in outage.feeder._bus if bus in blocks))
+        rooted = {outage.block[bus] for bus in outage.roots}
+        leaders = {_leader(outage, bus) for bus in sites if outage.block[bus] not in rooted}
+        return replace(outage, masters=tuple(bus for bus in outage.feeder._bus if bus in leaders))
 
     def _complete(self, state: State) -> None:
         if state.fault is None:
@@ -67,6 +67,8 @@ class LedByAnySource(Switching):
         live, carries = self._arrangements(read)
         like = xr.DataArray(np.zeros(live.shape), dims=("bus", "t", "fault"))
         kva = (like + leading_kva(Rules(cube), self.case)).values
+        if self.case._plans_phases:  # Only the model's own leader takes the imbalance.
+            kva = np.where(read("master", "bus", "t") > 0.5, 1e9 * kva, kva)
         energized, reference = np.zeros((2, *live.shape), bool)
         for f, t in np.ndindex(*live.shape[:0:-1]):
             now = [each[:, t, f] for each in (live, carries, kva)]
@@ -78,6 +80,12 @@ class LedByAnySource(Switching):
         # Lines are set for the day, also in an island that is dark until its mobile unit is there.
         closed = closed_lines(cube, live, carries)
         return {"closed": closed, "energized": energized, "reference": reference}
+
+
+def _leader(outage: Outage, site: str) -> str:
+    """With balanced phases it does not matter which source leads, so a load block's first bus
+    stands for all."""
+    return site if outage.phases else outage.block[site]
 
 
 def led(feeder: Feeder, live: Any, carries: Any, kva: Any) -> tuple[list[str], list[str]]:
@@ -150,11 +158,11 @@ class RepairSwitching(StormSwitching):
 
 
 def _add_island_sources(period: Any, topology: Topology, units: Sequence[tuple[str, Any]]) -> None:
-    block = topology.outage.block
+    led = [(_leader(topology.outage, bus), count) for bus, count in units]
 
     @period.Constraint(list(topology.master), doc="islanding (57), (60), (61)")
     def led_by_a_generator(_: Any, name: str) -> Any:
-        return topology.master[name] <= sum(count for bus, count in units if block[bus] == name)
+        return topology.master[name] <= sum(count for leader, count in led if leader == name)
 
 
 def _add_reach(owner: Any, topology: Topology, units: Sequence[tuple[str, Any]]) -> Any:

@@ -20,7 +20,7 @@ from rescore.model._rules import Rules
 from rescore.model._stages import State
 from rescore.model.switching._check import check_islands, check_isolation
 from rescore.model.switching._topology import add_reconfiguration, add_switch_operations
-from rescore.network import reached_buses
+from rescore.network import phase_network, reached_buses
 from rescore.records import Flags, setting
 
 
@@ -116,6 +116,7 @@ class Switching(Part):
             fallen=frozenset(case._faulted(fault)),
             switchless=frozenset(line.name for line in case.feeder.lines) - operable,
             isolation=self.isolation,
+            phases=phase_network(case.feeder) if case._plans_phases else None,
         )
 
     def _add(self, state: State) -> list[Topology]:

@@ -19,14 +19,20 @@ def add_reconfiguration(owner: Any, outage: Outage) -> Topology:
     feeder, lines, block, switches = outage.feeder, outage.lines, outage.block, outage.switches
     rooted = {block[bus] for bus in outage.roots}
     arcs = {}
-    for arc in outage.arcs:
+    for arc in (
+        [(name, way) for name in switches for way in (1, -1)] if outage.phases else outage.arcs
+    ):
         parent, child = (block[bus] for bus in outage.ends(arc))
         looped = parent == child and outage.connected
-        if arc[0] in switches and child not in rooted and not looped:
+        if (
+            arc[0] in switches
+            and child not in rooted
+            and not looped
+            and outage.brings_every_phase(arc)
+        ):
             arcs[arc] = parent, child
 
-    owner.live = pyo.Var(list(feeder._bus), within=pyo.Binary, doc="1 − x")
-    owner.carries = pyo.Var(list(lines), within=pyo.Binary, doc="y, between live buses")
+    own_lines, own_buses = _add_binaries(owner, outage)
     owner.feeds = pyo.Var(list(arcs), within=pyo.Binary, doc="F; recovery h")
     owner.master = pyo.Var(() if outage.masters_named else outage.masters, within=pyo.Binary)
     live = {bus: owner.live[block[bus]] for bus in feeder._bus}
@@ -60,20 +66,41 @@ def add_reconfiguration(owner: Any, outage: Outage) -> Topology:
             return pyo.Constraint.Skip
         return sum(parents[name]) + sum(leaders[name]) == live[name]
 
-    @owner.Constraint(
-        list(lines), [0, 1], doc="(41); recovery (39). Equal where there is no switch"
-    )
+    @owner.Constraint(own_lines, [0, 1], doc="(41); recovery (39). Equal where there is no switch")
     def live_ends(_: Any, line: str, end: int) -> Any:
         carries, at_end = owner.carries[line], owner.live[lines[line].ends[end]]
         return carries <= at_end if line in switches else carries == at_end
 
-    @owner.Constraint([bus for bus in live if bus in outage.spared], doc="(43); recovery (41)")
+    spared = {bus if outage.phases is None else block[bus] for bus in outage.spared}
+
+    @owner.Constraint([bus for bus in own_buses if bus in spared], doc="(43); recovery (41)")
     def unaffected_stay_live(_: Any, bus: str) -> Any:
         return owner.live[bus] == 1
 
+    if short := [bus for bus in master if bus not in outage.entries]:
+        owner.leads_every_phase = pyo.Constraint(
+            short, rule=lambda _, bus: master[bus] == 0, doc="not in a paper"
+        )
     if outage.connected:
         _add_connectivity(owner, arcs, {name: sum(leaders[name]) for name in leaders})
     return topology
+
+
+def _add_binaries(owner: Any, outage: Outage) -> tuple[list[str], list[str]]:
+    """Gives the lines and the buses that have one of their own. In three phases, where feeders are
+    large, the others' are their load block's under another name."""
+    lines, buses = list(outage.lines), list(outage.feeder._bus)
+    if outage.phases is None:
+        owner.live = pyo.Var(buses, within=pyo.Binary, doc="1 − x")
+        owner.carries = pyo.Var(lines, within=pyo.Binary, doc="y, between live buses")
+        return lines, buses
+    owner.block_live = pyo.Var(list(dict.fromkeys(outage.block.values())), within=pyo.Binary)
+    owner.switch_carries = pyo.Var(outage.switches, within=pyo.Binary)
+    live = {bus: owner.block_live[outage.block[bus]] for bus in buses}
+    carries = {name: live[line.to_bus] for name, line in outage.lines.items()}
+    owner.live = pyo.Reference(live, ctype=pyo.Var)
+    owner.carries = pyo.Reference(carries | dict(owner.switch_carries.items()), ctype=pyo.Var)
+    return list(outage.switches), list(owner.block_live)
 
 
 def _add_line_states(owner: Any, outage: Outage, live: Mapping[str, Any]) -> tuple[Any, Any]:

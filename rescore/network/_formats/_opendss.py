@@ -1,73 +1,56 @@
-"""An OpenDSS circuit, reduced to its balanced equivalent."""
+"""An OpenDSS circuit: its balanced equivalent, and its elements in three phases."""
 
+import itertools
 import math
-import os
 import re
 import tempfile
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from rescore.common import MOST_DEPTH, InputError, read_bytes
+from rescore.common import InputError
 from rescore.network._comparison import OwnSolution
 from rescore.network._draft import Branch, Draft, Node, require_size
-from rescore.network._formats import _opendss_unread as unread
+from rescore.network._engine import complexes, new_context
+from rescore.network._formats import _opendss_elements as elements, _opendss_unread as unread
+from rescore.network._formats._opendss_script import Script
 
 _PLANTS = {"generator": "generator", "pvsystem": "pv", "storage": "storage"}
 _BRANCHES = ("line", "transformer", "autotrans", "reactor", "capacitor")
 _SHUNTS = ("load", "vsource", "capacitor", "reactor", *_PLANTS)
 _KM_BY_UNIT = dict(enumerate([1.609344, 0.3048, 1, 1e-3, 3.048e-4, 2.54e-5, 1e-5, 1e-6], start=1))
 _SNAPSHOT, _SCALED = 0, 0  # A solution's mode, and the status of a load that LoadMult scales.
-_REDIRECT = re.compile(
-    r"""(?im)^[ \t]*(?:redi\w*|compi?l?e?)[ \t]+(?:file=)?(?:["'(\[{]([^"')\]}\n]+)|([^\s!]+))"""
-)
+_STAND_IN = re.compile(r"(.+?)[_-]?open")
 _ROOT_3 = math.sqrt(3)
 _CONTROLS = "Dropped, with what they set kept as OpenDSS left it: {}."
+_IN_DELTA = "As written, OpenDSS's power flow diverges. So these are connected in delta: {}."
 _PARTLY_OPEN = "Open in some phases only, and taken as closed: {}."
 
 
 def read_opendss(path: Path) -> Draft:
-    try:
-        import opendssdirect
-    except ImportError:
-        raise InputError(
-            f"{path} needs OpenDSSDirect.py; install rescore's `opendss` extra"
-        ) from None
-    _require_finite(path, [], set())
-    opendssdirect.Basic.AllowChangeDir(False)
-    dss = opendssdirect.NewContext()
-    dss.Basic.AllowForms(False)
-    dss.Basic.AllowEditor(False)
-    dss.Basic.AllowDOScmd(False)
-    with tempfile.TemporaryDirectory() as reports:  # Of its Show and Export commands.
+    dss = new_context(str(path))
+    with tempfile.TemporaryDirectory() as reports:  # Of its meters.
         try:
             dss.Basic.DataPath(reports)
             dss.Text.Command("New Circuit.defaults")
             defaults = unread.options(dss)
             dss.Text.Command("Clear")
-            dss.Text.Command(f'Redirect "{path.resolve()}"')
-            return _Circuit(dss, Draft(path.stem, str(path))).read(defaults)
-        except opendssdirect.DSSException as error:
+            (script := Script(dss)).run(path)
+            if not dss.Basic.NumCircuits():
+                raise InputError(
+                    f"{path} defines no circuit; give the master file, which has New Circuit"
+                )
+            script.allow_iterations()
+            draft = Draft(path.stem, str(path))
+            draft.note(
+                "Not found, so some buses have no coordinates: {}.", script.missing_coordinates
+            )
+            return _Circuit(dss, draft).read(defaults)
+        except dss.DSSException as error:
             raise InputError(f"{path}: OpenDSS says: {' '.join(str(error).split())}") from None
-
-
-def _require_finite(path: Path, callers: list[Path], seen: set[Path]) -> None:
-    """A file that redirects to itself crashes OpenDSS, and this process with it."""
-    if (path := path.resolve()) in callers or len(callers) > MOST_DEPTH:
-        raise InputError(
-            f"{callers[0]} is nested too deeply: {path.name} redirects to itself, or lies more "
-            f"than {MOST_DEPTH} files down"
-        )
-    if path not in seen:
-        seen.add(path)
-        text = re.sub(r"(?ms)^[ \t]*/\*.*?\*/", "", read_bytes(path).decode(errors="replace"))
-        for quoted, bare in _REDIRECT.findall(text):
-            inner = path.parent / (quoted or bare).replace("\\", "/")
-            if os.path.isfile(inner):  # noqa: PTH113  If not, OpenDSS says so.
-                _require_finite(inner, [*callers, path], seen)
 
 
 class _Circuit:
@@ -91,19 +74,25 @@ class _Circuit:
         self.read_buses()
         self.read_shunts()
         self.read_branches()
+        self.read_open_points()
+        for name, fields in elements.tap_changers(dss).items():
+            draft.elements.get(name, {}).update(fields)
         for wording, names in self.notes.items():
             draft.note(wording, _by_class(names), every=True)
         draft.note("Not read: {}.", named, every=True)
         draft.notes.append(
-            "Phases are summed, loads take their nominal power at any voltage, taps stay as "
-            "OpenDSS set them, and the source has no impedance. Magnetizing current is dropped."
+            "Taps stay as OpenDSS set them. In the balanced equivalent, phases are summed, loads "
+            "take their nominal power at any voltage, the source has no impedance, and "
+            "magnetizing current is dropped."
         )
         draft.mend_stubs()
         draft.header["caveat"] = "a balanced equivalent; a single phase can be lower or fuller"
         live = {bus: pu for bus in draft.nodes if (pu := _balanced_pu(self.volts[bus]))}
         lowest = min((abs(v) for bus in live for v in _phases(self.volts[bus]).values()), default=0)
         remark = f"Those are means of the phases; its lowest phase has {lowest:.5f} pu."
-        theirs = OwnSolution("OpenDSS", self.supplied_kw - loss_kw, loss_kw, live, remark)
+        theirs = OwnSolution("OpenDSS", self.supplied_kw - loss_kw, loss_kw, live, remark, lowest)
+        bases_kv = sorted({node.kv for node in draft.nodes.values()})
+        draft.circuit = {"frequency_hz": dss.Solution.Frequency(), "voltage_bases_kv": bases_kv}
         draft.solve = lambda: theirs
         return draft
 
@@ -148,8 +137,27 @@ class _Circuit:
                         self.element.Open(*conductor)
         self.settle_open_loads()
         solution.Solve()
+        for kind in ("storage", "generator", "pvsystem"):
+            if not solution.Converged() and self.connect_in_delta(kind):
+                solution.SolveDirect()
+                solution.Solve()
         if not solution.Converged():
-            raise InputError(f"{self.draft.where}: OpenDSS's own power flow does not converge")
+            raise InputError(
+                f"{self.draft.where}: OpenDSS's own power flow does not converge in "
+                f"{solution.MaxIterations():,} iterations"
+            )
+
+    def connect_in_delta(self, wanted: str) -> bool:
+        """A plant in wye makes the iterations diverge where it is the only ground, as behind a
+        transformer's delta winding."""
+        found, value = [], self.dss.Properties.Value
+        for kind, name, _ in self.elements():
+            if kind == wanted and self.element.NumPhases() == 3 and value("conn") == "wye":
+                found.append(f"{kind}.{name}")
+        for name in found:
+            self.dss.Text.Command(f'Edit "{name}" conn=delta')
+        self.notes[_IN_DELTA] += found
+        return bool(found)
 
     def settle_open_loads(self) -> None:
         """For a load with an open conductor, OpenDSS's solution depends on stale memory."""
@@ -189,7 +197,7 @@ class _Circuit:
             kv = float(f"{_ROOT_3 * dss.Bus.kVBase():.9g}") or source_kv
             spot = (dss.Bus.X(), dss.Bus.Y()) if dss.Bus.Coorddefined() else (None, None)
             self.draft.add(Node(name, kv, x=spot[0], y=spot[1]))
-            volts = _complex(dss.Bus.Voltages()) * _ROOT_3 / (1e3 * kv)
+            volts = complexes(dss.Bus.Voltages()) * _ROOT_3 / (1e3 * kv)
             self.volts[name] = dict(zip(dss.Bus.Nodes(), volts.tolist(), strict=True))
 
     def elements(self) -> Iterator[tuple[str, str, list[str]]]:
@@ -208,8 +216,10 @@ class _Circuit:
                 self.drop(kind, name)
                 continue
             self.notes[_PARTLY_OPEN] += [f"{kind}.{name}"] * (self.open_share() > 0)
-            node, drawn_kva = nodes[buses[0]], complex(_complex(self.element.Powers()).sum())
+            node, drawn_kva = nodes[buses[0]], complex(complexes(self.element.Powers()).sum())
             held_pu = _balanced_pu(self.volts[node.name])
+            kept = elements.properties(dss, kind)
+            self.draft.elements[f"{kind}.{name}"] = {"bus": node.name, "properties": kept}
             if kind == "vsource":
                 if len(set(buses)) > 1:
                     raise InputError(f"{self.draft.where}: vsource.{name} lies between two buses")
@@ -220,7 +230,8 @@ class _Circuit:
                 if held_pu and not on:
                     self.notes["Dropped, as on a dead phase: {}."].append(f"{kind}.{name}")
                 else:
-                    node.load_kva += self.nominal_kva(name)
+                    node.load_kva += (nominal := self.nominal_kva(name))
+                    kept |= {"kw": f"{nominal.real:.9g}", "kvar": f"{nominal.imag:.9g}"}
             elif kind in _PLANTS:
                 rating_kw = dss.Properties.Value(
                     {"pvsystem": "Pmpp", "storage": "kWrated"}.get(kind, "kW")
@@ -262,7 +273,9 @@ class _Circuit:
         for (kind, name), (buses, closed) in found.items():
             dss.Circuit.SetActiveElement(f"{kind}.{name}")
             single = element.NumPhases() < 3
+            draft.elements[f"{kind}.{name}"] = {"properties": elements.properties(dss, kind)}
             branch = readers.get(kind, self.series)(kind, name, buses)
+            branch.elements = [f"{kind}.{name}"]
             branch.closed, branch.place = closed, f"{draft.where}, {kind}.{name}"
             branch.has_switch = branch.kind == "switch" or f"{kind}.{name}" in self.switched
             banks[(frozenset(buses), closed) if single else (kind, name)].append(branch)
@@ -277,13 +290,32 @@ class _Circuit:
             branch.has_switch |= not (branch.closed and lists_switches)
             branch.name = branch.name if named_apart else ""
 
+    def read_open_points(self) -> None:
+        """A file may show a tie as a line to a bare bus, named as its true end and then "open"."""
+        draft, ties = self.draft, []
+        uses = Counter(bus for branch in draft.branches for bus in branch.ends)
+        uses.update(fields.get("bus", "") for fields in draft.elements.values())
+        for branch, side in itertools.product(draft.branches, (0, 1)):
+            found = _STAND_IN.fullmatch(stub := branch.ends[side])
+            if found and uses[stub] == 1 and found[1] in draft.nodes.keys() - set(branch.ends):
+                setattr(branch, ("from_bus", "to_bus")[side], found[1])
+                branch.closed, branch.has_switch = False, True
+                for fields in map(draft.elements.__getitem__, branch.elements):
+                    own, fields["rewired"] = fields["properties"], True
+                    for key in own.keys() & {"bus1", "bus2"}:
+                        bus, *nodes = own[key].split(".")
+                        own[key] = ".".join([found[1] if bus == stub else bus, *nodes])
+                del draft.nodes[stub]
+                ties.append(f"{branch.label} (at {found[1]}, for {stub})")
+        draft.note("Taken as open ties, since they end at a stand-in for a bus: {}.", ties)
+
     def autotransformer(self, kind: str, name: str, buses: list[str]) -> Branch:
         """Its ratio and impedance under balanced voltages, from its admittance."""
         element, nodes = self.element, self.draft.nodes
         if len(buses) > 2:
             raise InputError(f"{self.draft.where}: {kind}.{name} has three windings")
         phases, count = element.NumPhases(), element.NumConductors()
-        y = _complex(element.YPrim()).reshape(2 * count, 2 * count)
+        y = complexes(element.YPrim()).reshape(2 * count, 2 * count)
         turns, idle = np.exp(-2j * np.pi * np.arange(phases) / 3), np.zeros(phases)
         # The series winding lies between the two buses, and the common one below the second.
         high, low = np.hstack([turns, idle, idle, idle]), np.hstack([idle, turns, turns, idle])
@@ -298,7 +330,7 @@ class _Circuit:
         """The impedance that loses and drops as much, with the load shared by its phases."""
         element, kv = self.element, self.draft.nodes[buses[1]].kv
         count, ampacity_a = element.NumConductors(), element.NormalAmps()
-        y = _complex(element.YPrim()).reshape(2 * count, 2 * count)
+        y = complexes(element.YPrim()).reshape(2 * count, 2 * count)
         nodes, phases = element.NodeOrder()[:count], _phases(self.volts[buses[0]])
         nominal = {k: np.exp(-2j * np.pi * (k - 1) / 3) for k in (1, 2, 3)}
         angles = np.array(
@@ -342,6 +374,12 @@ class _Circuit:
         if len(buses) > 2:  # A centre tap, with its halves loaded alike.
             reactance = (unit.Xhl() + unit.Xht()) / 2 - unit.Xlt() / 4
             z_pct = complex(resistance[0] + sum(resistance[1:]) / 4, reactance)
+        if not 0.5 <= rated_pu[1] / rated_pu[0] <= 2:
+            bases = " and ".join(f"{self.draft.nodes[bus].kv:g} kV at {bus}" for bus in buses[:2])
+            raise InputError(
+                f"{self.draft.where}: the windings of transformer {name} do not fit the base "
+                f"voltages that OpenDSS works out, {bases}; set each with SetkVBase"
+            )
         unit.Wdg(1)
         sent_kv, kv = (self.draft.nodes[bus].kv for bus in buses[:2])
         z_ohm = z_pct / 100 * (rated_pu[1] * kv) ** 2 / (unit.kVA() / 1e3)
@@ -358,6 +396,7 @@ def _as_one(bank: list[Branch]) -> Branch:
     """Single-phase units between the same buses. An open delta's jumper is passed over."""
     first, *_ = units = [each for each in bank if each.kind in ("regulator", "transformer")] or bank
     first.has_switch = all(each.has_switch for each in units)
+    first.elements = [name for each in bank for name in each.elements]
     if len(units) > 1:
         taps = [each.tap_ratio ** (1 if each.ends == first.ends else -1) for each in units]
         first.tap_ratio = sum(taps) / len(taps)
@@ -379,10 +418,6 @@ def _by_class(names: list[str]) -> Iterator[str]:
     for kind, own in by_class.items():
         yield from own[:4]
         yield from [f"{len(own) - 4} more of class {kind}"] * (len(own) > 4)
-
-
-def _complex(pairs: Any) -> Any:
-    return np.array(pairs, float).view(complex)
 
 
 def _phases(volts: dict[int, complex]) -> dict[int, complex]:

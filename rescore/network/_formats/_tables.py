@@ -9,6 +9,7 @@ import numpy as np
 
 from rescore.common import InputError, about, read_toml, require_known, require_readable_version
 from rescore.network._draft import Branch, Draft, Node
+from rescore.network._formats._circuit_tables import read_elements
 from rescore.network._formats._table_finding import (
     BUS_KEYS,
     FROM_KEYS,
@@ -69,6 +70,8 @@ def read_tables(source: FeederFile) -> Draft:
     if own and (folder / "feeder.toml").exists():
         header = read_toml(folder / "feeder.toml")
         require_readable_version(header.pop("format_version", 1), FORMAT_VERSION, str(folder))
+    if isinstance(header.get("circuit"), dict):
+        header["circuit"]["elements"] = read_elements(folder)
     name = (folder.resolve().name if own else path.stem) or "feeder"
     draft = Draft(name, " and ".join(filter(None, [source.file, source.lines])), header=header)
     buses, lines = two_tables(draft, source, paths)

@@ -39,7 +39,9 @@ class Survey:
         """Without the feeder's plants, on which a study cannot count."""
         bare = self.feeder.model_copy(update={"plants": ()})
         try:
-            return power_flow(bare, load_level=load_level, source_pu=source_pu)
+            return power_flow(
+                bare, load_level=load_level, source_pu=source_pu, phases=bool(bare.circuit)
+            )
         except InputError:
             return None
 

@@ -1,0 +1,375 @@
+"""Linear unbalanced branch flow (Gan and Low 2014), at one operating point.
+
+Flows are in MW and Mvar by phase. A squared voltage is 0 at a dark bus.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from typing import Any, ClassVar
+
+import numpy as np
+import pyomo.core as pyo
+from pyomo.core.expr import LinearExpression, MonomialTermExpression
+
+from rescore.model._case import Case
+from rescore.model._plan import BY_BUS, Reading
+from rescore.model._resource import Resource
+from rescore.model._rules import Rules
+from rescore.model._stages import OperatingPoint
+from rescore.model._supply import chords
+from rescore.model.flow._branch_flow import Lossless
+from rescore.model.flow._phase_check import check_phases, source_sides
+from rescore.model.flow._phase_writing import PHASE_VARIABLES, phase_arrays
+from rescore.model.flow._skeleton import Link, Skeleton
+from rescore.model.switching._switching import Switching
+from rescore.network import PHASES, phase_network
+
+_Terms = list[tuple[float, Any]]
+_Limits = Callable[[str], tuple[float, float]]
+_BY_PHASE = ("phase", "t", "scenario")
+_GAN_LOW = "Gan and Low (2014)"
+
+
+class ThreePhase(Lossless):
+    """Lossless flow in three phases, with the coupling between them."""
+
+    _READS: ClassVar[Mapping[str, tuple[str, ...]]] = {
+        "v": BY_BUS,
+        "phase_v": ("bus", *_BY_PHASE),
+        "raised": ("line", *_BY_PHASE),
+        "lowered": ("line", *_BY_PHASE),
+    }
+    _WRITES: ClassVar[tuple[str, ...]] = PHASE_VARIABLES
+    _MERIT: ClassVar[Mapping[str, float]] = {"raised": 1.0, "lowered": 1.0}
+
+    def _add(self, point: OperatingPoint) -> None:
+        rows = _Rows(self.case, point)
+        rows.add_balances()
+        rows.add_voltage_drops()
+        rows.add_references()
+        rows.add_line_ratings()
+        rows.add_voltage_limits("phase_voltage_limit", self.case._planned_voltages_pu)
+
+    def _add_soft_limits(self, point: OperatingPoint, case: Case) -> None:
+        limits = case.min_voltage_pu, case.max_voltage_pu
+        _Rows(self.case, point).add_voltage_limits("voltage_limit", lambda _: limits)
+
+    def _write(self, read: Reading) -> dict[str, Any]:
+        return phase_arrays(self.case, read)
+
+    def check(self, rules: Rules) -> None:
+        check_phases(rules, self.case)
+
+
+def _sum(terms: Iterable[tuple[float, Any]]) -> Any:
+    """Of numbers, variables and expressions, each with a factor. Pyomo's own sum is slower."""
+    plain, rest = [], 0.0
+    for factor, each in terms:
+        if abs(factor) < 1e-10:
+            continue
+        if getattr(each, "ctype", None) is pyo.Var:
+            plain.append(MonomialTermExpression((float(factor), each)))
+        else:
+            rest = rest + float(factor) * each
+    return LinearExpression(plain) + rest if plain else rest
+
+
+def _add_rows(block: Any, name: str, doc: str, rows: Mapping[Any, Any]) -> None:
+    kept = {key: row for key, row in rows.items() if row is not True}
+    block.add_component(name, pyo.Constraint(list(kept), rule=kept or None, doc=doc))
+
+
+class _Rows:
+    def __init__(self, case: Case, point: OperatingPoint) -> None:
+        self.case, self.point, self.block = case, point, point.block
+        self.network, self.topology = phase_network(case.feeder), point._topology
+        self.supplies = [
+            (each, point._supplies[each._source])
+            for each in case._all(Resource)
+            if each._source in point._supplies and not each._IN_CIRCUIT
+        ]
+        self.changers = self.network.tap_changers if case.move_taps else {}
+        wanted = {bus for _, supply in self.supplies for bus in (*supply.p, *supply.q)}
+        wanted.update(bus for name in self.changers for bus in case.feeder.line(name).ends)
+        known = vars(outage := self.topology.outage).setdefault("_skeletons", {})
+        if (key := frozenset(wanted)) not in known:
+            known[key] = Skeleton(self.network, outage, wanted)
+        self.skeleton: Skeleton = known[key]
+        self.level = np.array([case.load_scale * point.level("load"), 1.0])
+        """Turns an amount of the skeleton into one by phase."""
+        self.switches = set(outage.switches)
+        if self.block.component("phase_v") is None:
+            self._add_variables()
+
+    def _phases(self, bus: str) -> list[int]:
+        return [
+            k for k, has in enumerate(self.network.present[self.network.row[bus]].tolist()) if has
+        ]
+
+    def _carried(self, link: Link) -> list[int]:
+        carried = self.network.carried[self.network.line_row[link.name]].tolist()
+        return [k for k, has in enumerate(carried) if has]
+
+    def _add_variables(self) -> None:
+        block, links, case = self.block, self.skeleton.links, self.case
+        flows = [(link.name, PHASES[k]) for link in links for k in self._carried(link)]
+        block.p, block.q = pyo.Var(flows), pyo.Var(flows)
+        nodes = [(bus, PHASES[k]) for bus in self.skeleton.buses for k in self._phases(bus)]
+        block.phase_v = pyo.Var(nodes, bounds=(0, case.max_voltage_pu**2))
+        taps = [
+            (name, PHASES[k])
+            for name in self.changers
+            if name in self.topology.outage.lines
+            for changer in self.changers[name]
+            for k in changer.phases
+        ]
+        block.raised, block.lowered = (pyo.Var(taps, bounds=(0, None)) for _ in range(2))
+        leaders = [*case.feeder.substations, *self.topology.master]
+        shared = [(bus, PHASES[k]) for bus in leaders for k in self._phases(bus)]
+        block.imbalance = pyo.Var(["p", "q"], shared, doc="what a phase gives above an equal share")
+        block.one = pyo.Var(bounds=(1, 1))
+
+    def _live(self, bus: str) -> Any:
+        """Always a variable, so that a load that breaks a limit by itself still has a row."""
+        live = self.topology.live[bus]
+        return self.block.one if isinstance(live, int) and live else live
+
+    def _flow(self, link: Link, factors: Iterable[complex]) -> _Terms:
+        """The real part of these factors, by phase, times the conjugate of its flow."""
+        p, q, name = self.block.p, self.block.q, link.name
+        return [
+            term
+            for factor, phase in zip(factors, PHASES, strict=True)
+            if factor and (name, phase) in p
+            for term in ((factor.real, p[name, phase]), (factor.imag, q[name, phase]))
+        ]
+
+    def add_balances(self) -> None:
+        """A source shares its output equally among its phases, but for an island's reference."""
+        network, block, skeleton = self.network, self.block, self.skeleton
+        given: dict[tuple[str, str, int], _Terms] = defaultdict(list)
+        drawn = {bus: self.level @ skeleton.load[network.row[bus]] for bus in skeleton.buses}
+        for link in skeleton.links:
+            drawn[link.start] = drawn[link.start] + self.level @ link.beyond[0]
+            passed = network.passed[network.line_row[link.name]].tolist()
+            for k in range(3):
+                given["p", link.start, k] += self._flow(link, [-s.conjugate() for s in passed[k]])
+                given["q", link.start, k] += self._flow(
+                    link, [-1j * s.conjugate() for s in passed[k]]
+                )
+            for k in self._carried(link):
+                given["p", link.end, k].append((1, block.p[link.name, PHASES[k]]))
+                given["q", link.end, k].append((1, block.q[link.name, PHASES[k]]))
+        for resource, supply in self.supplies:
+            for power, outputs in (("p", supply.p), ("q", supply.q)):
+                for bus, output in outputs.items():
+                    for (own, k), share in self._shares(resource, power, bus).items():
+                        given[own, bus, k].append((share, output))
+        for (power, bus, phase), variable in block.imbalance.items():
+            given[power, bus, PHASES.index(phase)].append((1, variable))
+        for name, power, part in (
+            ("active_balance", "p", np.real),
+            ("reactive_balance", "q", np.imag),
+        ):
+            rows = {
+                (bus, PHASES[k]): _sum([*given[power, bus, k], (-part(load[k]), self._live(bus))])
+                == 0
+                for bus, load in drawn.items()
+                for k in self._phases(bus)
+            }
+            _add_rows(block, name, _GAN_LOW, rows)
+
+    def _shares(self, resource: Resource, power: str, bus: str) -> dict[tuple[str, int], float]:
+        """What sheds or shifts load does so in the load's own proportions."""
+        phases, load = self._phases(bus), self.network.load_kva[self.network.row[bus]]
+        nominal = self.case.feeder.bus(bus)
+        if resource._SUPPLIES or not (size := nominal.load_kw or nominal.load_kvar):
+            return {(power, k): 1 / len(phases) for k in phases}
+        if power != ("p" if nominal.load_kw else "q"):
+            return {}
+        return {
+            (own, k): part[k] / size
+            for own, part in (("p", load.real), ("q", load.imag))
+            for k in phases
+        }
+
+    def _sent(self, link: Link, k: int) -> _Terms:
+        """The squared voltage of one phase after the link's ratio."""
+        ratio, v = (
+            self.network.ratio[self.network.line_row[link.name], k].tolist(),
+            self.block.phase_v,
+        )
+        return [
+            (each, v[link.start, phase]) for each, phase in zip(ratio, PHASES, strict=True) if each
+        ]
+
+    def _voltage(self, link: Link, j: int, k: int) -> _Terms:
+        """After its j-th line."""
+        sag = self.level @ link.drop[j, :, k]
+        drop = self._flow(link, (-link.impedance[j, k]).tolist())
+        return [*self._sent(link, k), *drop, (-sag, self._live(link.start))]
+
+    def add_voltage_drops(self) -> None:
+        block, rows = self.block, dict[Any, Any]()
+        lowest, highest = self.case.min_voltage_pu**2, self.case.max_voltage_pu**2
+        for link in self.skeleton.links:
+            for k in self._carried(link):
+                key = link.name, PHASES[k]
+                terms = [*self._voltage(link, -1, k), (-1, block.phase_v[link.end, PHASES[k]])]
+                if key in block.raised:
+                    terms += [(1, block.raised[key]), (-1, block.lowered[key])]
+                if link.name not in self.switches:
+                    rows[*key, 0] = _sum(terms) == 0
+                    continue
+                near, far = self._live(link.start), self._live(link.end)
+                ends = [sorted([each * lowest, each * highest]) for each, _ in self._sent(link, k)]
+                least, most = np.sum(ends, axis=0).tolist()
+                for sign, sent, got in ((1, most, lowest), (-1, least, highest)):
+                    room = [
+                        (-sent, near),
+                        (got, far),
+                        (sent - got, self.topology.carries[link.name]),
+                    ]
+                    rows[*key, sign] = _sum((sign * a, b) for a, b in terms + room) <= 0
+        _add_rows(block, "voltage_drop", _GAN_LOW, rows)
+        self._add_tap_ranges()
+
+    def _add_tap_ranges(self) -> None:
+        block, ranges, ganged = self.block, {}, {}
+        for link in self.skeleton.links:
+            for changer in self.changers.get(link.name, ()):
+                first = link.name, PHASES[changer.phases[0]]
+                for k in changer.phases:
+                    key = link.name, PHASES[k]
+                    for way, factor in zip(("lowered", "raised"), changer.factors, strict=True):
+                        moved = block.component(way)
+                        ranges[*key, way] = moved[key] <= abs(factor**2 - 1) * _sum(
+                            self._sent(link, k)
+                        )
+                        ganged[*key, way] = key == first or moved[key] == moved[first]
+        _add_rows(block, "tap_range", "not in a paper", ranges)
+        _add_rows(block, "ganged_taps", "not in a paper", ganged)
+
+    def add_voltage_limits(self, name: str, limits_pu: _Limits) -> None:
+        """Each row is for whichever bus of a lateral comes nearest to its limit."""
+        network, skeleton, buses = self.network, self.skeleton, list(self.network.row)
+        limits = np.array([limits_pu(bus) for bus in buses]) ** 2
+        rows, sag = {}, np.einsum("k,bkp->bp", self.level, skeleton.sag)
+        voltages: dict[tuple[int, int], _Terms] = {
+            (network.row[bus], PHASES.index(phase)): [(1, variable)]
+            for (bus, phase), variable in self.block.phase_v.items()
+        }
+        for link in skeleton.links:
+            for j, bus in enumerate(link.inner):
+                voltages |= {
+                    (network.row[bus], k): self._voltage(link, j, k) for k in self._carried(link)
+                }
+        for sign, limit in ((-1, limits[:, :1]), (1, limits[:, 1:])):
+            most = np.where(network.present, sign * (limit + sag), np.inf)
+            for k, phase in enumerate(PHASES):
+                order = np.lexsort((-most[:, k], skeleton.anchor))
+                worst = dict(zip(skeleton.anchor[order].tolist(), order.tolist(), strict=True))
+                for anchor, bus in worst.items():
+                    if terms := voltages.get((anchor, k)):
+                        room = -most[bus, k], self._live(buses[anchor])
+                        rows[buses[bus], sign, phase] = (
+                            _sum([*((sign * a, b) for a, b in terms), room]) <= 0
+                        )
+        _add_rows(self.block, name, "(9), (25); recovery (15), for each phase", rows)
+
+    def add_references(self) -> None:
+        """A reference holds its phases at one voltage, and has its rating in each of them."""
+        block, case, masters = self.block, self.case, self.topology.master
+        highest, held = case.max_voltage_pu**2, case.master_pu**2
+        floating = case._one(Switching)._FLOATING
+        block.v = pyo.Var(list(masters), bounds=(0, highest) if floating else (held, held))
+        ratings: dict[str, list[tuple[Any, Any, Any]]] = defaultdict(list)
+        for resource, supply in self.supplies:
+            own = replace(self.point, state=resource._state(replace(self.point.state, _points={})))
+            for bus, mva in resource._leading_mva(own).items():
+                ratings[bus].append((supply.p[bus], supply.q[bus], mva))
+        level, sums, gates, rated, most = {}, {}, {}, {}, self._most_mva()
+        for bus in (*case.feeder.substations, *masters):
+            phases = [PHASES[k] for k in self._phases(bus)]
+            p, q, mva = ([(1 / len(phases), each[k]) for each in ratings[bus]] for k in range(3))
+            for power in "pq":
+                sums[bus, power] = sum(block.imbalance[power, bus, each] for each in phases) == 0
+            for phase in phases:
+                v, (more_p, more_q) = (
+                    block.phase_v[bus, phase],
+                    (block.imbalance[k, bus, phase] for k in "pq"),
+                )
+                if bus not in masters:
+                    level[bus, phase, 0] = v == case.substation_pu**2
+                for sign in (1, -1) if bus in masters else ():
+                    level[bus, phase, sign] = sign * (v - block.v[bus]) <= highest * (
+                        1 - masters[bus]
+                    )
+                    for power, more in (("p", more_p), ("q", more_q)):
+                        gates[bus, phase, power, sign] = sign * more <= most * masters[bus]
+                for side, (a, b) in enumerate(source_sides(case) if len(phases) > 1 else ()):
+                    parts = ((a, [*p, (1, more_p)]), (b, [*q, (1, more_q)]), (-1, mva))
+                    terms = ((factor * share, each) for factor, own in parts for share, each in own)
+                    rated[bus, phase, side] = _sum(terms) <= 0
+        _add_rows(block, "reference_voltage", "(40); recovery (36), (37), for each phase", level)
+        _add_rows(block, "imbalance_adds_up", "not in a paper", sums)
+        _add_rows(block, "imbalance_only_if_leading", "not in a paper", gates)
+        _add_rows(block, "phase_rating", "not in a paper", rated)
+
+    def _most_mva(self) -> float:
+        """In any phase of any line. A transformer may put all that lies beyond it on one phase."""
+        network = self.network
+        kva = self.level[0] * abs(network.load_kva).sum() + abs(network.capacitor_kvar).sum()
+        supplied = (
+            min(sum(s.p_max.values()) + sum(s.p_drawn.values()), s.p_total)
+            + min(sum(s.q_max.values()), s.q_total)
+            for _, s in self.supplies
+        )
+        return float(2 * (kva / 1e3 + sum(supplied)))
+
+    def add_line_ratings(self) -> None:
+        """Each side of a run's polygon is that of its line with the least room on that side."""
+        network, skeleton, block, most = self.network, self.skeleton, self.block, self._most_mva()
+        rating, sides = self.topology.outage.rating, chords(self.case.polygon_sides)
+        normals, rows, gates = np.array([complex(a, -b) for a, b in sides]), {}, dict[Any, Any]()
+        for link in skeleton.links:
+            carried = self._carried(link)
+            on = (
+                self.topology.carries[link.name]
+                if link.name in self.switches
+                else self._live(link.end)
+            )
+            limits = np.array([rating.get(name, math.inf) for name in link.lines]) / max(
+                1, len(carried)
+            )
+            for k in carried:
+                p, q = block.p[link.name, PHASES[k]], block.q[link.name, PHASES[k]]
+                if limits.min() < most:
+                    room = (
+                        limits[:, None] - np.outer(link.beyond[:, :, k] @ self.level, normals).real
+                    )
+                    for side, (j, (a, b)) in enumerate(
+                        zip(room.argmin(axis=0).tolist(), sides, strict=True)
+                    ):
+                        rows[link.lines[j], PHASES[k], side] = (
+                            _sum([(a, p), (b, q), (-room[j, side], on)]) <= 0
+                        )
+                elif link.name in self.switches:
+                    for power, flow in (("p", p), ("q", q)):
+                        gates |= {
+                            (link.name, PHASES[k], power, way): way * flow <= most * on
+                            for way in (1, -1)
+                        }
+        rated = [(name, bus) for name, bus in skeleton.laterals.items() if name in rating]
+        loads = np.einsum(
+            "k,lkp->lp", self.level, skeleton.load[[network.row[bus] for _, bus in rated]]
+        )
+        sizes = (loads[..., None] * normals).real.max(axis=2)
+        counts = network.carried[[network.line_row[name] for name, _ in rated]].sum(axis=1)
+        excess = sizes - (np.array([rating[name] for name, _ in rated]) / counts.clip(1))[:, None]
+        for j, k in np.argwhere(excess > 1e-9).tolist():
+            rows[rated[j][0], PHASES[k], 0] = _sum([(excess[j, k], self._live(rated[j][1]))]) <= 0
+        _add_rows(block, "line_rating", "(10), (26); recovery (16), for each phase", rows)
+        _add_rows(block, "flow_gate", "(26); recovery (16), for each phase", gates)
