@@ -26,6 +26,9 @@ MOST_INVENTED_KVA = 0.05
 """A point whose losses lie further than this above their curves is no plan."""
 
 
+_BRIEF_S = 0.5  # A solve that ends sooner has its plan checked only once, at its end.
+
+
 class Declined(Exception):
     """A special method has met a part of the model that it does not know."""
 
@@ -68,6 +71,7 @@ class Search:
         self.incumbent: Callable[[], Plan] | None = None
         self.first_plan_s = self.proven_s = math.nan
         """When a plan first passed the independent check, and when the gap was proven."""
+        self._unchecked = False
         self.stage = self.reason = ""
         self.own_solver: tuple[str, str] | None = None
         self.unproven = False
@@ -105,10 +109,6 @@ class Search:
     def require_own_resources(self) -> None:
         for resource in self.case._added:
             raise Declined(f"it does not know the resource {resource.name}")
-
-    def require_balanced_flow(self) -> None:
-        if self.case._plans_phases:
-            raise Declined("it does not know three phases")
 
     def require_lasting_faults(self) -> None:
         """Each as the papers have it: it parts only its own lines, and they are not repaired."""
@@ -157,14 +157,17 @@ class Search:
 
     def restate(self, objective: float, bound: float, plan: Callable[[], Plan] | None) -> None:
         """For a method that ranks its own plans, or whose objective changes as it learns."""
-        changed = plan is not None and objective != self.objective
+        self._unchecked |= plan is not None and objective != self.objective
         self.objective, self.bound, self.incumbent = objective, bound, plan
-        if changed and math.isnan(self.first_plan_s) and plan and self.passes_check(plan()):
-            self.first_plan_s = self.solver.clock.elapsed_s
         self._report()
 
     def _report(self) -> None:
-        seconds = self.solver.clock.elapsed_s
+        clock, plan = self.solver.clock, self.incumbent
+        due = self._unchecked and math.isnan(self.first_plan_s) and clock.elapsed_s > _BRIEF_S
+        if due and plan:
+            self._unchecked = False
+            self.first_plan_s = clock.elapsed_s if self.passes_check(plan()) else math.nan
+        seconds = clock.elapsed_s
         if not self.proven or math.isnan(self.proven_s):
             self.proven_s = seconds if self.proven else math.nan
         self.progress(Progress(seconds, self.objective, self.bound, self.stage))

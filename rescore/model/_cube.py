@@ -90,10 +90,13 @@ _LINE_COORDINATES = {
 
 def add_variables(cube: xr.Dataset, prefix: str = "", /, **arrays: Any) -> None:
     """`prefix` starts each name, and that of each dimension that only these variables have."""
+    added = {}
     for name, values in arrays.items():
         dimensions, units, long_name = VARIABLES[name]
         own = [prefix + each if prefix + each in cube.dims else each for each in dimensions]
-        cube[prefix + name] = (own, values, {"units": units, "long_name": long_name})
+        added[prefix + name] = (own, values, {"units": units, "long_name": long_name})
+    if added:
+        cube.update(added)
 
 
 def seen_as(cube: xr.Dataset, prefix: str) -> xr.Dataset:
@@ -110,6 +113,14 @@ def input_cube(case: Case) -> xr.Dataset:
     case = case._as_operated
     feeder, days = case.feeder, [case._day_in(state) for state in case._states]
     day, chance = days[0], np.stack([each.probability for each in days], axis=-1)
+    by_line = {
+        name: (
+            "line",
+            [getattr(k, name) for k in feeder.lines],
+            {"units": units, "long_name": what},
+        )
+        for name, (units, what) in _LINE_COORDINATES.items()
+    }
     cube = xr.Dataset(
         coords={
             "bus": [bus.name for bus in feeder.buses],
@@ -117,11 +128,9 @@ def input_cube(case: Case) -> xr.Dataset:
             "t": np.arange(chance.shape[0]),
             "scenario": np.arange(chance.shape[1]),
             "fault": case._states,
+            **by_line,
         }
     )
-    for name, (units, long_name) in _LINE_COORDINATES.items():
-        values = [getattr(line, name) for line in feeder.lines]
-        cube.coords[name] = ("line", values, {"units": units, "long_name": long_name})
 
     series = [name for name in ("load", "pv", "wind") if name in day.levels]
     level = {name: np.where(chance.any(axis=-1), day.levels[name], np.nan) for name in series}

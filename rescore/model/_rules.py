@@ -33,9 +33,10 @@ class Rules:
     def __init__(self, cube: xr.Dataset) -> None:
         self.cube = cube.reset_coords()
         for name in ("closed", "energized", "reference", "faulted", "hardened", "tie_built"):
-            if name in cube:
+            if name in cube and cube[name].dtype != bool:
                 self.cube[name] = self.cube[name].astype(bool)
         self._violations: list[Violation] = []
+        self._labels: dict[str, xr.DataArray] = {}
         self._claimed: set[str] = set()
         self._source = self._name = ""
 
@@ -54,7 +55,7 @@ class Rules:
 
     def forbid(self, rule: str, broken: xr.DataArray, what: str) -> None:
         """`broken` must be false everywhere."""
-        if broken.any():
+        if broken.values.any():
             self.fail(rule, f"{what} ({worst(broken.astype(float))[1]})")
 
     def limit(self, rule: str, excess: xr.DataArray, what: str, unit: str = "kW") -> None:
@@ -64,8 +65,11 @@ class Rules:
 
     def along(self, dimension: str, values: Mapping[str, Any], default: Any = 0.0) -> xr.DataArray:
         """A table by bus, line or fault, as an array over the cube's labels."""
-        labels = self.cube[dimension]
-        return xr.DataArray([values.get(label, default) for label in labels.values], [labels])
+        labels = self._labels.get(dimension)
+        if labels is None or not labels.indexes[dimension].equals(self.cube.indexes[dimension]):
+            labels = self._labels[dimension] = xr.DataArray(coords=[self.cube[dimension]])
+        data = [values.get(label, default) for label in labels.indexes[dimension].tolist()]
+        return labels.copy(deep=False, data=np.array(data))
 
     def _among(self, dimension: str, labels: Iterable[str]) -> xr.DataArray:
         return self.along(dimension, dict.fromkeys(labels, True), False)
@@ -110,9 +114,9 @@ def apparent(p: xr.DataArray, q: xr.DataArray) -> xr.DataArray:
 
 def breach(excess: xr.DataArray, what: str, unit: str) -> tuple[float, str] | None:
     """The largest excess and its wording, if it is more than rounding."""
-    size, place = worst(excess)
-    if size <= (_VOLTAGE_TOLERANCE if unit == "pu" else _POWER_TOLERANCE):
+    if not (excess.values > (_VOLTAGE_TOLERANCE if unit == "pu" else _POWER_TOLERANCE)).any():
         return None
+    size, place = worst(excess)
     amount = f"{size:.5f}" if unit == "pu" else f"{size:,.1f}"
     return size, f"{what} by {amount} {unit}" + f" ({place})" * bool(place)
 

@@ -14,7 +14,7 @@ from rescore.common import InputError, require_known
 from rescore.records import Record, Table
 
 _WINDINGS = "phases windings buses conns kvs kvas taps %rs xscarray %imag %noloadloss ppm_antifloat"
-_PLANT = "phases bus1 conn kv kw kvar"
+_PLANT = "phases bus1 conn kv kw kvar vminpu vmaxpu"
 PROPERTIES = {
     "vsource": "phases bus1 basekv pu angle r1 x1 r0 x0",
     "line": "phases bus1 bus2 rmatrix xmatrix cmatrix",
@@ -28,7 +28,7 @@ PROPERTIES = {
 }
 """In the order in which OpenDSS must be given them. A line's matrices are in ohms and nF."""
 PLANTS = ("generator", "pvsystem", "storage")
-"""Each is kept as its constant output."""
+"""Each is kept as a generator of constant output, within its voltages."""
 _KEYS = {kind: dict.fromkeys(names.split()) for kind, names in PROPERTIES.items()}
 _UNSAFE = re.compile(r"""["'=\x00-\x1f\x7f]""")
 
@@ -46,6 +46,8 @@ class Element(Record):
     min_tap: float = Field(default=0.9, gt=0)
     max_tap: float = Field(default=1.1, gt=0)
     tap_steps: int = Field(default=32, ge=1)
+    unrated: bool = False
+    """Its file states no ampacity, so its line has OpenDSS's default."""
     rewired: bool = False
     """Its file ends it at a stand-in for the bus, to show that it is open."""
 

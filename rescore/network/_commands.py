@@ -10,7 +10,7 @@ from typing import Any
 from rescore.network._circuit import PLANTS, Circuit, Element
 from rescore.network._feeder import Bus, Feeder, Line
 
-SOLVING = ("Set ControlMode=Off LoadMult=1 GenMult=1 Year=0 MaxIterations=300 Tolerance=1e-6",)
+SOLVING = ("Set ControlMode=Off LoadMult=1 GenMult=1 Year=0 MaxIterations=300",)
 _PLAIN_NAME = re.compile(r"[^\sA-Z.,\"'=\[\](){}!@]+")
 _AT_ANY_VOLTAGE = {"vminpu": 0.5, "vmaxpu": 1.5}
 _STIFF = {"r1": 0, "x1": 1e-5, "r0": 0, "x0": 1e-5}
@@ -73,7 +73,8 @@ class Wiring:
         for bus in feeder.buses:
             self.at_bus[bus.name] += self._shunts(bus, bus.name in wired)
         groups = (*self.at_bus.values(), *self.on_line.values())
-        self.elements = [each for group in groups for each in group]
+        # OpenDSS numbers its nodes by first use, so what may be disabled comes last.
+        self.elements = sorted((e for own in groups for e in own), key=lambda e: e.kind in PLANTS)
         self._loads: dict[str, list[Any]] = {
             name: [(e.name, *e.numbers("kw"), *e.numbers("kvar")) for e in own if e.kind == "load"]
             for name, own in self.at_bus.items()
@@ -153,8 +154,7 @@ def built_name(name: str) -> str:
 
 def _new_command(element: Element) -> str:
     verb = "Edit" if element.name == "vsource.source" else "New"
-    more = " vminpu=0.5 vmaxpu=1.5" * (element.kind in PLANTS)
-    return f'{verb} "{built_name(element.name)}" {element.settings()}{more}'
+    return f'{verb} "{built_name(element.name)}" {element.settings()}'
 
 
 def definition(wiring: Wiring) -> list[str]:

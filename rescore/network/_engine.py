@@ -1,12 +1,15 @@
 """Unbalanced power flow, by OpenDSS."""
 
+import math
+import statistics
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import networkx as nx
 import numpy as np
 from scipy import sparse
 
@@ -40,6 +43,26 @@ def new_context(needed_for: str) -> Any:
 
 def complexes(pairs: Any) -> Complexes:
     return np.array(pairs, float).view(complex)
+
+
+def bases_kv(dss: Any, lines: Iterable[Sequence[str]]) -> dict[str, float]:
+    """By bus of a solved circuit, from phase to neutral.
+
+    OpenDSS goes by a bus's first node, which may be a dead one. So the buses that lines join all
+    get that one of their bases which fits their voltages best.
+    """
+    bases, sizes_kv = {}, {}
+    for name in dss.Circuit.AllBusNames():
+        dss.Circuit.SetActiveBus(name)
+        bases[name] = dss.Bus.kVBase()
+        sizes_kv[name] = max(dss.Bus.VMagAngle()[::2], default=0) / 1e3
+    for zone in nx.connected_components(
+        nx.Graph([ends for ends in lines if bases.keys() >= set(ends)])
+    ):
+        if len(choices := {bases[bus] for bus in zone}) > 1 and min(choices):
+            size_kv = statistics.median(sizes_kv[bus] for bus in zone) or min(choices)
+            bases |= dict.fromkeys(zone, min(choices, key=lambda kv: abs(math.log(kv / size_kv))))
+    return bases
 
 
 @dataclass(frozen=True)
@@ -79,10 +102,13 @@ class Engine:
         self._build()
         dss, row = self.dss, {name: k for k, name in enumerate(self.wiring.bus_names.values())}
         self._nodes: list[str] = dss.Circuit.AllNodeNames()
-        base_kv = {}
-        for name in dss.Circuit.AllBusNames():
-            dss.Circuit.SetActiveBus(name)
-            base_kv[name] = dss.Bus.kVBase()
+        if not self._solved(changes(self.wiring, Operation())):
+            raise InputError(
+                f"OpenDSS's power flow of {feeder.name} does not converge at its nominal load"
+            )
+        base_kv = bases_kv(
+            dss, (each.buses for each in self.wiring.elements if each.kind == "line")
+        )
         self.base_kv: Floats = np.array([base_kv.get(name, np.nan) for name in row])
         """By bus, from phase to neutral."""
         places = [node.rpartition(".")[::2] for node in self._nodes]
@@ -91,10 +117,6 @@ class Engine:
         for k, (bus, number) in enumerate(places):
             if bus in row and number in ("1", "2", "3"):
                 self._node[row[bus], int(number) - 1] = k
-        if not self._solved(changes(self.wiring, Operation())):
-            raise InputError(
-                f"OpenDSS's power flow of {feeder.name} does not converge at its nominal load"
-            )
         self._live: Flags = abs(self._volts_pu()) > LIVE_PU
         self._node[~self._live[self._node]] = -1
         self.present: Flags = self._node >= 0
@@ -121,10 +143,18 @@ class Engine:
         self._applied |= wanted | gone
         self._run(due)
         try:
-            self.dss.Solution.Solve()
+            converged = self._iterate(1e-4, 300)
+            self._iterate(1e-7, 8 * converged)  # A delta's floating neutral never comes as close.
         except self.dss.DSSException:  # A singular network.
             return False
-        return bool(self.dss.Solution.Converged() and np.isfinite(self._volts_pu()).all())
+        return bool(converged and np.isfinite(self.dss.Circuit.AllBusVolts()).all())
+
+    def _iterate(self, tolerance: float, most: int) -> bool:
+        solution = self.dss.Solution
+        solution.Convergence(tolerance)
+        solution.MaxIterations(most or 1)
+        solution.Solve()
+        return bool(solution.Converged())
 
     def _volts_pu(self) -> Complexes:
         return np.asarray(complexes(self.dss.Circuit.AllBusVolts()) / self._base_v)

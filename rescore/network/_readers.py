@@ -9,7 +9,7 @@ from rescore.network._ac import PowerFlow, power_flow
 from rescore.network._comparison import DISAGREES, NO_PHASES, WARNING, compared, with_circuit
 from rescore.network._draft import Draft
 from rescore.network._feeder import Feeder
-from rescore.network._folding import folded
+from rescore.network._folding import folded, without_default_ratings
 from rescore.network._formats import _matpower, _opendss, _pandapower, _tables
 from rescore.network._phase_flow import PhaseFlow
 from rescore.network._source import FeederFile
@@ -77,7 +77,7 @@ def for_phases(feeder: Feeder, kept: Collection[str] = ()) -> Feeder:
         return feeder
     if feeder.caveat != feeder.circuit.caveat:  # It is no longer a balanced equivalent.
         feeder = feeder.model_copy(update={"caveat": feeder.circuit.caveat})
-    return folded(feeder, kept)
+    return folded(without_default_ratings(feeder), kept)
 
 
 def _read(source: FeederFile) -> Draft:

@@ -73,17 +73,18 @@ def _check_inputs(rules: Rules, given: xr.Dataset) -> None:
     """The cube's inputs are its case's, and no result is missing."""
     cube = rules.cube
     for name, expected in given.reset_coords().data_vars.items():
-        stored = cube[name].transpose(*expected.dims)
+        stored = cube.variables[name].transpose(*expected.dims).values
         if expected.dtype.kind == "f":
-            same = np.isclose(stored, expected, equal_nan=True)
+            same = np.isclose(stored, expected.values, equal_nan=True)
         else:
-            same = stored.values == expected.values
-        rules.forbid("inputs", expected.copy(data=~same), f"{name} is not what the case gives")
-    for name, values in cube.data_vars.items():
-        if {"t", "scenario", "fault"} <= set(values.dims):
-            needed = cube["probability"] > 0
-            if name == "phase_voltage_pu":  # A bus may lack a phase, and has a rule for that.
-                continue
-            if name == "voltage_pu":
-                needed = needed & cube["energized"]
-            rules.forbid("missing_value", needed & ~np.isfinite(values), f"{name} has no value")
+            same = stored == expected.values
+        if not same.all():
+            rules.forbid("inputs", expected.copy(data=~same), f"{name} is not what the case gives")
+    exists = cube.variables["probability"] > 0
+    for name, values in cube.variables.items():
+        # A bus may lack a phase, and has a rule for that.
+        if {"t", "scenario", "fault"} <= set(values.dims) and name != "phase_voltage_pu":
+            needed = exists & cube.variables["energized"] if name == "voltage_pu" else exists
+            if (missing := needed & ~np.isfinite(values)).values.any():
+                labels = {each: cube[each] for each in missing.dims if each in cube.indexes}
+                rules.forbid("missing_value", xr.DataArray(missing, labels), f"{name} has no value")

@@ -229,7 +229,10 @@ def stopped_by(cause: str, with_plan: bool) -> str:
 
 def checked(result: Result, clock: Clock) -> Result:
     result._record_check()
-    result.cube.attrs["seconds"] = clock.elapsed_s
+    facts = result.cube.attrs
+    facts["seconds"] = clock.elapsed_s
+    if facts["check_passed"] and math.isnan(facts["first_plan_seconds"]):
+        facts["first_plan_seconds"] = facts["seconds"]
     return result
 
 

@@ -62,8 +62,8 @@ def new_case(
         c for c in STUDIES[study]._first_choices(survey, seed) if c.key in case_type.model_fields
     ]
     if phases:
-        why = "The feeder is unbalanced. With false, the plan is for its balanced equivalent."
-        choices.append(Choice("phases", True, why))
+        why = "True plans for each phase. False plans sooner, for their balanced equivalent."
+        choices.append(Choice("phases", STUDIES[study]._FIRST_IN_PHASES, why))
         why = "The regulators' taps stay as at nominal load. With true, the plan may move them."
         choices += [Choice("move_taps", False, why)] * bool(phase_network(network).tap_changers)
     why = "Solve again with margins until AC power flow keeps every limit."

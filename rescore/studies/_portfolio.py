@@ -82,6 +82,7 @@ class Portfolio(Study):
     _METHODS: ClassVar[Sequence[Method]] = (BY_REPAIRS,)
     _FIRST_CASE: ClassVar[str] = "portfolio/ieee33"
     _FIRST_LIMIT_S: ClassVar[int] = 120
+    _FIRST_IN_PHASES: ClassVar[bool] = False
     _FOREMOST: ClassVar[tuple[str, ...]] = ("budget", "wind_mph", "crews", "repair_h", "horizon_h")
     _MAIN_METRICS: ClassVar[tuple[str, ...]] = ("capital_cost", "shed_kwh", "saidi_h")
     _HEADLINE: ClassVar[str] = "${capital_cost:,.0f} spent; {headline}"

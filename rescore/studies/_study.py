@@ -98,6 +98,8 @@ class Study(Objective):
     _FIRST_CASE: ClassVar[str] = ""
     _FIRST_LIMIT_S: ClassVar[int] = 45
     """Of a new case, for each hundred buses begun."""
+    _FIRST_IN_PHASES: ClassVar[bool] = True
+    """Whether a new case is in three phases, where its feeder has them."""
     _FOREMOST: ClassVar[tuple[str, ...]] = ()
     """The few settings that matter most. A panel shows them first."""
     _MAIN_METRICS: ClassVar[tuple[str, ...]] = ("shed_kwh",)

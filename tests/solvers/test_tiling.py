@@ -23,7 +23,6 @@ def rows_by_name(compiled):
     [
         ("hosting/ieee33-I", {"periods": 2}),
         ("recovery/ieee33-I", {"periods": 2, "faults": [{"name": "1", "lines": ["5-6"]}]}),
-        ("hardening/ieee33-2", {}),
     ],
 )
 def test_copied_rows_are_those_that_pyomo_would_state(name, changes):

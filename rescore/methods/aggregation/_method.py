@@ -14,6 +14,7 @@ from rescore.methods.aggregation._dispatch import Operation, dispatch
 from rescore.methods.aggregation._merging import Merging
 from rescore.methods.aggregation._operating import Operated, coarsest, operate
 from rescore.methods.aggregation._problem import Merged
+from rescore.methods.general._from_balanced import also_in_phases
 from rescore.methods.greedy._plans import Greedy
 from rescore.model import NORMAL, Amounts, Plan, Risk, Switching, Values, YearlyCost
 from rescore.records import Floats
@@ -30,7 +31,6 @@ _FINISH_SHARE, _FINISH_S = 0.15, 30.0
 
 class _Aggregation:
     def __init__(self, search: Search) -> None:
-        search.require_balanced_flow()
         search.require_own_resources()
         search.require_lasting_faults()
         self.search, self.case, self.first = search, search.case, Purchases(search)
@@ -224,4 +224,4 @@ class _Aggregation:
         }
 
 
-BY_AGGREGATION = Method("auto", lambda search: _Aggregation(search).solve())
+BY_AGGREGATION = Method("auto", also_in_phases(lambda search: _Aggregation(search).solve()))

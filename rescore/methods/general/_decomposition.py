@@ -125,7 +125,11 @@ class _Decomposition:
     def solve_together(self) -> None:
         whole, search = self.whole, self.search
         whole.contenders = _cut(whole.problem, self._cuts)
-        if whole.x is not None and self.structure.merge is None:
+        if (
+            whole.x is not None
+            and self.structure.merge is None
+            and (whole.goal or not search.proven)
+        ):
             self._fix_what_cannot_differ(whole.x)
         # Tangent planes may need more of the gap than was left for them.
         for share in (1, 0.1) if len(whole.problem.cones) else (1,):

@@ -29,7 +29,7 @@ def _solve(search: Search, explore: Callable[[Whole, float], None]) -> None:
         except InfeasibleConstraintException:
             search.tighten(-search.sense * math.inf)
             return
-        _start_from(whole)
+        start_from(whole)
         explore(whole, reserve_s)
         if search.proven or search.solver.clock.expired:
             break
@@ -60,16 +60,23 @@ def _in_one_piece(whole: Whole, reserve_s: float) -> None:
         whole.complete(whole.x)
 
 
-def _start_from(whole: Whole) -> None:
+def start_from(whole: Whole) -> None:
     """Offer an earlier plan's switching, in the states that both cases have, if it still works."""
     cube, structure, feeder = whole.search.start, whole.structure, whole.case.feeder
     if cube is None:
         return
     values = []
     for name in structure.states.keys() & set(cube["fault"].values):
-        for t, period in enumerate(structure.states[name]._periods()):
-            plan = cube.sel(fault=name).isel(t=min(t, cube.sizes["t"] - 1))
-            live, closed = plan["energized"].to_series(), plan["closed"].to_series()
+        periods, plan = (
+            structure.states[name]._periods(),
+            cube[["energized", "closed"]].sel(fault=name),
+        )
+        for t, period in enumerate(periods):
+            # One arrangement for the day is the last, in which every mobile unit has arrived.
+            at = min(t, cube.sizes["t"] - 1) if len(periods) > 1 else -1
+            live, closed = (
+                dict(zip(a.indexes[a.dims[0]], a.values[:, at], strict=True)) for a in plan.values()
+            )
             values += [(each, live[bus]) for bus, each in (period.component("live") or {}).items()]
             for line, each in (
                 period.component("closes") or period.component("carries") or {}

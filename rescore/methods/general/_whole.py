@@ -165,9 +165,11 @@ class Whole:
         case = self.case
         if not case._one(Switching)._FLOATING:
             return problem
-        leads = plan_cube(case, self.plan(x))["reference"].values
-        leads[np.isin(list(case.feeder._bus), case.feeder.substations)] = False
-        own = (each["v"][leads[..., k]] for k, each in enumerate(self._columns.values()))
+        own = [each["v"] for each in self._columns.values()]
+        if not case._plans_phases:  # In three phases, only those that can lead have that variable.
+            leads = plan_cube(case, self.plan(x))["reference"].values
+            leads[np.isin(list(case.feeder._bus), case.feeder.substations)] = False
+            own = [each[leads[..., k]] for k, each in enumerate(own)]
         columns = np.concatenate([each[each >= 0] for each in own])
         held = np.full(len(columns), case.master_pu**2)
         picks = sparse.eye_array(len(x), format="csr")[columns]

@@ -15,6 +15,7 @@ from pyomo.common.errors import InfeasibleConstraintException
 from rescore.common import thread_pool
 from rescore.methods._purchases import Purchases
 from rescore.methods._search import Declined, Method, Search
+from rescore.methods.general._from_balanced import also_in_phases
 from rescore.methods.general._method import EXTENSIVE
 from rescore.methods.repair._bound import add_relaxation
 from rescore.methods.repair._buying import Buyer, Move, OutOfTime
@@ -49,7 +50,6 @@ def _quick_figures(simulator: Simulator, outfit: Outfit, down: int) -> tuple[flo
 
 class _Portfolio:
     def __init__(self, search: Search, beside: Executor) -> None:
-        search.require_balanced_flow()
         search.require_own_resources()
         search.require_own_objective()
         self.search, self.case, self.first = search, search.case, Purchases(search)
@@ -312,4 +312,4 @@ def _solve_or_start(search: Search) -> None:
         raise
 
 
-BY_REPAIRS = Method("auto", _solve_or_start)
+BY_REPAIRS = Method("auto", also_in_phases(_solve_or_start))

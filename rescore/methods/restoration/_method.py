@@ -28,7 +28,8 @@ class ByFault:
     """Equipment is each candidate generator, and then the units at each depot."""
 
     def __init__(self, search: Search) -> None:
-        search.require_balanced_flow()
+        if search.case._plans_phases:
+            raise Declined("it does not know three phases")
         search.require_lasting_faults()
         if getattr(search.case, "switching_cost", 0):
             raise Declined("it does not know a price on switching")

@@ -7,6 +7,7 @@ load with a known drop, and a run of line with no switch has one unknown flow. A
 
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,11 @@ class Link:
     impedance: Complexes
     """By line, added up from `start`, as is `drop`, which that load causes."""
     drop: Floats
+
+    @cached_property
+    def inside(self) -> Floats:
+        """The most that any of its lines carries beside its flow, by size."""
+        return np.asarray(abs(self.beyond).max(axis=0))
 
     @property
     def name(self) -> str:
@@ -65,6 +71,25 @@ class Skeleton:
                 kept.add(bus)
         self.buses = [bus for bus in self._at if bus in kept]
         self.links = list(self._runs(kept))
+
+    @cached_property
+    def branches(self) -> list[tuple[Link, str, str]]:
+        """The links that lie on no loop and between no substations, from the far ends inward. Each
+        has its farther bus and its nearer one."""
+        at: dict[str, dict[str, Link]] = {bus: {} for bus in self.buses}
+        for link in self.links:
+            at[link.start][link.name] = at[link.end][link.name] = link
+        found, leaves = [], [bus for bus in at if len(at[bus]) == 1]
+        while leaves:
+            if (
+                len(at[bus := leaves.pop()]) == 1
+                and not self._network.feeder.bus(bus).is_substation
+            ):
+                _, link = at[bus].popitem()
+                del at[near := link.end if bus == link.start else link.start][link.name]
+                found.append((link, bus, near))
+                leaves.append(near)
+        return found
 
     def _peel(self, kept: set[str]) -> dict[str, str]:
         network, at, order = self._network, self._at, []

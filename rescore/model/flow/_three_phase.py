@@ -3,14 +3,17 @@
 Flows are in MW and Mvar by phase. A squared voltage is 0 at a dark bus.
 """
 
+import itertools
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
 import pyomo.core as pyo
+from pyomo.core.base.var import VarData
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
 from rescore.model._case import Case
@@ -25,6 +28,7 @@ from rescore.model.flow._phase_writing import PHASE_VARIABLES, phase_arrays
 from rescore.model.flow._skeleton import Link, Skeleton
 from rescore.model.switching._switching import Switching
 from rescore.network import PHASES, phase_network
+from rescore.records import Floats
 
 _Terms = list[tuple[float, Any]]
 _Limits = Callable[[str], tuple[float, float]]
@@ -69,11 +73,17 @@ def _sum(terms: Iterable[tuple[float, Any]]) -> Any:
     for factor, each in terms:
         if abs(factor) < 1e-10:
             continue
-        if getattr(each, "ctype", None) is pyo.Var:
+        if isinstance(each, VarData):
             plain.append(MonomialTermExpression((float(factor), each)))
         else:
             rest = rest + float(factor) * each
-    return LinearExpression(plain) + rest if plain else rest
+    if not plain:
+        return rest
+    return (
+        LinearExpression(plain)
+        if isinstance(rest, float) and not rest
+        else LinearExpression(plain) + rest
+    )
 
 
 def _add_rows(block: Any, name: str, doc: str, rows: Mapping[Any, Any]) -> None:
@@ -99,7 +109,8 @@ class _Rows:
         self.skeleton: Skeleton = known[key]
         self.level = np.array([case.load_scale * point.level("load"), 1.0])
         """Turns an amount of the skeleton into one by phase."""
-        self.switches = set(outage.switches)
+        self.switches, self.sides = set(outage.switches), chords(case.polygon_sides)
+        self.normals = np.array([complex(a, -b) for a, b in self.sides])
         if self.block.component("phase_v") is None:
             self._add_variables()
 
@@ -290,7 +301,7 @@ class _Rows:
             own = replace(self.point, state=resource._state(replace(self.point.state, _points={})))
             for bus, mva in resource._leading_mva(own).items():
                 ratings[bus].append((supply.p[bus], supply.q[bus], mva))
-        level, sums, gates, rated, most = {}, {}, {}, {}, self._most_mva()
+        level, sums, gates, rated, most = {}, {}, {}, {}, self._most_mva[""][0]
         for bus in (*case.feeder.substations, *masters):
             phases = [PHASES[k] for k in self._phases(bus)]
             p, q, mva = ([(1 / len(phases), each[k]) for each in ratings[bus]] for k in range(3))
@@ -318,58 +329,72 @@ class _Rows:
         _add_rows(block, "imbalance_only_if_leading", "not in a paper", gates)
         _add_rows(block, "phase_rating", "not in a paper", rated)
 
-    def _most_mva(self) -> float:
-        """In any phase of any line. A transformer may put all that lies beyond it on one phase."""
-        network = self.network
-        kva = self.level[0] * abs(network.load_kva).sum() + abs(network.capacitor_kvar).sum()
-        supplied = (
-            min(sum(s.p_max.values()) + sum(s.p_drawn.values()), s.p_total)
-            + min(sum(s.q_max.values()), s.q_total)
-            for _, s in self.supplies
-        )
-        return float(2 * (kva / 1e3 + sum(supplied)))
+    @cached_property
+    def _most_mva(self) -> dict[str, Floats]:
+        """By link and phase; and under "" for any. A link that no loop passes carries at most what
+        lies beyond it. A transformer may put all of that on one phase."""
+        network, skeleton = self.network, self.skeleton
+        size = {bus: self.level @ abs(skeleton.load[network.row[bus]]) for bus in skeleton.buses}
+        for link in skeleton.links:
+            size[link.start] = size[link.start] + self.level @ abs(link.inside)
+        for resource, supply in self.supplies:
+            for bus in {*supply.p, *supply.q}:
+                most = supply.p_max.get(bus, 0) + supply.q_max.get(bus, 0)
+                size[bus] = size[bus] + max(most, supply.p_drawn.get(bus, 0)) * (
+                    1 + (not resource._SUPPLIES)
+                )
+        anywhere = np.full(3, 2 * sum(each.sum() for each in size.values()))
+        found = {"": anywhere} | {link.name: anywhere for link in skeleton.links}
+        for link, far, near in skeleton.branches:
+            if not network.plain[network.line_row[link.name]]:
+                size[far] = np.full(3, 2 * size[far].sum())
+            found[link.name] = size[far] + self.level @ abs(link.inside)
+            size[near] = size[near] + size[far]
+        return found
 
     def add_line_ratings(self) -> None:
-        """Each side of a run's polygon is that of its line with the least room on that side."""
-        network, skeleton, block, most = self.network, self.skeleton, self.block, self._most_mva()
-        rating, sides = self.topology.outage.rating, chords(self.case.polygon_sides)
-        normals, rows, gates = np.array([complex(a, -b) for a, b in sides]), {}, dict[Any, Any]()
-        for link in skeleton.links:
-            carried = self._carried(link)
-            on = (
-                self.topology.carries[link.name]
-                if link.name in self.switches
-                else self._live(link.end)
-            )
-            limits = np.array([rating.get(name, math.inf) for name in link.lines]) / max(
-                1, len(carried)
-            )
+        block, rating = self.block, self.topology.outage.rating
+        rows, gates, inner = self._lateral_ratings(), {}, math.cos(math.pi / len(self.sides))
+        for link in self.skeleton.links:
+            carried, is_switch = self._carried(link), link.name in self.switches
+            limits = np.array([rating.get(n, math.inf) for n in link.lines]) / max(1, len(carried))
+            on = self.topology.carries[link.name] if is_switch else self._live(link.end)
             for k in carried:
-                p, q = block.p[link.name, PHASES[k]], block.q[link.name, PHASES[k]]
-                if limits.min() < most:
-                    room = (
-                        limits[:, None] - np.outer(link.beyond[:, :, k] @ self.level, normals).real
-                    )
-                    for side, (j, (a, b)) in enumerate(
-                        zip(room.argmin(axis=0).tolist(), sides, strict=True)
+                key, most = (link.name, PHASES[k]), float(self._most_mva[link.name][k])
+                if inner * limits.min() < most + self.level @ link.inside[:, k]:
+                    rows |= self._polygon(link, k, limits, on)
+                elif is_switch:
+                    for (power, flow), way in itertools.product(
+                        (("p", block.p), ("q", block.q)), (1, -1)
                     ):
-                        rows[link.lines[j], PHASES[k], side] = (
-                            _sum([(a, p), (b, q), (-room[j, side], on)]) <= 0
-                        )
-                elif link.name in self.switches:
-                    for power, flow in (("p", p), ("q", q)):
-                        gates |= {
-                            (link.name, PHASES[k], power, way): way * flow <= most * on
-                            for way in (1, -1)
-                        }
-        rated = [(name, bus) for name, bus in skeleton.laterals.items() if name in rating]
-        loads = np.einsum(
-            "k,lkp->lp", self.level, skeleton.load[[network.row[bus] for _, bus in rated]]
-        )
-        sizes = (loads[..., None] * normals).real.max(axis=2)
-        counts = network.carried[[network.line_row[name] for name, _ in rated]].sum(axis=1)
-        excess = sizes - (np.array([rating[name] for name, _ in rated]) / counts.clip(1))[:, None]
-        for j, k in np.argwhere(excess > 1e-9).tolist():
-            rows[rated[j][0], PHASES[k], 0] = _sum([(excess[j, k], self._live(rated[j][1]))]) <= 0
+                        gates[*key, power, way] = way * flow[key] <= most * on
         _add_rows(block, "line_rating", "(10), (26); recovery (16), for each phase", rows)
         _add_rows(block, "flow_gate", "(26); recovery (16), for each phase", gates)
+
+    def _polygon(self, link: Link, k: int, limits: Floats, on: Any) -> dict[Any, Any]:
+        """Each side is that of the run's line with the least room on that side. Where nothing can
+        open and the run's own load fits, two opposite sides are one row."""
+        p, q = (flow[link.name, PHASES[k]] for flow in (self.block.p, self.block.q))
+        rooms = limits[:, None] - np.outer(link.beyond[:, :, k] @ self.level, self.normals).real
+        room, half, rows = rooms.min(axis=0).tolist(), len(self.sides) // 2, {}
+        paired = link.name not in self.switches and min(room) >= 0 and len(room) == 2 * half
+        for side, j in enumerate(rooms.argmin(axis=0).tolist()[: half if paired else None]):
+            (a, b), key = self.sides[side], (link.lines[j], PHASES[k], side)
+            if paired:
+                rows[key] = (-room[side + half], _sum([(a, p), (b, q)]), room[side])
+            else:
+                rows[key] = _sum([(a, p), (b, q), (-room[side], on)]) <= 0
+        return rows
+
+    def _lateral_ratings(self) -> dict[Any, Any]:
+        """A lateral's flow is known, so one that is too large keeps its load block dark."""
+        network, rating = self.network, self.topology.outage.rating
+        rated = [(name, bus) for name, bus in self.skeleton.laterals.items() if name in rating]
+        loads = self.level @ self.skeleton.load[[network.row[bus] for _, bus in rated]]
+        counts = network.carried[[network.line_row[name] for name, _ in rated]].sum(axis=1)
+        limits = np.array([rating[name] for name, _ in rated]) / counts.clip(1)
+        excess = (loads[..., None] * self.normals).real.max(axis=2) - limits[:, None]
+        return {
+            (rated[j][0], PHASES[k], 0): _sum([(excess[j, k], self._live(rated[j][1]))]) <= 0
+            for j, k in np.argwhere(excess > 1e-9).tolist()
+        }

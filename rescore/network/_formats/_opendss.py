@@ -14,7 +14,7 @@ import numpy as np
 from rescore.common import InputError
 from rescore.network._comparison import OwnSolution
 from rescore.network._draft import Branch, Draft, Node, require_size
-from rescore.network._engine import complexes, new_context
+from rescore.network._engine import bases_kv, complexes, new_context
 from rescore.network._formats import _opendss_elements as elements, _opendss_unread as unread
 from rescore.network._formats._opendss_script import Script
 
@@ -24,6 +24,7 @@ _SHUNTS = ("load", "vsource", "capacitor", "reactor", *_PLANTS)
 _KM_BY_UNIT = dict(enumerate([1.609344, 0.3048, 1, 1e-3, 3.048e-4, 2.54e-5, 1e-5, 1e-6], start=1))
 _SNAPSHOT, _SCALED = 0, 0  # A solution's mode, and the status of a load that LoadMult scales.
 _STAND_IN = re.compile(r"(.+?)[_-]?open")
+_UNRATED_A = 400, 600  # Normal and emergency, where a file states neither.
 _ROOT_3 = math.sqrt(3)
 _CONTROLS = "Dropped, with what they set kept as OpenDSS left it: {}."
 _IN_DELTA = "As written, OpenDSS's power flow diverges. So these are connected in delta: {}."
@@ -187,6 +188,7 @@ class _Circuit:
         require_size(self.draft.where, dss.Circuit.NumBuses())
         dss.Vsources.First()
         source_kv = dss.Vsources.BasekV()
+        bases = bases_kv(dss, [buses for kind, _, buses in self.elements() if kind == "line"])
         for name in dss.Circuit.AllBusNames():
             dss.Circuit.SetActiveBus(name)
             if not dss.Bus.kVBase() and dss.Transformers.Count():
@@ -194,7 +196,7 @@ class _Circuit:
                     f"{self.draft.where}: bus {name} has no base voltage; end the file with "
                     "Set VoltageBases=[...] and CalcVoltageBases"
                 )
-            kv = float(f"{_ROOT_3 * dss.Bus.kVBase():.9g}") or source_kv
+            kv = float(f"{_ROOT_3 * bases[name]:.9g}") or source_kv
             spot = (dss.Bus.X(), dss.Bus.Y()) if dss.Bus.Coorddefined() else (None, None)
             self.draft.add(Node(name, kv, x=spot[0], y=spot[1]))
             volts = complexes(dss.Bus.Voltages()) * _ROOT_3 / (1e3 * kv)
@@ -273,7 +275,10 @@ class _Circuit:
         for (kind, name), (buses, closed) in found.items():
             dss.Circuit.SetActiveElement(f"{kind}.{name}")
             single = element.NumPhases() < 3
-            draft.elements[f"{kind}.{name}"] = {"properties": elements.properties(dss, kind)}
+            draft.elements[f"{kind}.{name}"] = {
+                "properties": elements.properties(dss, kind),
+                "unrated": kind == "line" and (element.NormalAmps(), element.EmergAmps()) == _UNRATED_A,
+            }
             branch = readers.get(kind, self.series)(kind, name, buses)
             branch.elements = [f"{kind}.{name}"]
             branch.closed, branch.place = closed, f"{draft.where}, {kind}.{name}"

@@ -8,7 +8,6 @@ import numpy as np
 
 from rescore.network._circuit import PLANTS, PROPERTIES
 from rescore.network._engine import complexes
-from rescore.records import Floats
 
 _LONG = re.compile(r"(?<!\S)-?\d+\.\d{13,}(?:e[-+]?\d+)?(?!\S)")
 _USUAL = {"vminpu": 0.95, "vmaxpu": 1.05, "vlowpu": 0.5, "cvrwatts": 1, "cvrvars": 2, "model": 1}
@@ -22,13 +21,20 @@ def properties(dss: Any, kind: str) -> dict[str, str]:
     if kind == "line" or (kind == "reactor" and not delta):
         return _as_matrices(dss, kind)
     keys = [key for key in PROPERTIES[kind].split() if not key.endswith("matrix")]
+    as_written = kind == "generator" and value("model") == "1" and dss.Solution.GenMult() == 1
+    if measured := kind in PLANTS and not (as_written and any(element.Powers())):
+        keys = keys[: keys.index("kw")]
     found = {key: " ".join(re.sub(r"[\[\](),]", " ", value(key)).lower().split()) for key in keys}
     found = {key: _LONG.sub(lambda n: f"{float(n[0]):.12g}", text) for key, text in found.items()}
-    if kind in PLANTS:
+    if measured:
         output_kva = -complexes(element.Powers()).sum()
         found |= {"kw": f"{output_kva.real:.9g}", "kvar": f"{output_kva.imag:.9g}"}
+        found |= {"vminpu": "0.5", "vmaxpu": "1.5"}
+        # In wye, a constant power would make the power flow diverge behind a delta winding.
+        found["conn"] = "delta" if element.NumPhases() == 3 else found["conn"]
     unused = ["bus2"] * delta + ["zipv"] * (found.get("model") != "8")
     usual = [key for key in found.keys() & _USUAL.keys() if float(found[key]) == _USUAL[key]]
+    usual = [] if kind in PLANTS else usual
     return {key: text for key, text in found.items() if text and key not in (*unused, *usual)}
 
 
@@ -48,7 +54,7 @@ def _as_matrices(dss: Any, kind: str) -> dict[str, str]:
     return found
 
 
-def _triangle(matrix: Floats) -> str:
+def _triangle(matrix: Any) -> str:
     rows = (row[: k + 1] for k, row in enumerate((matrix.round(13) + 0.0).tolist()))
     return " | ".join(" ".join(f"{value:.7g}" for value in row) for row in rows)
 
