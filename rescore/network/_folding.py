@@ -68,8 +68,12 @@ def without_default_ratings(feeder: Feeder) -> Feeder:
     assert feeder.circuit
     if not (unrated := {each.line for each in feeder.circuit.elements if each.unrated} - {""}):
         return feeder
-    lines = [k.model_copy(update={"ampacity_a": None}) if k.name in unrated else k for k in feeder.lines]
+    lines = [
+        k.model_copy(update={"ampacity_a": None}) if k.name in unrated else k for k in feeder.lines
+    ]
     elements = tuple(each.model_copy(update={"unrated": False}) for each in feeder.circuit.elements)
     note = f"Lines whose file states no ampacity ({len(unrated):,}) have none, and not OpenDSS's 400 A."
     circuit = feeder.circuit.model_copy(update={"elements": elements})
-    return Feeder._parse(dict(feeder) | {"lines": lines, "circuit": circuit, "notes": (*feeder.notes, note)})
+    return Feeder._parse(
+        dict(feeder) | {"lines": lines, "circuit": circuit, "notes": (*feeder.notes, note)}
+    )

@@ -17,6 +17,7 @@ from rescore.solvers import gap_in_pct, objective_digits
 from rescore.studies import study_of
 
 _WIDTH = 100
+_MOST_NAMED = 120
 
 
 def headline(cube: xr.Dataset, case: Case) -> str:
@@ -31,7 +32,9 @@ def as_text(cube: xr.Dataset, case: Case) -> str:
         words = row.drop(["served_mwh", "served_pct", "resilience_kwh"], errors="ignore")
         if "repairs" in row:  # The rest is pages long. `switching` has it.
             words = words[words.index.intersection(["repairs", "masters", "mobile"])]
-        steps = "; ".join(f"{key.replace('_', ' ')} {text}" for key, text in words.items() if text)
+        steps = "; ".join(
+            f"{key.replace('_', ' ')} {_few(text)}" for key, text in words.items() if text
+        )
         served = f"{row['served_pct']:.2f} % served"
         if "served_mwh" in row:
             served = f"{row['served_mwh']:.2f} MWh, {served}"
@@ -49,6 +52,13 @@ def as_html(cube: xr.Dataset, case: Case) -> str:
     )
     plan = restoration(cube).reset_index().to_html(index=False, border=0) if has_plan(cube) else ""
     return untypeset(f"<h4>{escape(title_of(cube))}</h4><table>{facts}</table>{plan}")
+
+
+def _few(listed: str) -> str:
+    """`restoration` has them all."""
+    names = str(listed).split(", ")
+    more = f" and {len(names) - _MOST_NAMED:,} more" * (len(names) > _MOST_NAMED)
+    return ", ".join(names[:_MOST_NAMED]) + more
 
 
 def title_of(cube: xr.Dataset) -> str:

@@ -96,7 +96,10 @@ def test_merging_runs_and_laterals_changes_no_optimum(seed):
 
 def test_the_optimum_is_the_best_switching_that_the_check_admits():
     feeder = load_feeder("ieee123-phases")
-    case, switches = recovery(feeder, "l52", min_voltage_pu=0.95, load_scale=0.8), ["sw4", "sw5", "sw7"]
+    case, switches = (
+        recovery(feeder, "l52", min_voltage_pu=0.95, load_scale=0.8),
+        ["sw4", "sw5", "sw7"],
+    )
     found = []
     for closed in itertools.product([0, 1], repeat=3):
 
@@ -117,11 +120,15 @@ def test_on_a_balanced_circuit_the_optimum_is_the_balanced_models(study, tmp_pat
     circuit = load_feeder(tmp_path / "six.dss").circuit
     names = {f"rescore_{k}": line.name for k, line in enumerate(plain.lines)}
     elements = [e.model_copy(update={"line": names.get(e.line, "")}) for e in circuit.elements]
-    phased = plain.model_copy(update={"circuit": circuit.model_copy(update={"elements": tuple(elements)})})
+    phased = plain.model_copy(
+        update={"circuit": circuit.model_copy(update={"elements": tuple(elements)})}
+    )
     (tmp_path / "case.toml").write_text(rescore.new_case(study, plain))
     case = rescore.load_case(tmp_path / "case.toml")
     small = {"loss_segments": 0, "storms": 2, "fresh_storms": 0, "horizon_h": 18, "periods": 2}
-    case = case.replace(ac_safe=False, gap=1e-5, **{k: v for k, v in small.items() if k in case._fields})
+    case = case.replace(
+        ac_safe=False, gap=1e-5, **{k: v for k, v in small.items() if k in case._fields}
+    )
     balanced = rescore.solve(case, method="general")
     result = rescore.solve(case.replace(feeder=phased, phases=True))
     assert result.case._plans_phases and result.check().ok
@@ -130,17 +137,15 @@ def test_on_a_balanced_circuit_the_optimum_is_the_balanced_models(study, tmp_pat
 
 
 def test_on_123_nodes_each_phase_is_within_a_hundredth_of_opendss():
-    for level, fault in [(1.0, "l13"), (0.7, "l52"), (0.3, "l53")]:
+    for level, fault in [(1.0, "l2"), (0.7, "l52"), (0.3, "l53")]:
         result = rescore.solve(recovery("ieee123", fault, load_scale=level, max_voltage_pu=1.12))
         error = abs(result.check().ac["phase_voltage_pu"] - result.cube["phase_voltage_pu"])
         assert 0 < float(error.max()) < 0.01
 
 
-@pytest.mark.parametrize("name", ["ieee13-phases", "ieee37-phases"])
-def test_delta_windings_and_loads_are_followed(name):
-    feeder = load_feeder(name)
-    fault = next(k.name for k in reversed(feeder.lines) if k.kind == "line")
-    result = rescore.solve(recovery(feeder, fault, min_voltage_pu=0.8, load_scale=0.7))
+@pytest.mark.parametrize(("name", "fault"), [("ieee13", "671680"), ("ieee37", "l9")])
+def test_delta_windings_and_loads_are_followed(name, fault):
+    result = rescore.solve(recovery(name, fault, min_voltage_pu=0.8, load_scale=0.7))
     report = result.check()
     assert report.ok, report
     assert abs(report.ac["phase_voltage_pu"] - result.cube["phase_voltage_pu"]).max() < 0.02
@@ -167,12 +172,19 @@ def test_the_check_sees_a_changed_phase(plan, name, place, change, rule):
 @pytest.fixture(scope="module")
 def plan(path):
     unit = [{"bus": "c", "kva": 2000}]
-    return rescore.solve(recovery(str(path), "bc", "cd", generators=unit, load_scale=0.9, move_taps=True))
+    return rescore.solve(
+        recovery(str(path), "bc", "cd", generators=unit, load_scale=0.9, move_taps=True)
+    )
 
 
 def test_the_export_puts_the_users_own_circuit_into_the_planned_state(plan, path, tmp_path, capsys):
     plan.save(saved := tmp_path / "plan.nc")
-    assert main(["export", str(saved), str(state := tmp_path / "state.dss"), "--fault", "1", "--t", "0"]) == 0
+    assert (
+        main(
+            ["export", str(saved), str(state := tmp_path / "state.dss"), "--fault", "1", "--t", "0"]
+        )
+        == 0
+    )
     loss_kw, voltages = own_solution(path, state)
     ac = rescore.load_result(saved).check().ac
     assert plan.cube["reference"].sel(bus="c").all() and plan.cube["closed"].sel(line="tie3").all()
@@ -219,7 +231,9 @@ def test_a_large_case_keeps_the_balanced_purchases_and_costs_what_the_whole_mode
     (tmp_path / "case.toml").write_text(rescore.new_case("hardening", path))
     case = rescore.load_case(tmp_path / "case.toml").replace(ac_safe=False, storms=2, gap=1e-4)
     best = rescore.solve(case)
-    monkeypatch.setattr(_from_balanced, "_MOST_BUS_POINTS", 0)
+    monkeypatch.setattr(_from_balanced, "_SMALL", 0)
+    assert rescore.solve(case).objective == pytest.approx(best.objective, rel=2e-4)
+    monkeypatch.setattr(_from_balanced, "_LARGE", 0)
     apart = rescore.solve(case)
     assert apart.status == "feasible" and "balanced equivalent" in apart.reason and apart.check().ok
     terms = sum(apart.metrics[key] for key in ("investment", "normal_cost", "emergency_cost"))

@@ -10,20 +10,21 @@ from pyomo.common.gc_manager import PauseGC
 from rescore.methods._purchases import Purchases, purchase_variables
 from rescore.methods._search import Declined, Search
 from rescore.methods.general._first_plan import first_inactive, first_plan
-from rescore.methods.general._method import start_from
+from rescore.methods.general._method import GENERAL, start_from
 from rescore.methods.general._whole import Whole
 from rescore.model import Plan, build, plan_cube
 from rescore.resources import Substations
 from rescore.solvers import Equipment
 
 _BALANCED_SHARE = 0.25  # Of the time.
-_MOST_BUS_POINTS = 4_000  # Buses times operating points, in a model that is built whole.
+# Buses times operating points: of a model that soon gives a plan, and of one worth building.
+_SMALL, _LARGE = 4_000, 15_000
 _NODES = 200
 
 
 def also_in_phases(run: Callable[[Search], None]) -> Callable[[Search], None]:
-    """A small case then starts the general method. A large one keeps the balanced plan's
-    purchases, and is operated anew in each state, which proves nothing of those purchases."""
+    """In a small case that plan starts the general method. A larger one first keeps its purchases,
+    and operates each state anew. The largest end there, with nothing proven of the purchases."""
 
     def solve(search: Search) -> None:
         case, solver = search.case, search.solver
@@ -37,9 +38,13 @@ def also_in_phases(run: Callable[[Search], None]) -> Callable[[Search], None]:
         cube = own.incumbent and plan_cube(balanced, own.incumbent())
         search.start = search.start if cube is None else cube
         points = sum(len(case._day_in(state).points) for state in case._states)
-        if cube is None or search.extend or points * len(case.feeder.buses) <= _MOST_BUS_POINTS:
+        if cube is None or search.extend or (size := points * len(case.feeder.buses)) <= _SMALL:
             raise Declined("it does not know three phases")
-        return _operate_each_state(search, cube)
+        _operate_each_state(search, cube)
+        if size <= _LARGE and not solver.clock.expired:
+            search.reason = ""
+            GENERAL.run(search)
+        return None
 
     return solve
 

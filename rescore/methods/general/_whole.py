@@ -75,12 +75,11 @@ class Whole:
             x = self.dispatch(x)
         if x is None or not self.problem.admits(x):
             return False
-        x, before = self._without_waste(x), self.x
-        self.x, sense = x, self.search.sense  # The search may ask for the plan at once.
-        if self.search.offer(sense * self.problem.value(x), partial(self.plan, x), give_up):
-            return True
-        self.x = before
-        return False
+        self.x = x = self._without_waste(
+            x
+        )  # The search may hold a better one, from another method.
+        self.search.offer(self.search.sense * self.problem.value(x), partial(self.plan, x), give_up)
+        return True
 
     def tighten(self, bound: float) -> None:
         """`bound` must hold for every point that beats the incumbent."""

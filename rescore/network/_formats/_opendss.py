@@ -277,7 +277,8 @@ class _Circuit:
             single = element.NumPhases() < 3
             draft.elements[f"{kind}.{name}"] = {
                 "properties": elements.properties(dss, kind),
-                "unrated": kind == "line" and (element.NormalAmps(), element.EmergAmps()) == _UNRATED_A,
+                "unrated": kind == "line"
+                and (element.NormalAmps(), element.EmergAmps()) == _UNRATED_A,
             }
             branch = readers.get(kind, self.series)(kind, name, buses)
             branch.elements = [f"{kind}.{name}"]
