@@ -72,7 +72,7 @@ def without_default_ratings(feeder: Feeder) -> Feeder:
         k.model_copy(update={"ampacity_a": None}) if k.name in unrated else k for k in feeder.lines
     ]
     elements = tuple(each.model_copy(update={"unrated": False}) for each in feeder.circuit.elements)
-    note = f"Lines whose file states no ampacity ({len(unrated):,}) have none, and not OpenDSS's 400 A."
+    note = f"Lines whose file states no ampacity ({len(unrated):,}) have none, not 400 A."
     circuit = feeder.circuit.model_copy(update={"elements": elements})
     return Feeder._parse(
         dict(feeder) | {"lines": lines, "circuit": circuit, "notes": (*feeder.notes, note)}

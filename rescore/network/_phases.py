@@ -68,6 +68,8 @@ class PhaseNetwork:
     impedance: Complexes
     passed: Complexes
     tap_changers: dict[str, list[TapChanger]]
+    floating: Flags
+    """By line: its far winding has no ground."""
 
     @cached_property
     def row(self) -> dict[str, int]:
@@ -130,7 +132,7 @@ class PhaseNetwork:
         """By line and way: whether it brings every phase that the bus at that end has."""
         sent, near, far = self.passed.any(axis=2), *self.present[self.ends.T]
         whole = np.linalg.matrix_rank(self.passed, _FAINT) == self.carried.sum(axis=1)
-        whole &= sent.sum(axis=1) == self.carried.sum(axis=1)
+        whole &= ~self.floating & (sent.sum(axis=1) == self.carried.sum(axis=1))
         ways = {1: (self.carried >= far).all(axis=1), -1: whole & (sent >= near).all(axis=1)}
         return {
             (name, way): bool(can[k])
@@ -178,6 +180,14 @@ def _derived(feeder: Feeder, engine: Engine) -> PhaseNetwork:
         wound[:, None, None], transfer * (abs(transfer) > _FAINT), transfer.real.round()
     )
     sent = np.where(wound[:, None], volts[near], turns[near])
+    floating = wound & (
+        np.linalg.matrix_rank(own, rtol=_FLOATING) < transfer.any(axis=2).sum(axis=1)
+    )
+    # Behind a delta winding the neutral lies where the rest of the feeder puts it.
+    shift = floating * volts[far].sum(axis=1) / present[far].sum(axis=1)
+    unit = sent.conj() / _or_one((abs(sent) ** 2).sum(axis=1, keepdims=True))
+    moved = (shift[:, None] * transfer.any(axis=2))[:, :, None] * unit[:, None, :]
+    transfer = transfer + moved
     idle = np.einsum("lij,lj->li", transfer, sent)
     terms = transfer * sent[:, None, :]
     ratio = (terms * idle.conj()[:, :, None]).real / _or_one(abs(sent) ** 2)[:, None, :]
@@ -186,7 +196,6 @@ def _derived(feeder: Feeder, engine: Engine) -> PhaseNetwork:
     impedance = (
         2 * z_ohm * at.conj()[:, :, None] * at[:, None, :] / engine.base_kv[far, None, None] ** 2
     )
-    floating = np.linalg.matrix_rank(own, rtol=_FLOATING) < (idle != 0).sum(axis=1)
     load_kva, capacitor_kvar = _shunts(feeder, engine, volts)
     angles = np.degrees(np.angle(turns * first)).round(3)
     grounded = dict.fromkeys(feeder.substations, True)
@@ -207,7 +216,13 @@ def _derived(feeder: Feeder, engine: Engine) -> PhaseNetwork:
     }
     return PhaseNetwork(
         *(feeder, present, load_kva, capacitor_kvar, terminals),
-        *(ratio.round(9), impedance.round(12), passed.round(9), _tap_changers(feeder, engine)),
+        *(
+            ratio.round(9),
+            impedance.round(12),
+            passed.round(9),
+            _tap_changers(feeder, engine),
+            floating,
+        ),
     )
 
 

@@ -44,10 +44,10 @@ def find_islands(buses: Iterable[str], closed: Iterable["Line"]) -> list[Island]
     members: dict[str, list[str]] = {}
     for bus in leader:
         members.setdefault(root(bus), []).append(bus)
-    looped, graph = set(map(root, closing)), graph_of(leader, lines) if closing else None
-    loops = {name: nx.find_cycle(graph, members[name][0]) for name in looped}
+    graph = nx.MultiGraph([(*line.ends, k, {}) for k, line in enumerate(lines) if closing])
+    loops = {name: nx.find_cycle(graph, members[name][0]) for name in set(map(root, closing))}
     return [
-        Island(tuple(own), tuple(line for _, _, line in loops.get(name, ())))
+        Island(tuple(own), tuple(lines[k].name for _, _, k in loops.get(name, ())))
         for name, own in members.items()
     ]
 

@@ -25,7 +25,7 @@ SIZES = {  # kV, buses, lines, open, kW, kvar
 
 
 def test_the_feeders_are_bundled():
-    assert list_feeders() == list(SIZES)
+    assert [name for name in list_feeders() if not name.endswith("-phases")] == list(SIZES)
 
 
 @pytest.mark.parametrize("name", SIZES)

@@ -72,7 +72,7 @@ def test_laterals_service_transformers_and_regulators(read):
 
 
 def test_what_opendss_refuses_is_passed_on(read):
-    with pytest.raises(InputError, match=r"OpenDSS says.*line: 13"):
+    with pytest.raises(InputError, match=r"line 13: OpenDSS says"):
         read(HEAD + "New Lyne.x bus1=a\n")
     with pytest.raises(InputError, match="CalcVoltageBases"):
         read(HEAD)

@@ -179,12 +179,8 @@ def plan(path):
 
 def test_the_export_puts_the_users_own_circuit_into_the_planned_state(plan, path, tmp_path, capsys):
     plan.save(saved := tmp_path / "plan.nc")
-    assert (
-        main(
-            ["export", str(saved), str(state := tmp_path / "state.dss"), "--fault", "1", "--t", "0"]
-        )
-        == 0
-    )
+    state = tmp_path / "state.dss"
+    assert main(["export", str(saved), str(state), "--fault", "1", "--t", "0"]) == 0
     loss_kw, voltages = own_solution(path, state)
     ac = rescore.load_result(saved).check().ac
     assert plan.cube["reference"].sel(bus="c").all() and plan.cube["closed"].sel(line="tie3").all()

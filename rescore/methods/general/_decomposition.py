@@ -64,6 +64,8 @@ class _Decomposition:
         self.most = {name: _most(problem, row) for name, row in self.shares.items()}
         """What is proven of each share."""
         self._ideal, self._pairs = dict(self.most), list[_Cut]()
+        self._apart = structure.independent(problem)
+        """Then the solve that restores a state also bounds it."""
         self._inactive_if_cautious = structure.all_points_but(lambda state: [peak_point(state)])
 
     def bound_first_stage(self) -> None:
@@ -86,6 +88,8 @@ class _Decomposition:
         nodes = _FIRST_NODES
         while unbounded and not (self.whole.solver.clock.expired or self.search.infeasible):
             unplanned = self._restore(unplanned, nodes)
+            if self._apart:
+                unbounded = [name for name in unbounded if name in unplanned]
             unbounded = self._bound(unbounded, nodes)
             self.round, nodes = self.round + 1, _GROWTH * nodes
         return not unbounded and not self.search.infeasible
@@ -189,10 +193,15 @@ class _Decomposition:
             alone = self._for_its_share(whole.problem, name)
             alone = alone.fixing(~structure.columns([name]), start)
             branching = solver.within(seconds / 2).branching(nodes)
+            if not self.round and whole.case._plans_phases:  # It has had no greedy pick-up.
+                near = alone.fixing(structure.away_from_outage(name), start)
+                x = self._solve(name, branching, near, inactive, start=start).x
+                start = start if x is None else x
             if not self.round and len(structure.states[name]._topologies) > 1:
                 leader = structure.steady(name)
                 x = self._solve(name, branching, alone.tying(leader), inactive, start=start).x
-                return Solution() if x is None else Solution(x[leader], alone.value(x[leader]))
+                x = start if x is None or alone.value(x[leader]) < alone.value(start) else x[leader]
+                return Solution(x, alone.value(x)) if alone.admits(x) else Solution()
             found = self._solve(name, branching, alone, inactive, start=start)
             if found.x is None or found.within(**self._gaps(name)) or structure.merge:
                 return found
@@ -204,8 +213,10 @@ class _Decomposition:
         for name, solution in found.items():
             if solution.x is not None:
                 self.cautious = np.where(structure.columns([name]), solution.x, self.cautious)
-        whole.offer(self.cautious)
-        whole.complete(self.cautious)
+        if not (whole.offer(self.cautious) and self._apart):
+            whole.complete(self.cautious)
+        if self._apart:
+            self._learn(found)
         self._adopt(found)
         return self._unsettled(found)
 
@@ -222,12 +233,15 @@ class _Decomposition:
             return self._solve(name, solver, alone, inactive)
 
         found = self._each(names, bound, whole.inactive)
+        self._learn(found)
+        self._adopt(found)
+        return [name for name in self._unsettled(found) if self.round < _MOST_ROUNDS]
+
+    def _learn(self, found: dict[str, Solution]) -> None:
         for name, solution in found.items():
             ideal = self._ideal[name] if math.isfinite(self._ideal[name]) else 0.0
             self.most[name] = min(self.most[name], solution.bound + ideal)
         self._tighten()
-        self._adopt(found)
-        return [name for name in self._unsettled(found) if self.round < _MOST_ROUNDS]
 
     def _each(
         self, names: list[str], solve: Callable[[str, set[int]], Solution], inactive: set[int]
@@ -278,6 +292,8 @@ class _Decomposition:
             x = self.cautious if whole.x is None else whole.x
             for name in names:
                 x = np.where(structure.columns([name]), better[name], x)
+            if self._apart:
+                return whole.offer(x)
             switched = whole.problem.fixing(structure.switching(self.shares), x)
             solver = whole.solver.branching(_FIRST_NODES)
             return whole.offer(whole.solve(switched, solver, start=None, **gaps).x)

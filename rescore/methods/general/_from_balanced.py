@@ -59,6 +59,10 @@ def _operate_each_state(search: Search, cube: xr.Dataset) -> None:
     cost = bought.cost
     for k, name in enumerate(case._states):
         seconds = search.solver.clock.left_s / (len(case._states) - k + 1) / 2
+        search.reason = (
+            f"the time limit came when {k} of {len(case._states)} states had a plan in three "
+            "phases; raise time_limit_s, or plan for fewer storms"
+        )
         whole = _operated(search, name, equipment, cube, seconds)
         if whole.x is None:
             if search.solver.clock.expired:

@@ -27,6 +27,8 @@ def improve_by_districts(
     """A point of `problem` at least as good as `x`, after one try for each seed."""
     state = structure.states[name]
     feeder, block, solver = state.case.feeder, state.block, solver.branching(_NODES)
+    if state.case._plans_phases:  # Its binaries are by load block, each larger than a district.
+        return x
     graph = graph_of(feeder._bus, feeder.lines)
     graph.remove_nodes_from(state._topologies[0].outage.spared)
     for draw in map(random.Random, seeds if graph and block.component("live") else ()):

@@ -45,6 +45,14 @@ class Structure:
         """The relaxation that leaves out every other state's rows."""
         return problem.without(self._groups(set(self.states) - set(states)))
 
+    def independent(self, problem: Problem) -> bool:
+        """Whether nothing is left to buy, and no row has free columns of a state not its own."""
+        names, free, matrix = list(self.states), problem.lower < problem.upper, problem.matrix
+        state = np.array([*(names.index(name) for name, _ in self.places), -1])
+        of_row = np.repeat(state[problem.group], np.diff(matrix.indptr))
+        foreign = (of_row != state[self._column_group][matrix.indices]) & free[matrix.indices]
+        return not (foreign.any() or (free & self.first_stage).any())
+
     def columns(self, states: Collection[str]) -> Flags:
         return np.isin(self._column_group, self._groups(states))
 
@@ -59,6 +67,17 @@ class Structure:
 
     def switching(self, states: Iterable[str]) -> Flags:
         return self.decisions(states, "live", "carries", "closes", "feeds", "master")
+
+    def away_from_outage(self, name: str) -> Flags:
+        """The columns of the lines between buses that the fault leaves supplied."""
+        state = self.states[name]
+        live = state.case._unaffected(state.fault) if state.fault else set()
+        return self.compiled.columns(
+            each.carries[line]
+            for each in state._topologies
+            for line in each.outage.switches
+            if live.issuperset(each.outage.lines[line].ends)
+        )
 
     def steady(self, state: str) -> Indices:
         """By column: the one that it copies, if every period is arranged as the first."""
