@@ -8,6 +8,7 @@ from rescore.network._layout import bus_positions as bus_positions
 from rescore.network._phases import (
     PHASES as PHASES,
     PhaseNetwork as PhaseNetwork,
+    from_centre as from_centre,
     phase_network as phase_network,
 )
 from rescore.network._readers import (

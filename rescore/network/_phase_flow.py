@@ -11,7 +11,7 @@ from rescore.network._ac import PowerFlow
 from rescore.network._commands import Operation
 from rescore.network._engine import LIVE_PU, engine_of
 from rescore.network._feeder import Feeder
-from rescore.network._phases import PHASES, phase_network
+from rescore.network._phases import PHASES, from_centre, phase_network
 
 
 @dataclass(frozen=True, repr=False)
@@ -19,7 +19,8 @@ class PhaseFlow(PowerFlow):
     """`buses` has each phase's voltage, the lowest of them as `voltage_pu`, and `unbalance_pct`.
 
     `lines` has `closed`, and the fullest phase's `current_a` and `loading` (of its ampacity).
-    The loss and the lowest voltage are of the whole circuit, with any folded secondaries.
+    The loss and the lowest voltage are of the whole circuit, with any folded secondaries,
+    and to ground, as OpenDSS gives it. In `buses`, an ungrounded bus's are from their centre.
     """
 
     whole_loss_kw: float
@@ -66,7 +67,8 @@ def phase_flow(
         flows, names = engine.solve(state), {v: k for k, v in engine.wiring.bus_names.items()}
     if flows is None:
         raise InputError(f"OpenDSS's power flow of {feeder.name} does not converge in this state")
-    sizes = np.where(abs(flows.voltage_pu) > LIVE_PU, abs(flows.voltage_pu), np.nan)
+    sizes = abs(from_centre(flows.voltage_pu, phase_network(feeder).adrift))
+    sizes[~(sizes > LIVE_PU)] = np.nan
     columns = [f"voltage_{phase}_pu" for phase in PHASES]
     buses = pd.DataFrame(sizes, pd.Index(feeder._bus, name="bus"), columns)
     buses = buses.assign(voltage_pu=buses.min(axis=1), unbalance_pct=flows.unbalance_pct)

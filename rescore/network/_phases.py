@@ -60,6 +60,8 @@ class PhaseNetwork:
     feeder: Feeder
     present: Flags
     """(bus, phase), as are the loads and the capacitors."""
+    adrift: Flags
+    """By bus: it has three phases and no ground, so its voltages count from their centre."""
     load_kva: Complexes
     capacitor_kvar: Floats
     terminals: dict[str, Terminal]
@@ -68,8 +70,6 @@ class PhaseNetwork:
     impedance: Complexes
     passed: Complexes
     tap_changers: dict[str, list[TapChanger]]
-    floating: Flags
-    """By line: its far winding has no ground."""
 
     @cached_property
     def row(self) -> dict[str, int]:
@@ -132,7 +132,7 @@ class PhaseNetwork:
         """By line and way: whether it brings every phase that the bus at that end has."""
         sent, near, far = self.passed.any(axis=2), *self.present[self.ends.T]
         whole = np.linalg.matrix_rank(self.passed, _FAINT) == self.carried.sum(axis=1)
-        whole &= ~self.floating & (sent.sum(axis=1) == self.carried.sum(axis=1))
+        whole &= sent.sum(axis=1) == self.carried.sum(axis=1)
         ways = {1: (self.carried >= far).all(axis=1), -1: whole & (sent >= near).all(axis=1)}
         return {
             (name, way): bool(can[k])
@@ -155,75 +155,70 @@ def phase_network(feeder: Feeder) -> PhaseNetwork:
 
 
 def _derived(feeder: Feeder, engine: Engine) -> PhaseNetwork:
-    wiring, present = engine.wiring, engine.present
+    wiring, present, base_kv = engine.wiring, engine.present, engine.base_kv
     for name in (name for name, row in wiring.row.items() if not present[row].any()):
         raise InputError(f"bus {name} has no live phase among its nodes 1, 2 and 3")
     engine.solve(Operation(closed=wiring.on_line))  # Only a closed line shows its admittance.
-    ports = _admittances(engine)
-    flows = engine.solve(Operation())
+    ports, flows = _admittances(engine), engine.solve(Operation())
     assert flows is not None
-    volts = np.nan_to_num(flows.voltage_pu)
-    first = volts[np.arange(len(volts)), present.argmax(axis=1)][:, None]
-    turns = np.exp(1j * np.pi / 6 * np.round(np.angle(volts / first) / (np.pi / 6))) * present
     near, far = np.array([[wiring.row[bus] for bus in line.ends] for line in feeder.lines]).T
-    wound = np.array(
-        [
-            any(e.kind in ("transformer", "autotrans") for e in own)
-            for own in wiring.on_line.values()
-        ]
-    )
+    wound = np.array([any("kvs" in e.properties for e in own) for own in wiring.on_line.values()])
     own = ports[:, 3:, 3:] * present[far][:, :, None] * present[far][:, None, :]
     z_ohm = np.linalg.pinv(own, _FLOATING)
     transfer = -z_ohm @ (ports[:, 3:, :3] * present[near][:, None, :])
-    transfer *= (engine.base_kv[near] / engine.base_kv[far])[:, None, None]
+    transfer *= (base_kv[near] / base_kv[far])[:, None, None]
     transfer = np.where(
         wound[:, None, None], transfer * (abs(transfer) > _FAINT), transfer.real.round()
     )
+    grounded = _grounded(feeder, engine)
+    adrift = ~grounded & present.all(axis=1)
+    transfer[wound & adrift[far]] -= transfer[wound & adrift[far]].mean(axis=1, keepdims=True)
+    to_ground = np.nan_to_num(flows.voltage_pu)
+    volts = from_centre(to_ground, adrift)
+    first = volts[np.arange(len(volts)), present.argmax(axis=1)][:, None]
+    turns = np.exp(1j * np.pi / 6 * np.round(np.angle(volts / first) / (np.pi / 6))) * present
     sent = np.where(wound[:, None], volts[near], turns[near])
-    floating = wound & (
-        np.linalg.matrix_rank(own, rtol=_FLOATING) < transfer.any(axis=2).sum(axis=1)
-    )
-    # Behind a delta winding the neutral lies where the rest of the feeder puts it.
-    shift = floating * volts[far].sum(axis=1) / present[far].sum(axis=1)
-    unit = sent.conj() / _or_one((abs(sent) ** 2).sum(axis=1, keepdims=True))
-    moved = (shift[:, None] * transfer.any(axis=2))[:, :, None] * unit[:, None, :]
-    transfer = transfer + moved
-    idle = np.einsum("lij,lj->li", transfer, sent)
     terms = transfer * sent[:, None, :]
+    idle = terms.sum(axis=2)
     ratio = (terms * idle.conj()[:, :, None]).real / _or_one(abs(sent) ** 2)[:, None, :]
     passed = (terms / _or_one(idle)[:, :, None]).transpose(0, 2, 1)
-    at = turns[far] * (idle != 0)
-    impedance = (
-        2 * z_ohm * at.conj()[:, :, None] * at[:, None, :] / engine.base_kv[far, None, None] ** 2
-    )
-    load_kva, capacitor_kvar = _shunts(feeder, engine, volts)
-    angles = np.degrees(np.angle(turns * first)).round(3)
-    grounded = dict.fromkeys(feeder.substations, True)
-    lines = {name: k for k, name in enumerate(wiring.on_line)}
-    for name, (parent, child) in feeder._downstream.items():
-        k = lines[name]
-        winding = any(
-            "wye" in e.properties.get("conns", "wye").split()[-1] for e in wiring.on_line[name]
-        )
-        grounded[child] = (winding and not floating[k]) if wound[k] else grounded[parent]
+    at = turns[far] * (idle != 0) / base_kv[far, None]
+    impedance = 2 * z_ohm * at.conj()[:, :, None] * at[:, None, :]
+    angles = np.degrees(np.angle(turns * first)).round(3).tolist()
     terminals = {
         name: Terminal(
-            float(engine.base_kv[k]),
-            {phase + 1: float(angles[k, phase]) for phase in range(3) if present[k, phase]},
-            grounded[name],
+            float(base_kv[k]),
+            {phase + 1: angles[k][phase] for phase in range(3) if present[k, phase]},
+            bool(grounded[k]),
         )
         for name, k in wiring.row.items()
     }
     return PhaseNetwork(
-        *(feeder, present, load_kva, capacitor_kvar, terminals),
-        *(
-            ratio.round(9),
-            impedance.round(12),
-            passed.round(9),
-            _tap_changers(feeder, engine),
-            floating,
-        ),
+        *(feeder, present, adrift, *_shunts(feeder, engine, volts, to_ground), terminals),
+        *(ratio.round(9), impedance.round(12), passed.round(9), _tap_changers(feeder, engine)),
     )
+
+
+def from_centre(volts: Complexes, adrift: Flags) -> Complexes:
+    """Where nothing holds the neutral, the voltage to ground means nothing to a load."""
+    return np.where(adrift[:, None], volts - volts.mean(axis=1, keepdims=True), volts)
+
+
+def _grounded(feeder: Feeder, engine: Engine) -> Flags:
+    """By bus: whether the winding that feeds it has an end on the ground, or on a neutral."""
+    wiring = engine.wiring
+    grounded = np.ones(len(wiring.row), bool)
+    for name, (parent, child) in feeder._downstream.items():
+        units = [each for each in wiring.on_line[name] if "kvs" in each.properties]
+        grounded[wiring.row[child]] = grounded[wiring.row[parent]] and not units
+        for unit in units:
+            engine.conductors(unit.name)
+            count, nodes = engine.dss.CktElement.NumConductors(), engine.dss.CktElement.NodeOrder()
+            kinds = unit.properties.get("conns", "wye wye wye").split()
+            for k in (k for k, bus in enumerate(unit.buses) if bus == wiring.bus_names[child]):
+                used = nodes[k * count : (k + 1) * count - (kinds[k] == "delta" and count > 2)]
+                grounded[wiring.row[child]] |= not set(used) <= {1, 2, 3}
+    return grounded
 
 
 def _or_one(values: Any) -> Any:
@@ -241,13 +236,16 @@ def _admittances(engine: Engine) -> Complexes:
     return ports[:, :6, :6]
 
 
-def _shunts(feeder: Feeder, engine: Engine, volts: Complexes) -> tuple[Complexes, Floats]:
+def _shunts(
+    feeder: Feeder, engine: Engine, volts: Complexes, to_ground: Complexes
+) -> tuple[Complexes, Floats]:
     """Each bus's nominal amounts, shared among its phases as in the nominal power flow."""
     drawn = np.zeros((2, *volts.shape), complex)
     for bus, k in engine.wiring.row.items():
         for each in engine.wiring.at_bus[bus]:
             if each.kind not in ("vsource", *PLANTS) and engine.wiring.bus_names[bus] in each.buses:
                 drawn[int(each.kind == "capacitor"), k] += engine.drawn_kva(each.name, bus)
+    drawn *= volts / _or_one(to_ground)
     evenly = engine.present / engine.present.sum(axis=1, keepdims=True)
     nominal = np.array([[complex(bus.load_kw, bus.load_kvar)] for bus in feeder.buses])
     sizes, total_kw = abs(drawn[0]), drawn[0].real.sum(axis=1, keepdims=True)

@@ -170,7 +170,9 @@ def describe_feeder(feeder: Feeder, *, phases: bool = False) -> str:
 def _phase_facts(flow: PhaseFlow, lowest: str) -> list[tuple[str, str]]:
     lowest += f", phase {flow.min_voltage_phase}"
     voltage, unbalance = flow.buses["voltage_pu"], flow.buses["unbalance_pct"].dropna()
-    if flow.min_voltage_bus not in voltage.index:
+    if voltage.get(flow.min_voltage_bus, 0) > flow.min_voltage_pu + 1e-4:
+        lowest += f", to ground; the bus has no neutral, and plans see {voltage.min():.5f} pu"
+    elif flow.min_voltage_bus not in voltage.index:
         lowest += (
             f", on a secondary; {voltage.min():.5f} pu at bus {voltage.idxmin()} of the primary"
         )

@@ -15,7 +15,7 @@ from rescore.model import (
     served_levels,
     supplied_kva,
 )
-from rescore.network import PHASES, Operation, engine_of, phase_network
+from rescore.network import PHASES, Operation, engine_of, from_centre, phase_network
 
 _POINT = ("t", "scenario", "fault")
 
@@ -87,12 +87,13 @@ def run_phases(rules: Rules, case: Case) -> xr.Dataset:
         name: np.full((*map(sizes.__getitem__, dimensions), *exists.shape), np.nan)
         for name, (dimensions, _) in declared.items()
     }
+    adrift = phase_network(feeder).adrift
     with engine_of(feeder) as engine:
         for f, t, s in np.argwhere(exists.transpose(2, 0, 1)).tolist():
             if flows := engine.solve(operations.at(t, s, f)):
                 lit = np.where(live[:, t, f], 1, np.nan)
                 found = (
-                    abs(flows.voltage_pu) * lit[:, None],
+                    abs(from_centre(flows.voltage_pu, adrift)) * lit[:, None],
                     flows.current_a,
                     abs(flows.reference_kva),
                 )
