@@ -8,7 +8,7 @@ from pydantic.fields import FieldInfo
 
 from rescore.model._records import Fault, Generator, Margins
 from rescore.network._source import FeederFile
-from rescore.records._records import choices_of, range_of, unit_of
+from rescore.records._records import choices_of, range_of, title_of, unit_of
 from rescore.resources._generators import Candidate
 from rescore.resources._investments import Investments, PortfolioInvestments
 from rescore.resources._mobile import Depot
@@ -47,7 +47,11 @@ def page() -> str:
     tables["A profile, as a table"] = _rows(ProfileFile)
     lines = [_HEAD]
     for title, rows in tables.items():
-        lines += [f"## {title}\n", "| Key | Default | Unit | Range | Meaning |", "|---" * 5 + "|"]
+        lines += [
+            f"## {title}\n",
+            "| Key | In a panel | Default | Unit | Range | Meaning |",
+            "|---" * 6 + "|",
+        ]
         lines += [*rows, ""]
     return "\n".join(lines)
 
@@ -59,7 +63,13 @@ def _rows(record: type[BaseModel]) -> list[str]:
 def _row(key: str, field: FieldInfo) -> str:
     default = "required" if field.is_required() else f"`{json.dumps(field.default)}`"
     limits = ", ".join(f"`{choice}`" for choice in choices_of(field)) or range_of(field)
-    cells = [f"`{key}`", default.replace("`null`", "none"), unit_of(field), limits]
+    cells = [
+        f"`{key}`",
+        title_of(key, field, with_unit=False),
+        default.replace("`null`", "none"),
+        unit_of(field),
+        limits,
+    ]
     return f"| {' | '.join(cells)} | {field.description} |"
 
 

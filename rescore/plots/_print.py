@@ -7,6 +7,7 @@ import io
 import math
 import re
 from collections.abc import Mapping, Sequence
+from functools import partial
 from itertools import cycle
 from pathlib import Path
 from string import ascii_lowercase
@@ -146,14 +147,18 @@ def _frame(axes: Any, first: Any, options: Mapping[str, Any]) -> float:
             axis.set_major_formatter("{x:,.10g}")
     axes.tick_params("x", labelrotation=options.get("xrotation", 0))
     axes.grid(options.get("show_grid", False))
-    entries: int = len(axes.get_legend_handles_labels()[0]) * options.get("show_legend", True)
+    keys: dict[str, tuple[Any, ...]] = {}  # A line and its markers share one label.
+    for handle, label in zip(*axes.get_legend_handles_labels(), strict=True):
+        keys[label] = (*keys.get(label, ()), handle)
+    entries: int = len(keys) * options.get("show_legend", True)
+    legend = partial(axes.legend, list(keys.values()), list(keys), loc="upper left")
     if options.get("xaxis", True) is None:
         axes.set_axis_off()
         if entries:
-            axes.legend(loc="upper left", bbox_to_anchor=(0, 0), ncols=_LEGEND_COLUMNS)
+            legend(bbox_to_anchor=(0, 0), ncols=_LEGEND_COLUMNS)
         return math.ceil(entries / _LEGEND_COLUMNS) + 1
     if entries:
-        axes.legend(loc="upper left", bbox_to_anchor=(1.15 if axes.child_axes else 1, 1))
+        legend(bbox_to_anchor=(1.15 if axes.child_axes else 1, 1))
     return 2.2
 
 

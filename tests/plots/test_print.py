@@ -1,12 +1,14 @@
 """Matplotlib's copy of a figure has the same data."""
 
+import io
+
 import pytest
 from matplotlib.colors import to_hex
 from PIL import Image
 
 from rescore import InputError, plots
 from rescore.network import power_flow
-from rescore.plots._print import _stacked, save_figure, save_for_print
+from rescore.plots._print import _stacked, panels_of, png_of, save_figure, save_for_print
 from rescore.scenarios import load_profile
 
 
@@ -52,3 +54,12 @@ def test_one_call_saves_a_figure_that_can_be_browsed(small, tmp_path):
         save_figure(plots.network(small), tmp_path / "plan.doc")
     with pytest.raises(InputError, match="not this Result"):
         save_figure(small, tmp_path / "plan.png")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["small", "recovered", "hardened", "sited", "islanded"])
+def test_every_figure_of_a_result_has_a_picture(name, request):
+    result = request.getfixturevalue(name)
+    for title, view in plots.views_of(result).items():
+        picture = Image.open(io.BytesIO(png_of(panels_of(view(result)), 1)))
+        assert len(picture.getcolors(10**6)) > 20, title

@@ -68,11 +68,14 @@ def _live(widget: Any, name: str, has_controls: bool) -> dict[str, Any]:
 
 
 def _picture(figures: Sequence[Any]) -> Bundle:
-    """Empty for a figure of the user's own."""
+    """Empty for a figure of the user's own, or one that the user has restyled beyond printing."""
     printing = import_module("rescore.plots._print")
     if not (panels := printing.panels_of(figures)):
         return {}, {}
-    png = printing.png_of(panels, _SHARPNESS)
+    try:
+        png = printing.png_of(panels, _SHARPNESS)
+    except (AttributeError, KeyError, TypeError, ValueError):  # Options that only Bokeh knows.
+        return {}, {}
     width = round(int.from_bytes(png[16:20]) / _SHARPNESS)
     return {"image/png": b64encode(png).decode()}, {"image/png": {"width": width}}
 

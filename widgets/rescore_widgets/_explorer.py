@@ -1,6 +1,5 @@
 """Any result's figures and variables, alone or beside a pinned run."""
 
-import json
 from html import escape
 from typing import Any
 
@@ -224,18 +223,6 @@ def with_plan(subject: Result | PathLike) -> Result:
 
 
 def _comparison(pinned: Result, current: Result) -> str:
-    runs = {"pinned": _without_tables(pinned), "current": _without_tables(current)}
+    runs = {"pinned": pinned, "current": current}
     tables = [changed_settings(runs), side_by_side(runs)]
     return "".join(t.to_html(border=0, na_rep="") for t in tables if len(t))
-
-
-def _without_tables(result: Result) -> Result:
-    """Some metrics, as a portfolio's purchases, are tables themselves, and fit in no cell."""
-
-    def is_flat(metric: Any) -> bool:
-        if isinstance(metric, dict):
-            return all(isinstance(each, int | float) for each in metric.values())
-        return not isinstance(metric, list) or all(isinstance(each, str) for each in metric)
-
-    flat = {name: metric for name, metric in result.metrics.items() if is_flat(metric)}
-    return Result(result.cube.assign_attrs(metrics=json.dumps(flat)), result.case)
