@@ -15,7 +15,11 @@ class Budget(Part):
     """`model.investment` is the price of all that the resources buy, in dollars of capital."""
 
     budget: float | None = setting(
-        None, "The most capital that is spent, paid once.", "$ of capital", ge=0
+        None,
+        "The most capital that the plan may spend, paid once. Left out: no limit.",
+        "$ of capital",
+        label="Budget",
+        ge=0,
     )
 
     @property
@@ -55,15 +59,35 @@ class YearlyBudget(Budget):
     """Prices are paid once, and a share of them counts in each year."""
 
     annual_factor: float | None = setting(
-        None, "Share of a price that counts in each year. Left out: γ of (3).", gt=0, le=10
+        None,
+        "Share of a purchase's price that counts in each year. Left out: it follows from the "
+        "interest rate and the lifetime, as γ in the paper's equation (3).",
+        label="Yearly share of a price",
+        gt=0,
+        le=10,
     )
-    interest_rate: float = setting(0.1, "Interest on a price: r in (3).", "1/year", ge=0, le=1)
-    lifetime_years: int = setting(15, "How long a purchase lasts: Y in (3).", "years", ge=1, le=200)
+    interest_rate: float = setting(
+        0.1,
+        "Interest by which a purchase's price is spread over its lifetime; 0.1 is 10 % a year.",
+        "1/year",
+        label="Interest rate",
+        ge=0,
+        le=1,
+    )
+    lifetime_years: int = setting(
+        15,
+        "How long a purchase lasts, and so over how many years its price is spread.",
+        "years",
+        label="Lifetime of a purchase",
+        ge=1,
+        le=200,
+    )
     budget: float | None = setting(
         None,
         "The most investment in a year. This is not capital, which may be 1 / `annual_factor` "
         "times as much.",
         "$/year",
+        label="Budget",
         ge=0,
     )
 

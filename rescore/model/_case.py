@@ -44,53 +44,135 @@ class Case(Record):
     _PHASED: ClassVar[Mapping[type[Any], type[Any]]] = {}
     """By part of the study: what takes its place in three phases."""
 
-    study: str = Field(description="The study that solves this case.")
-    name: str = setting("case", "Shown in results. A case file's own name by default.")
-    title: str = setting("", "One line on what the case is for.")
-    feeder: Feeder = Field(description="A bundled feeder's name, or a feeder's file or folder.")
-    load_scale: float = setting(1.0, "Multiplies every nominal load, kW and kvar.", gt=0, le=100)
-
-    faults: tuple[Fault, ...] = setting((), "The faults to ride through.")
-    generators: tuple[Generator, ...] = setting((), "Dispatchable generators, one to a bus.")
-    min_voltage_pu: float = setting(0.95, "Lowest voltage at a live bus.", "pu", ge=0.5, le=1.5)
-    max_voltage_pu: float = setting(1.05, "Highest voltage at a live bus.", "pu", ge=0.5, le=1.5)
-    substation_pu: float = setting(
-        1.0, "Voltage held at each substation, whatever the feeder's file states.", "pu", gt=0
+    study: str = Field(description="The study that solves this case.", title="Study")
+    name: str = setting(
+        "case", "The case's name, as results show it. Left out: the name of its file.", label="Name"
     )
-    master_pu: float = setting(1.0, "Voltage held by an island's master.", "pu", gt=0)
+    title: str = setting("", "One line on what the case is for.", label="Title")
+    feeder: Feeder = Field(
+        description="A bundled feeder's name, or a feeder's file or folder.", title="Feeder"
+    )
+    load_scale: float = setting(
+        1.0,
+        "Multiplies every bus's nominal load, in kW and in kvar.",
+        label="Load multiplier",
+        gt=0,
+        le=100,
+    )
+
+    faults: tuple[Fault, ...] = setting(
+        (),
+        "The faults that the plan must ride through. Each is a set of lines that are lost "
+        "together.",
+        label="Faults",
+    )
+    generators: tuple[Generator, ...] = setting(
+        (),
+        "The dispatchable generators that are there already, at most one to a bus.",
+        label="Existing generators",
+    )
+    min_voltage_pu: float = setting(
+        0.95,
+        "Lowest voltage that a live bus may have.",
+        "pu",
+        label="Lowest voltage",
+        ge=0.5,
+        le=1.5,
+    )
+    max_voltage_pu: float = setting(
+        1.05,
+        "Highest voltage that a live bus may have.",
+        "pu",
+        label="Highest voltage",
+        ge=0.5,
+        le=1.5,
+    )
+    substation_pu: float = setting(
+        1.0,
+        "Voltage held at each substation, whatever the feeder's file states.",
+        "pu",
+        label="Substation voltage",
+        gt=0,
+    )
+    master_pu: float = setting(
+        1.0,
+        "Voltage held by an island's master, the generator that leads it.",
+        "pu",
+        label="Island voltage",
+        gt=0,
+    )
     substation_kva: float | None = setting(
         None,
         "Rating of each substation, for import and export. Left out: 1.25 × the scaled load.",
         "kVA",
+        label="Substation rating",
         gt=0,
     )
     polygon_sides: int = setting(
-        16, "Sides of the polygon inside a line's or substation's rating circle.", ge=4, le=256
+        16,
+        "The model replaces a line's or substation's kVA circle by a polygon inside it, with this "
+        "many sides. More are more exact, and slower.",
+        label="Sides of a rating polygon",
+        ge=4,
+        le=256,
     )
     generator_chords: int = setting(
-        16, "Chords inside a generator's rating arc, over its power-factor range.", ge=1, le=64
+        16,
+        "The model replaces a generator's kVA arc by this many straight pieces. More are more "
+        "exact, and slower.",
+        label="Chords of a generator's rating",
+        ge=1,
+        le=64,
     )
 
     phases: bool = setting(
-        False, "Plan and check each of the feeder's three phases, and not its balanced equivalent."
+        False,
+        "Plan and check each of the feeder's three phases, and not its balanced equivalent.",
+        label="Three phases",
     )
     move_taps: bool = setting(
-        False, "In three phases, let the plan move the regulators' taps, which otherwise stay put."
+        False,
+        "In three phases, let the plan move the regulators' taps, which otherwise stay put.",
+        label="Move regulator taps",
     )
     ac_safe: bool = setting(
-        False, "Widen the margins and solve again until AC power flow keeps every limit."
+        False,
+        "Solve again, with wider margins from the limits, until the plan keeps every limit under "
+        "AC power flow.",
+        label="Make the plan AC-safe",
     )
-    margins: Margins = setting({}, "Kept clear of the limits from the start. Left out: none.")
+    margins: Margins = setting(
+        {},
+        "How far the model stays from each limit, to allow for the errors of its linear power "
+        "flow. Left out: no margins.",
+        label="Safety margins",
+    )
 
-    gap: float = setting(1e-3, "Relative gap at which a plan counts as optimal.", ge=0, le=1)
-    time_limit_s: float = setting(300.0, "When a solve stops with its best plan.", "s", gt=0)
+    gap: float = setting(
+        1e-3,
+        "A solve ends once no plan can beat its own by more than this share; 0.01 is 1 %.",
+        label="Gap that counts as optimal",
+        ge=0,
+        le=1,
+    )
+    time_limit_s: float = setting(
+        300.0,
+        "After this long, a solve stops and keeps its best plan.",
+        "s",
+        label="Time limit",
+        gt=0,
+    )
     provenance: Table[str] = setting(
-        {}, "By key: `published`, `inferred`, `calibrated` or `assumed`, then a colon and why."
+        {},
+        "By key: where its value is from, as `published`, `inferred`, `calibrated` or `assumed`, "
+        "then a colon and why.",
+        label="Origins of the inputs",
     )
     fitted_with: Table[tuple[str, ...]] = setting(
         {},
         "By key: the settings that its value was chosen with. A copy that changes one of them, "
         "and not the key, has the key's default.",
+        label="Inputs fitted together",
     )
 
     @field_validator("feeder", mode="before")

@@ -25,7 +25,11 @@ class Loads(Resource):
     _SUPPLIES: ClassVar[bool] = False
     _ADDABLE: ClassVar[bool] = False
 
-    priorities: Table[PositiveFloat] = setting({}, "By bus: multiplies `shedding_cost`.")
+    priorities: Table[PositiveFloat] = setting(
+        {},
+        "By bus: a factor on the cost of shedding its load. A bus that is not listed has 1.",
+        label="Load priorities",
+    )
 
     def verify(self) -> None:
         self.case._require_sites("priorities", list(self.priorities))

@@ -24,15 +24,45 @@ class LossAndShedding(Objective):
 
     normal_operation: ClassVar[bool] = True
 
-    loss_weight: float = setting(1.0, "Weighs a normal day's loss: w1 in (1).", ge=0, le=1e6)
-    shedding_weight: float = setting(3.0, "Weighs the shedding: w2 in (1).", ge=0, le=1e6)
+    loss_weight: float = setting(
+        1.0,
+        "How much a normal day's loss counts in the objective, beside the energy that a fault "
+        "sheds. The paper calls it w1.",
+        label="Weight of losses",
+        ge=0,
+        le=1e6,
+    )
+    shedding_weight: float = setting(
+        3.0,
+        "How much the energy that a fault sheds counts in the objective, beside a normal day's "
+        "loss. The paper calls it w2.",
+        label="Weight of shedding",
+        ge=0,
+        le=1e6,
+    )
     loss_optimum_mwh: float | None = setting(
-        None, "Divides the loss in (1). Left out: the least that is found.", "MWh", gt=0
+        None,
+        "The objective divides a normal day's loss by this. Left out: by the least loss that is "
+        "found.",
+        "MWh",
+        label="Scale of the losses",
+        gt=0,
     )
     shedding_optimum_mwh: float | None = setting(
-        None, "Divides the weighted shedding. Left out: the least that is found.", "MWh", gt=0
+        None,
+        "The objective divides the weighted shed energy by this. Left out: by the least that is "
+        "found.",
+        "MWh",
+        label="Scale of the shedding",
+        gt=0,
     )
-    max_loss_mwh: float | None = setting(None, "The most that a normal day loses.", "MWh", gt=0)
+    max_loss_mwh: float | None = setting(
+        None,
+        "The most energy that the lines may lose in a day without a fault. Left out: no limit.",
+        "MWh",
+        label="Most loss in a normal day",
+        gt=0,
+    )
 
     def verify(self) -> None:
         if not sum(self._weights):

@@ -60,7 +60,9 @@ class Resource(Part):
     _IN_CIRCUIT: ClassVar[bool] = False
     """Its supply is part of the network, which knows it phase by phase."""
 
-    name: str = setting("", "Tells two of a kind apart. Left out: the kind's own name.")
+    name: str = setting(
+        "", "Tells two resources of one kind apart. Left out: the kind's own name.", label="Name"
+    )
 
     def purchase(self, block: Any) -> Any:
         """Add what is decided before any fault. Return its price in dollars, if it has one."""

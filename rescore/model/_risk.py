@@ -41,12 +41,18 @@ class Risk(Part):
 
     cvar_weight: float = setting(
         0.0,
-        "Adds so many times the mean shedding cost of the worst faults. 0 is the paper's.",
+        "The objective gains this many times the mean shedding cost of the worst faults, their "
+        "CVaR. The paper has 0.",
+        label="Weight of the worst faults",
         ge=0,
         le=1e3,
     )
     cvar_level: float = setting(
-        0.9, "The worst faults are those beyond this share of the probability.", ge=0, le=0.999
+        0.9,
+        "The worst faults are those beyond this share of the probability: at 0.9, the worst tenth.",
+        label="Where the worst faults begin",
+        ge=0,
+        le=0.999,
     )
 
     def cost(self, model: Any, terms: Mapping[str, Any]) -> Any:

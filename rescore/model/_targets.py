@@ -17,10 +17,20 @@ class Targets(Part):
     """They count every kWh and every customer alike, whatever its priority."""
 
     target_shed_kwh: float | None = setting(
-        None, "Spend the least that keeps the mean storm's shedding to this.", "kWh", ge=0
+        None,
+        "Spend the least that keeps the energy shed in the mean storm to this. Left out: no "
+        "target.",
+        "kWh",
+        label="Target for shed energy",
+        ge=0,
     )
     target_saidi_h: float | None = setting(
-        None, "Spend the least that keeps its outage per customer to this.", "h", ge=0
+        None,
+        "Spend the least that keeps the mean storm's outage per customer, its SAIDI, to this. "
+        "Left out: no target.",
+        "h",
+        label="Target for outage per customer",
+        ge=0,
     )
 
     @property

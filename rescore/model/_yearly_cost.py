@@ -17,19 +17,53 @@ class YearlyCost(Objective):
 
     normal_operation: ClassVar[bool] = True
 
-    shedding_cost: float = setting(14.0, "Cost of energy not served.", "$/kWh", gt=0, le=1e6)
-    emergency_weight: float = setting(
-        1.0, "Hurricanes in a year, which weigh the cost of storms: ω1 in (1).", ge=0, le=1e3
+    shedding_cost: float = setting(
+        14.0,
+        "What each kWh of load that is not served costs.",
+        "$/kWh",
+        label="Cost of shed energy",
+        gt=0,
+        le=1e6,
     )
-    normal_weight: float = setting(
+    emergency_weight: float = setting(
         1.0,
-        "Weighs the cost of normal operation: ω2 in (1). At 0, it must still keep its limits.",
+        "The yearly cost counts the mean storm's cost this many times. The paper calls it ω1.",
+        label="Hurricanes in a year",
         ge=0,
         le=1e3,
     )
-    normal_days: float = setting(364.0, "Normal operation in a year.", "days", ge=0, le=366)
-    grid_cost: float = setting(110.0, "Price of energy bought.", "$/MWh", ge=0, le=1e6)
-    fuel_cost: float = setting(75.0, "Cost of a generator's energy.", "$/MWh", ge=0, le=1e6)
+    normal_weight: float = setting(
+        1.0,
+        "Multiplies the cost of normal operation, whose limits hold even at 0. The paper calls it "
+        "ω2.",
+        label="Weight of normal operation",
+        ge=0,
+        le=1e3,
+    )
+    normal_days: float = setting(
+        364.0,
+        "The days of a year on which the feeder runs without a storm.",
+        "days",
+        label="Normal operation in a year",
+        ge=0,
+        le=366,
+    )
+    grid_cost: float = setting(
+        110.0,
+        "Price of the energy that is bought through the substations.",
+        "$/MWh",
+        label="Price of grid energy",
+        ge=0,
+        le=1e6,
+    )
+    fuel_cost: float = setting(
+        75.0,
+        "Cost of the energy that a generator gives.",
+        "$/MWh",
+        label="Cost of generated energy",
+        ge=0,
+        le=1e6,
+    )
 
     def objective(self, model: Any) -> dict[str, Any]:
         for name, state in model.state.items():

@@ -9,11 +9,34 @@ from rescore.tables import TableFile
 
 
 class FeederFile(TableFile):
-    lines: str | None = setting(None, "The second of a pair of tables.")
-    kv: float | None = setting(None, "Line-to-line voltage, if the file has none.", "kV", gt=0)
-    base_mva: float | None = setting(None, "The base of a table in per unit.", "MVA", gt=0)
-    substations: tuple[str, ...] = setting((), "The buses that a table does not mark as such.")
-    phases: bool = setting(False, "Read it for a study in three phases, with secondaries folded.")
+    lines: str | None = setting(
+        None,
+        "The path of the second file, where the buses and the lines are in two.",
+        label="Second table",
+    )
+    kv: float | None = setting(
+        None,
+        "The feeder's line-to-line voltage, if its file states none.",
+        "kV",
+        label="Nominal voltage",
+        gt=0,
+    )
+    base_mva: float | None = setting(
+        None,
+        "The base power of a table whose values are in per unit.",
+        "MVA",
+        label="Base power",
+        gt=0,
+    )
+    substations: tuple[str, ...] = setting(
+        (), "The buses that are substations, if the table marks none.", label="Substation buses"
+    )
+    phases: bool = setting(
+        False,
+        "Read the feeder for a study in three phases, with its secondary circuits folded into "
+        "their loads.",
+        label="Three phases",
+    )
 
     @field_validator("substations", mode="before")
     @classmethod

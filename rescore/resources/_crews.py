@@ -31,12 +31,26 @@ class RepairCrews(Resource):
         "repair_crew",
     )
 
-    crews: int = setting(2, "Crews that repair lines, each one line at a time.", ge=0, le=100)
+    crews: int = setting(
+        2,
+        "How many crews repair lines. Each works on one line at a time.",
+        label="Repair crews",
+        ge=0,
+        le=100,
+    )
     repair_h: float = setting(
-        6.0, "Time for a crew to reach and repair a line.", "h", ge=0.25, le=168
+        6.0,
+        "Time for a crew to reach and repair a line.",
+        "h",
+        label="Time per repair",
+        ge=0.25,
+        le=168,
     )
     repair_h_by_line: Table[Annotated[float, Field(gt=0, le=1e4)]] = setting(
-        {}, "By line: its own time.", "h"
+        {},
+        "By line: the time to reach and repair it, in place of `repair_h`.",
+        "h",
+        label="Repair time by line",
     )
 
     def verify(self) -> None:

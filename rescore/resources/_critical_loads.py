@@ -16,7 +16,10 @@ class CriticalLoads(Loads):
     _WRITES: ClassVar[tuple[str, ...]] = ("resilience_kw",)
 
     critical_loads: Table[PositiveFloat] = setting(
-        ..., "By bus: its weight ω. Every other load, and every capacitor, is disconnected."
+        ...,
+        "By bus: the weight of its critical load. Every other load, and every capacitor, is "
+        "disconnected.",
+        label="Critical loads",
     )
 
     def verify(self) -> None:

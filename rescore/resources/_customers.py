@@ -16,15 +16,25 @@ class CustomerLoads(Loads):
 
     _WRITES: ClassVar[tuple[str, ...]] = ("customer_count", "critical_load_name")
 
-    customers: Table[NonNegativeInt] = setting({}, "By bus: its customers.")
+    customers: Table[NonNegativeInt] = setting(
+        {}, "By bus: the number of its customers.", label="Customers"
+    )
     kw_per_customer: float = setting(
-        3.0, "Gives the customers of a bus that has no count, from its load.", "kW", gt=0
+        3.0,
+        "A bus with no count of customers has one for each so much of its load.",
+        "kW",
+        label="Load per customer",
+        gt=0,
     )
     critical_loads: Table[Annotated[str, Field(min_length=1)]] = setting(
-        {}, "By bus: the name of a critical load."
+        {}, "By bus: the name of its critical load, such as a hospital.", label="Critical loads"
     )
     critical_priority: float = setting(
-        10.0, "The priority of a critical load's bus, unless `priorities` has it.", gt=0, le=1e6
+        10.0,
+        "A factor on the cost of shedding a critical load, unless `priorities` lists its bus.",
+        label="Priority of critical loads",
+        gt=0,
+        le=1e6,
     )
 
     def verify(self) -> None:

@@ -34,10 +34,16 @@ class DemandResponse(Resource):
     _MERIT: ClassVar[Mapping[str, float]] = {"shift.up": 3.0, "shift.down": 3.0}
 
     demand_response: float = setting(
-        0.0, "Share by which a live bus's load may rise or fall in a period: δ.", ge=0, le=1
+        0.0,
+        "Share by which a live bus's load may rise or fall in a period; 0.1 is 10 %.",
+        label="Demand response",
+        ge=0,
+        le=1,
     )
     demand_response_by_bus: Table[Annotated[float, Field(ge=0, le=1)]] = setting(
-        {}, "By bus: its own share, in place of `demand_response`."
+        {},
+        "By bus: the share by which its load may rise or fall, in place of `demand_response`.",
+        label="Demand response by bus",
     )
 
     def verify(self) -> None:

@@ -19,7 +19,11 @@ class LimitedFuel(Resource):
     _SUPPLIES: ClassVar[bool] = False
 
     fuel_h: float | None = setting(
-        None, "Hours at full output that a generator's fuel lasts. Left out: no limit.", "h", gt=0
+        None,
+        "Hours at full output that a generator's fuel lasts. Left out: no limit.",
+        "h",
+        label="Fuel per generator",
+        gt=0,
     )
 
     def link(self, state: State) -> None:

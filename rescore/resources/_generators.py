@@ -46,7 +46,9 @@ class Generators(Resource):
     _ADDABLE: ClassVar[bool] = False
     _MERIT: ClassVar[Mapping[str, float]] = {"dg.p": 1.3}
 
-    ratings: Shape = setting("cone", "The shape of each source's rating in kW and kvar.")
+    ratings: Shape = setting(
+        "cone", "The shape of each source's rating in kW and kvar.", label="Shape of ratings"
+    )
 
     @property
     def _units(self) -> tuple[Generator, ...]:
@@ -148,8 +150,10 @@ class Generators(Resource):
 class Candidate(Generator):
     """A generator that may be bought."""
 
-    cost: float = setting(..., "Its price.", "$", ge=0, le=1e12)
-    bus: str = Field(description="Where it would be connected.")
+    cost: float = setting(
+        ..., "The price of buying this generator.", "$", label="Price", ge=0, le=1e12
+    )
+    bus: str = Field(description="The bus where the generator would be connected.", title="Bus")
 
 
 class NewGenerators(Generators):
@@ -161,8 +165,15 @@ class NewGenerators(Generators):
     # A new one runs only if it must, so that a plan shows whether it is needed.
     _MERIT: ClassVar[Mapping[str, float]] = {**Generators._MERIT, "runs": 30.0}
 
-    candidates: tuple[Candidate, ...] = setting((), "Generators that may be bought, one to a bus.")
-    max_new_generators: int | None = setting(None, "The most candidates that are bought.", ge=0)
+    candidates: tuple[Candidate, ...] = setting(
+        (), "Generators that the plan may buy, at most one to a bus.", label="Candidate generators"
+    )
+    max_new_generators: int | None = setting(
+        None,
+        "The most candidate generators that the plan may buy. Left out: no limit.",
+        label="Most new generators",
+        ge=0,
+    )
 
     def verify(self) -> None:
         self.case._require_sites("candidates", [unit.bus for unit in self.candidates])
@@ -270,17 +281,29 @@ def _add_running(period: Any, bought: Any, live: Mapping[str, Any]) -> None:
 
 
 class ListedCandidate(Candidate):
-    cost: float = setting(0.0, "Its price. Left out: by `generator_cost`.", "$", ge=0, le=1e12)
+    cost: float = setting(
+        0.0,
+        "The price of buying this generator. Left out: it follows from `generator_cost`.",
+        "$",
+        label="Price",
+        ge=0,
+        le=1e12,
+    )
 
 
 class PricedGenerators(NewGenerators):
     """New generators whose price goes by their size, unless they have their own."""
 
     candidates: tuple[ListedCandidate, ...] = setting(
-        (), "Generators that may be bought, one to a bus."
+        (), "Generators that the plan may buy, at most one to a bus.", label="Candidate generators"
     )
     generator_cost: float = setting(
-        PRICES["generator_cost"].value, "Price of a new generator.", "$/kW", ge=0, le=1e9
+        PRICES["generator_cost"].value,
+        "Price of a new generator, for each kW of its rating.",
+        "$/kW",
+        label="Price of generators",
+        ge=0,
+        le=1e9,
     )
 
     def _cost(self, unit: Candidate) -> float:
@@ -288,14 +311,19 @@ class PricedGenerators(NewGenerators):
 
 
 class FreeCandidate(Candidate):
-    cost: float = setting(0.0, "This study weighs no price.", "$", ge=0, le=0)
+    cost: float = setting(
+        0.0, "Islanding weighs no price, so a generator needs none.", "$", label="Price", ge=0, le=0
+    )
 
 
 class CountedGenerators(NewGenerators):
     """New generators that have no price, and are limited by their number alone."""
 
     candidates: tuple[FreeCandidate, ...] = setting(
-        (), "Generators that may be built, one to a bus. Here they have no `cost`."
+        (),
+        "Generators that the plan may build, at most one to a bus. In this study they have no "
+        "price.",
+        label="Candidate generators",
     )
 
     def inject(self, point: OperatingPoint) -> Supply:

@@ -21,7 +21,9 @@ class Substations(Resource):
     _ADDABLE: ClassVar[bool] = False
     _MERIT: ClassVar[Mapping[str, float]] = {"grid.p": 1.0}
 
-    substation_export: bool = setting(False, "Let power flow back through a substation.")
+    substation_export: bool = setting(
+        False, "Let power flow back through a substation.", label="Export to the grid"
+    )
 
     @property
     def _shape(self) -> Shape:

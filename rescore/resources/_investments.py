@@ -20,10 +20,16 @@ from rescore.resources._ties import Ties
 class Investments(Record):
     """What a plan buys."""
 
-    hardened: tuple[str, ...] = setting((), "The lines whose poles are upgraded.")
-    dg_buses: tuple[str, ...] = setting((), "The candidates bought, by bus.")
-    ties: tuple[str, ...] = setting((), "The ties built.")
-    mobile_units: Table[NonNegativeInt] = setting({}, "By depot: the units bought.")
+    hardened: tuple[str, ...] = setting(
+        (), "The lines whose poles are upgraded.", label="Hardened lines"
+    )
+    dg_buses: tuple[str, ...] = setting(
+        (), "The buses whose candidate generators are bought.", label="New generators"
+    )
+    ties: tuple[str, ...] = setting((), "The tie lines that are built.", label="New ties")
+    mobile_units: Table[NonNegativeInt] = setting(
+        {}, "By depot: the number of mobile units that are bought.", label="Mobile units"
+    )
 
 
 def investments_of(cube: xr.Dataset) -> Investments:
@@ -40,7 +46,10 @@ class GivenInvestments(Part):
     """Of poles, generators, ties and mobile units."""
 
     investments: Investments | None = setting(
-        None, "Buy just these, and choose only their operation."
+        None,
+        "Buy just what is listed here, and choose only how it is operated. Left out: the plan "
+        "chooses what to buy.",
+        label="Fixed purchases",
     )
 
     def verify(self) -> None:
@@ -121,15 +130,20 @@ class GivenInvestments(Part):
 class PortfolioInvestments(Investments):
     """What a plan buys."""
 
-    switches: tuple[str, ...] = setting((), "The lines that get a switch.")
-    storage_buses: tuple[str, ...] = setting((), "The storage sites bought, by bus.")
+    switches: tuple[str, ...] = setting((), "The lines that get a switch.", label="New switches")
+    storage_buses: tuple[str, ...] = setting(
+        (), "The buses whose candidate batteries are bought.", label="New batteries"
+    )
 
 
 class GivenPortfolio(GivenInvestments):
     """Of switches and storage too."""
 
     investments: PortfolioInvestments | None = setting(
-        None, "Buy just these, and choose only their operation."
+        None,
+        "Buy just what is listed here, and choose only how it is operated. Left out: the plan "
+        "chooses what to buy.",
+        label="Fixed purchases",
     )
 
     def _require_on_offer(self, plan: Any) -> None:

@@ -47,15 +47,37 @@ class Microgrids(CycledStorage):
         "storage.discharge": 0.01,
     }
 
-    sites: tuple[str, ...] | None = setting(None, "Candidate buses. Left out: every bus.")
-    max_microgrids: int = setting(1, "The most that are built: (18).", ge=1)
-    capacity_margin: float = setting(0.15, "Capacity over the highest output: δ.", ge=0, le=10)
-    max_capacity_kw: float | None = setting(
-        None, "The largest generator, margin included.", "kW", gt=0
+    sites: tuple[str, ...] | None = setting(
+        None,
+        "The buses where a microgrid may be built. Left out: every bus.",
+        label="Candidate sites",
     )
-    local_load_kw: float = setting(200.0, "A microgrid's own load at its peak.", "kW", ge=0)
+    max_microgrids: int = setting(
+        1, "The most microgrids that the plan may build.", label="Most microgrids", ge=1
+    )
+    capacity_margin: float = setting(
+        0.15,
+        "Share by which a microgrid's generator is larger than its highest output.",
+        label="Spare generator capacity",
+        ge=0,
+        le=10,
+    )
+    max_capacity_kw: float | None = setting(
+        None,
+        "The largest generator that a microgrid may have, with its spare capacity. Left out: no "
+        "limit.",
+        "kW",
+        label="Largest generator",
+        gt=0,
+    )
+    local_load_kw: float = setting(
+        200.0, "A microgrid's own load at its peak.", "kW", label="Microgrid's own load", ge=0
+    )
     local_load_shape: Literal["feeder", "constant"] = setting(
-        "feeder", "That load rises and falls with the feeder's, or is constant as in the paper."
+        "feeder",
+        "With `feeder`, a microgrid's own load rises and falls with the feeder's. With `constant` "
+        "it stays level, as in the paper.",
+        label="Shape of a microgrid's load",
     )
 
     def verify(self) -> None:

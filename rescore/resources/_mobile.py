@@ -32,15 +32,21 @@ from rescore.records import Floats, Record, Table, setting
 class Depot(Record):
     """A staging location for mobile units."""
 
-    name: str = Field(min_length=1, description="Its label in results.")
-    max_units: int = setting(..., "Units that it can hold.", ge=0, le=1000)
+    name: str = Field(min_length=1, description="The depot's name in results.", title="Name")
+    max_units: int = setting(
+        ..., "The most mobile units that the depot can hold.", label="Most units", ge=0, le=1000
+    )
     travel_h: Table[NonNegativeFloat] | None = setting(
         None,
-        "Travel time on clear roads, for each bus that it can serve. Left out: 0 to every bus.",
+        "By bus: the travel time from the depot on clear roads. It serves only these buses. Left "
+        "out: 0 to every bus.",
         "h",
+        label="Travel time by bus",
     )
     congestion: Table[Annotated[float, Field(ge=1)]] = setting(
-        {}, "By bus: this route's own factor, in place of `congestion_factor`."
+        {},
+        "By bus: a factor on the travel time to it, in place of `congestion_factor`.",
+        label="Congestion by bus",
     )
 
     @model_validator(mode="after")
@@ -58,12 +64,30 @@ class MobileUnits(Resource):
     _READS: ClassVar[Mapping[str, tuple[str, ...]]] = {"sent": ("depot", "bus")}
     _WRITES: ClassVar[tuple[str, ...]] = ("mobile_sent", "mobile_units", "mobile_arrival_h")
 
-    depots: tuple[Depot, ...] = setting((), "Where mobile units can wait.")
-    max_mobile_units: int | None = setting(
-        None, "The fleet, over all depots. Left out: all that the depots hold.", ge=0
+    depots: tuple[Depot, ...] = setting(
+        (),
+        "The places where mobile units can wait, with their travel times to buses.",
+        label="Depots",
     )
-    congestion_factor: float = setting(1.0, "Multiplies travel times.", ge=1)
-    connection_h: float = setting(1.0, "Time to connect a unit once it is there.", "h", ge=0)
+    max_mobile_units: int | None = setting(
+        None,
+        "The most mobile units over all depots. Left out: all that the depots hold.",
+        label="Most mobile units",
+        ge=0,
+    )
+    congestion_factor: float = setting(
+        1.0,
+        "Multiplies the mobile units' travel times; 1 is clear roads.",
+        label="Road congestion",
+        ge=1,
+    )
+    connection_h: float = setting(
+        1.0,
+        "Time to connect a mobile unit once it has reached its bus.",
+        "h",
+        label="Time to connect a unit",
+        ge=0,
+    )
 
     def verify(self) -> None:
         require_unique("depot", (depot.name for depot in self.depots))

@@ -32,9 +32,15 @@ class MobileGenerators(MobileUnits):
     _ADDABLE: ClassVar[bool] = True
     _MERIT: ClassVar[Mapping[str, float]] = {"mobile.p": 1.15}  # They relieve the masters.
 
-    mobile_kva: float = setting(200.0, "Rating of one mobile generator.", "kVA", gt=0)
+    mobile_kva: float = setting(
+        200.0, "Rating of one mobile generator.", "kVA", label="Rating per mobile generator", gt=0
+    )
     mobile_power_factor: float = setting(
-        0.8, "Its kW per kVA, and its lowest power factor.", ge=0.1, le=1
+        0.8,
+        "A mobile generator's most kW for each kVA of its rating, and its lowest power factor.",
+        label="Mobile generators' power factor",
+        ge=0.1,
+        le=1,
     )
 
     @property
@@ -108,12 +114,32 @@ class PricedMobileGenerators(MobileGenerators):
 
     _ADDABLE: ClassVar[bool] = False
 
-    connection_h: float = setting(0.0, "Time to connect a unit once it is there.", "h", ge=0)
-    mobile_cost: float = setting(
-        PRICES["mobile_cost"].value, "Price of a mobile generator.", "$/kW", ge=0, le=1e9
+    connection_h: float = setting(
+        0.0,
+        "Time to connect a mobile unit once it has reached its bus.",
+        "h",
+        label="Time to connect a unit",
+        ge=0,
     )
-    buy_whole_fleet: bool = setting(True, "Buy every mobile unit, needed or not, as (6) does.")
-    max_units_per_bus: int = setting(3, "Mobile units that can run side by side: (29).", ge=1)
+    mobile_cost: float = setting(
+        PRICES["mobile_cost"].value,
+        "Price of a mobile generator, for each kW of its rating.",
+        "$/kW",
+        label="Price of mobile generators",
+        ge=0,
+        le=1e9,
+    )
+    buy_whole_fleet: bool = setting(
+        True,
+        "Buy every mobile unit, needed or not, as the paper does.",
+        label="Buy the whole fleet",
+    )
+    max_units_per_bus: int = setting(
+        3,
+        "The most mobile units that can run side by side at one bus.",
+        label="Most mobile units per bus",
+        ge=1,
+    )
 
     def purchase(self, block: Any) -> Any:
         super().purchase(block)

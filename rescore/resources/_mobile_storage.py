@@ -18,11 +18,41 @@ class MobileStorage(MobileUnits, Storage):
     _READS: ClassVar[Mapping[str, tuple[str, ...]]] = {**MobileUnits._READS, **Storage._READS}
     _WRITES: ClassVar[tuple[str, ...]] = (*MobileUnits._WRITES, *Storage._WRITES)
 
-    storage_kw: float = setting(300.0, "Most that one unit charges or discharges.", "kW", gt=0)
-    storage_kwh: float = setting(1000.0, "Energy that one unit holds.", "kWh", gt=0)
-    arrival_charge: float = setting(1.0, "Share of that which it holds on arrival.", ge=0, le=1)
-    charge_efficiency: float = setting(0.95, "Energy stored per energy drawn.", ge=0.1, le=1)
-    discharge_efficiency: float = setting(0.95, "Energy given per energy spent.", ge=0.1, le=1)
+    storage_kw: float = setting(
+        300.0,
+        "The most power with which one storage unit charges or discharges.",
+        "kW",
+        label="Storage power per unit",
+        gt=0,
+    )
+    storage_kwh: float = setting(
+        1000.0,
+        "Energy that one storage unit holds when it is full.",
+        "kWh",
+        label="Storage per unit",
+        gt=0,
+    )
+    arrival_charge: float = setting(
+        1.0,
+        "Share of its full energy that a mobile storage unit holds when it arrives.",
+        label="Charge on arrival",
+        ge=0,
+        le=1,
+    )
+    charge_efficiency: float = setting(
+        0.95,
+        "Share of the energy drawn by a storage unit that it stores.",
+        label="Charging efficiency",
+        ge=0.1,
+        le=1,
+    )
+    discharge_efficiency: float = setting(
+        0.95,
+        "Share of the energy taken from a storage unit that reaches the feeder.",
+        label="Discharging efficiency",
+        ge=0.1,
+        le=1,
+    )
 
     @property
     def _charges(self) -> tuple[float, float, float, float]:

@@ -34,7 +34,12 @@ class Poles(Resource):
     _WRITES: ClassVar[tuple[str, ...]] = ("hardened",)
 
     pole_cost: float = setting(
-        PRICES["pole_cost"].value, "Price of upgrading one pole.", "$", ge=0, le=1e9
+        PRICES["pole_cost"].value,
+        "Price of upgrading one pole, so that it withstands the storm.",
+        "$",
+        label="Price per pole",
+        ge=0,
+        le=1e9,
     )
 
     @property

@@ -30,7 +30,11 @@ class Inverters(Resource):
     _WRITES: ClassVar[tuple[str, ...]] = ("pv_kw", "p_curtailed_kw")
 
     pv_power_factor: float = setting(
-        0.95, "Lowest power factor of PV, leading or lagging.", ge=0.1, le=1
+        0.95,
+        "The lowest power factor at which PV inverters may run, leading or lagging.",
+        label="Lowest power factor of PV",
+        ge=0.1,
+        le=1,
     )
 
     def _sizes_kw(self, read: Reading) -> Any:
@@ -57,7 +61,9 @@ class PvPlants(Inverters):
 
     _ADDABLE: ClassVar[bool] = True
 
-    pv_kw: Table[PositiveFloat] = setting({}, "By bus: PV installed.", "kW")
+    pv_kw: Table[PositiveFloat] = setting(
+        {}, "By bus: the PV that is installed there.", "kW", label="Existing PV"
+    )
 
     def verify(self) -> None:
         self.case._require_sites("pv_kw", list(self.pv_kw))

@@ -35,22 +35,47 @@ class PvSizing(Inverters):
     _SIZES: ClassVar[Mapping[str, tuple[str, ...]]] = {"pv_capacity": ("bus",)}
     _MERIT: ClassVar[Mapping[str, float]] = {"pv.p": -100.0}
 
-    pv_buses: tuple[str, ...] = setting((), "Candidate buses for PV.")
+    pv_buses: tuple[str, ...] = setting(
+        (), "The buses where the plan may install PV.", label="Candidate buses for PV"
+    )
     max_curtailment: float = setting(
-        0.07, "Share of each plant's available energy that may be curtailed.", ge=0, le=0.99
+        0.07,
+        "Share of each PV plant's available energy that may be curtailed; 0.07 is 7 %.",
+        label="Most PV curtailment",
+        ge=0,
+        le=0.99,
     )
     curtailment_weights: Literal["energy", "printed"] = setting(
-        "energy", "`printed` counts every operating point alike, whatever its probability."
+        "energy",
+        "With `energy`, each operating point counts by its hours and probability. With `printed`, "
+        "all count alike, as the paper prints it.",
+        label="How curtailment is counted",
     )
     curtailment_per_fault: bool = setting(
-        False, "Give each fault its own PV schedule and cap, instead of one schedule for all."
+        False,
+        "Give each fault its own PV schedule and cap on curtailment, instead of one schedule for "
+        "all.",
+        label="Curtail by fault",
     )
     pv_sizing: Literal["with_faults", "normal_only"] = setting(
-        "with_faults", "`normal_only` sizes PV with no fault, then lifts the cap to meet faults."
+        "with_faults",
+        "`with_faults` sizes PV for normal operation and the faults together. `normal_only` sizes "
+        "it with no fault, and then lifts the cap on curtailment to meet the faults.",
+        label="How PV is sized",
     )
-    min_pv_kw: float = setting(0.0, "The least PV to install, whatever is shed for it.", "kW", ge=0)
+    min_pv_kw: float = setting(
+        0.0,
+        "The least PV that the plan must install, whatever load is shed for it.",
+        "kW",
+        label="Least PV",
+        ge=0,
+    )
     fixed_pv_kw: Table[NonNegativeFloat] | None = setting(
-        None, "By candidate bus: install just this PV, with no cap on its curtailment.", "kW"
+        None,
+        "By candidate bus: install just this PV, with no cap on its curtailment. Left out: the "
+        "plan sizes it.",
+        "kW",
+        label="Fixed PV",
     )
 
     def verify(self) -> None:

@@ -33,10 +33,16 @@ from rescore.resources._ratings import check_box
 class StorageSite(Record):
     """A battery that may be bought, with or without PV."""
 
-    bus: str = Field(description="Where it would be connected.")
-    storage_kw: float = setting(..., "Rating of its inverter.", "kW", gt=0)
-    storage_kwh: float = setting(..., "Energy that it holds.", "kWh", ge=0)
-    pv_kw: float = setting(0.0, "PV behind that inverter.", "kW", ge=0)
+    bus: str = Field(description="The bus where the battery would be connected.", title="Bus")
+    storage_kw: float = setting(
+        ..., "Rating of the battery's inverter.", "kW", label="Inverter", gt=0
+    )
+    storage_kwh: float = setting(
+        ..., "Energy that the battery holds when it is full.", "kWh", label="Battery", ge=0
+    )
+    pv_kw: float = setting(
+        0.0, "The PV that is bought with the battery, behind its inverter.", "kW", label="PV", ge=0
+    )
 
 
 class PvWithStorage(Resource):
@@ -54,16 +60,47 @@ class PvWithStorage(Resource):
     _MERIT: ClassVar[Mapping[str, float]] = {"pv_storage.p": 1.1}
 
     storage_sites: tuple[StorageSite, ...] = setting(
-        (), "Batteries that may be bought, each with its PV, one to a bus."
+        (),
+        "Batteries that the plan may buy, each with its PV, at most one to a bus.",
+        label="Candidate batteries",
     )
-    storage_efficiency: float = setting(0.9, "Energy given per energy spent.", ge=0.1, le=1)
-    storage_power_factor: float = setting(0.9, "An inverter's kW per kVA.", ge=0.1, le=1)
-    pv_cost: float = setting(PRICES["pv_cost"].value, "Price of PV.", "$/kW", ge=0, le=1e9)
+    storage_efficiency: float = setting(
+        0.9,
+        "Share of the energy taken from a battery that reaches the feeder.",
+        label="Battery efficiency",
+        ge=0.1,
+        le=1,
+    )
+    storage_power_factor: float = setting(
+        0.9,
+        "The kW of a battery's inverter for each of its kVA.",
+        label="Batteries' power factor",
+        ge=0.1,
+        le=1,
+    )
+    pv_cost: float = setting(
+        PRICES["pv_cost"].value,
+        "Price of the PV that is bought with a battery, for each kW.",
+        "$/kW",
+        label="Price of PV",
+        ge=0,
+        le=1e9,
+    )
     storage_kw_cost: float = setting(
-        PRICES["storage_kw_cost"].value, "Price of a battery's inverter.", "$/kW", ge=0, le=1e9
+        PRICES["storage_kw_cost"].value,
+        "Price of a battery's inverter, for each kW of its rating.",
+        "$/kW",
+        label="Price of battery inverters",
+        ge=0,
+        le=1e9,
     )
     storage_kwh_cost: float = setting(
-        PRICES["storage_kwh_cost"].value, "Price of a battery's cells.", "$/kWh", ge=0, le=1e9
+        PRICES["storage_kwh_cost"].value,
+        "Price of a battery's cells, for each kWh that they hold.",
+        "$/kWh",
+        label="Price of battery cells",
+        ge=0,
+        le=1e9,
     )
 
     def verify(self) -> None:

@@ -23,10 +23,34 @@ class Storage(Resource):
     _WRITES: ClassVar[tuple[str, ...]] = ("stored_kwh",)
     _MERIT: ClassVar[Mapping[str, float]] = {"storage.charge": 0.5, "storage.discharge": 2.0}
 
-    storage_kw: float = setting(200.0, "Most that one unit charges or discharges.", "kW", ge=0)
-    storage_kwh: float = setting(400.0, "Energy that one unit holds.", "kWh", ge=0)
-    charge_efficiency: float = setting(0.9, "Energy stored per energy drawn.", ge=0.1, le=1)
-    discharge_efficiency: float = setting(0.9, "Energy given per energy spent.", ge=0.1, le=1)
+    storage_kw: float = setting(
+        200.0,
+        "The most power with which one storage unit charges or discharges.",
+        "kW",
+        label="Storage power per unit",
+        ge=0,
+    )
+    storage_kwh: float = setting(
+        400.0,
+        "Energy that one storage unit holds when it is full.",
+        "kWh",
+        label="Storage per unit",
+        ge=0,
+    )
+    charge_efficiency: float = setting(
+        0.9,
+        "Share of the energy drawn by a storage unit that it stores.",
+        label="Charging efficiency",
+        ge=0.1,
+        le=1,
+    )
+    discharge_efficiency: float = setting(
+        0.9,
+        "Share of the energy taken from a storage unit that reaches the feeder.",
+        label="Discharging efficiency",
+        ge=0.1,
+        le=1,
+    )
 
     @property
     def _charges(self) -> tuple[float, float, float, float]:
@@ -124,9 +148,27 @@ class Storage(Resource):
 class CycledStorage(Storage):
     """Storage that stays where it is, and ends the day as full as it starts."""
 
-    min_charge: float = setting(0.2, "Lowest state of charge.", ge=0, le=1)
-    max_charge: float = setting(0.95, "Highest state of charge.", ge=0, le=1)
-    start_charge: float = setting(0.5, "State of charge at first, and at the end.", ge=0, le=1)
+    min_charge: float = setting(
+        0.2,
+        "Share of its full energy that a storage unit must always keep.",
+        label="Lowest state of charge",
+        ge=0,
+        le=1,
+    )
+    max_charge: float = setting(
+        0.95,
+        "Share of its full energy up to which a storage unit may be charged.",
+        label="Highest state of charge",
+        ge=0,
+        le=1,
+    )
+    start_charge: float = setting(
+        0.5,
+        "Share of its full energy that a storage unit holds at the start, and again at the end.",
+        label="First state of charge",
+        ge=0,
+        le=1,
+    )
 
     def verify(self) -> None:
         if not self.min_charge <= self.start_charge <= self.max_charge:
@@ -145,7 +187,9 @@ class FixedStorage(CycledStorage):
 
     _ADDABLE: ClassVar[bool] = True
 
-    storage_buses: tuple[str, ...] = setting((), "Where there is a unit of storage.")
+    storage_buses: tuple[str, ...] = setting(
+        (), "The buses that each have one storage unit.", label="Buses with storage"
+    )
 
     def verify(self) -> None:
         super().verify()

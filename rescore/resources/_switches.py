@@ -35,10 +35,17 @@ class NewSwitches(Resource):
     _WRITES: ClassVar[tuple[str, ...]] = ("switch_built",)
 
     switch_sites: tuple[str, ...] | None = setting(
-        None, "The lines on which a switch may be bought. Left out: all that have none."
+        None,
+        "The lines on which a switch may be bought. Left out: all that have none.",
+        label="Candidate lines for switches",
     )
     switch_cost: float = setting(
-        PRICES["switch_cost"].value, "Price of a sectionalizing switch.", "$", ge=0, le=1e9
+        PRICES["switch_cost"].value,
+        "Price of one new sectionalizing switch.",
+        "$",
+        label="Price per switch",
+        ge=0,
+        le=1e9,
     )
 
     def verify(self) -> None:

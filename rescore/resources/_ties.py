@@ -35,23 +35,43 @@ class Ties(Resource):
     _WRITES: ClassVar[tuple[str, ...]] = ("tie_built",)
 
     ties: tuple[str, ...] | None = setting(
-        None, "The normally open lines that may be built. Left out: all but `existing_ties`."
+        None,
+        "The normally open lines that the plan may build. Left out: all but `existing_ties`.",
+        label="Candidate ties",
     )
-    existing_ties: tuple[str, ...] = setting((), "Those that are there already, with a switch.")
+    existing_ties: tuple[str, ...] = setting(
+        (),
+        "The normally open lines that are there already, each with a switch.",
+        label="Existing ties",
+    )
     tie_switch_cost: float = setting(
-        PRICES["tie_switch_cost"].value, "Price of a tie's switch.", "$", ge=0, le=1e9
+        PRICES["tie_switch_cost"].value,
+        "Price of the switch that each new tie needs.",
+        "$",
+        label="Price per tie switch",
+        ge=0,
+        le=1e9,
     )
     tie_line_cost: float = setting(
-        PRICES["tie_line_cost"].value, "Price of a tie's line.", "$/km", ge=0, le=1e9
+        PRICES["tie_line_cost"].value,
+        "Price of a new tie's line, for each km.",
+        "$/km",
+        label="Price of tie lines",
+        ge=0,
+        le=1e9,
     )
     tie_km: float = setting(
         1.0,
-        "Length of every tie. Left out, it is only of those without a `length_km` in the feeder.",
+        "The length of every new tie. Left out: a tie has its `length_km` from the feeder, or "
+        "else this default.",
         "km",
+        label="Length of a tie",
         ge=0,
         le=1e3,
     )
-    tie_km_by_line: Table[NonNegativeFloat] = setting({}, "By tie: its own length.", "km")
+    tie_km_by_line: Table[NonNegativeFloat] = setting(
+        {}, "By tie: its length, in place of `tie_km`.", "km", label="Length by tie"
+    )
 
     def verify(self) -> None:
         for key in ("ties", "existing_ties", "tie_km_by_line"):

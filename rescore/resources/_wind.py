@@ -16,7 +16,9 @@ class WindPlants(Resource):
     _SOURCE: ClassVar[str] = "wind"
     _WRITES: ClassVar[tuple[str, ...]] = ("wind_kw",)
 
-    wind_kw: Table[PositiveFloat] = setting({}, "By bus: wind power installed.", "kW")
+    wind_kw: Table[PositiveFloat] = setting(
+        {}, "By bus: the wind power that is installed there.", "kW", label="Existing wind power"
+    )
 
     def verify(self) -> None:
         self.case._require_sites("wind_kw", list(self.wind_kw))

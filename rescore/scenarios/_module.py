@@ -11,11 +11,25 @@ from rescore.scenarios._source import Source
 class PvModule(Record):
     """A PV module's data sheet. The defaults are the paper's, of 222 W."""
 
-    open_circuit_v: float = setting(36.96, "Open-circuit voltage.", "V", gt=0)
-    short_circuit_a: float = setting(8.38, "Short-circuit current.", "A", gt=0)
-    nominal_cell_c: float = setting(43.0, "Nominal operating cell temperature.", "°C", ge=20)
-    current_a_per_c: float = setting(0.00545, "Rise of the current with temperature.", "A/°C")
-    voltage_v_per_c: float = setting(0.1278, "Fall of the voltage with temperature.", "V/°C")
+    open_circuit_v: float = setting(
+        36.96, "The PV module's open-circuit voltage.", "V", label="Open circuit", gt=0
+    )
+    short_circuit_a: float = setting(
+        8.38, "The PV module's short-circuit current.", "A", label="Short circuit", gt=0
+    )
+    nominal_cell_c: float = setting(
+        43.0,
+        "The PV module's nominal operating cell temperature.",
+        "°C",
+        label="Cell temperature",
+        ge=20,
+    )
+    current_a_per_c: float = setting(
+        0.00545, "Rise of the PV module's current with temperature.", "A/°C", label="Current's rise"
+    )
+    voltage_v_per_c: float = setting(
+        0.1278, "Fall of the PV module's voltage with temperature.", "V/°C", label="Voltage's fall"
+    )
 
 
 def pv_module_profile(source: Source = "miami", module: PvModule | None = None) -> pd.Series:

@@ -14,15 +14,36 @@ from rescore.tables import TableFile
 
 
 class ProfileFile(TableFile):
-    column: str | None = setting(None, "The one to read, where there are several.")
-    sheet: str | None = setting(None, "The one to read, where several hold series.")
-    dates: Literal["day-first", "month-first"] | None = setting(None, "How 01/02/2024 is read.")
-    clock: Literal["local", "utc"] | None = setting(None, "Of times that name no offset.")
-    timezone: str | None = setting(None, "The feeder's, as `Europe/Madrid` or `UTC-5`.")
-    stamps: Literal["start", "end"] | None = setting(
-        None, "Whether a time marks the `start` of its step, or the `end`, as in hour-ending."
+    column: str | None = setting(
+        None, "The title of the column to read, where the file has several.", label="Column"
     )
-    step_min: int | None = setting(None, "Between rows that have no time.", "min", ge=1, le=60)
+    sheet: str | None = setting(
+        None, "The sheet to read, where several in the workbook hold series.", label="Sheet"
+    )
+    dates: Literal["day-first", "month-first"] | None = setting(
+        None,
+        "Whether a date such as 01/02/2024 starts with the day or with the month.",
+        label="Order in dates",
+    )
+    clock: Literal["local", "utc"] | None = setting(
+        None, "Whether times that name no offset are local or in UTC.", label="Clock"
+    )
+    timezone: str | None = setting(
+        None, "The feeder's time zone, such as `Europe/Madrid` or `UTC-5`.", label="Time zone"
+    )
+    stamps: Literal["start", "end"] | None = setting(
+        None,
+        "Whether a row's time marks the `start` of its step, or the `end`, as in hour-ending.",
+        label="What a time marks",
+    )
+    step_min: int | None = setting(
+        None,
+        "The time between rows, in a file that has no column of times.",
+        "min",
+        label="Time step",
+        ge=1,
+        le=60,
+    )
 
     @field_validator("timezone")
     @classmethod

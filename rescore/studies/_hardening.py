@@ -81,7 +81,11 @@ class Hardening(YearlyCost, Study):
     _VIEWS: ClassVar[Mapping[str, str]] = {"investments": "investment_map", "costs": "costs"}
 
     master_pu: float = setting(
-        1.0, "An island's reference keeps as near to this as the limits allow.", "pu", gt=0
+        1.0,
+        "The generator that leads an island keeps as near to this voltage as the limits allow.",
+        "pu",
+        label="Island voltage",
+        gt=0,
     )
 
     def _metrics(self, cube: xr.Dataset, search: Search) -> dict[str, Any]:

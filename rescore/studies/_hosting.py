@@ -61,11 +61,23 @@ class Hosting(Study):
     _VIEWS: ClassVar[Mapping[str, str]] = {"PV by bus": "pv_by_bus", **Study._VIEWS}
 
     shedding_cost: float = setting(
-        100.0, "PV given up to avoid shedding one expected kVAh: σ in (1).", "kW/kVAh", gt=0, le=1e6
+        100.0,
+        "The kW of PV that the plan gives up to avoid shedding one expected kVAh. The paper calls "
+        "it σ.",
+        "kW/kVAh",
+        label="Worth of served load",
+        gt=0,
+        le=1e6,
     )
-    substation_export: bool = setting(True, "Let power flow back through a substation.")
+    substation_export: bool = setting(
+        True, "Let power flow back through a substation.", label="Export to the grid"
+    )
     pv_gap: float = setting(
-        0.01, "Relative gap at which the PV figure counts as proven.", ge=0, le=1
+        0.01,
+        "The PV in the plan counts as proven once no plan can beat it by more than this share.",
+        label="Gap on the PV",
+        ge=0,
+        le=1,
     )
 
     def objective(self, model: Any) -> dict[str, Any]:

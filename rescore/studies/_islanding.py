@@ -82,18 +82,49 @@ class Islanding(LossAndShedding, Study):
     _MAIN_METRICS: ClassVar[tuple[str, ...]] = ("loss_mwh", "shed_mwh")
     _HEADLINE: ClassVar[str] = "{loss_mwh:.3f} MWh lost, {shed_mwh:.2f} MWh shed"
 
-    min_voltage_pu: float = setting(0.9, "Lowest voltage after a fault.", "pu", ge=0.5, le=1.5)
-    max_voltage_pu: float = setting(1.1, "Highest voltage after a fault.", "pu", ge=0.5, le=1.5)
+    min_voltage_pu: float = setting(
+        0.9,
+        "Lowest voltage that a live bus may have after a fault.",
+        "pu",
+        label="Lowest voltage after a fault",
+        ge=0.5,
+        le=1.5,
+    )
+    max_voltage_pu: float = setting(
+        1.1,
+        "Highest voltage that a live bus may have after a fault.",
+        "pu",
+        label="Highest voltage after a fault",
+        ge=0.5,
+        le=1.5,
+    )
     master_pu: float = setting(
-        1.0, "That of a master with no line. Any other holds what is best.", "pu", gt=0
+        1.0,
+        "Voltage of a generator that feeds only its own bus. One that leads a larger island holds "
+        "whichever voltage is best.",
+        "pu",
+        label="Voltage of a lone generator",
+        gt=0,
     )
     priorities: Table[PositiveFloat] = setting(
-        {}, "By bus: weighs its shedding, as f in (3). Left out: 1."
+        {},
+        "By bus: the weight of its shed energy in the objective. A bus that is not listed has 1.",
+        label="Load priorities",
     )
     pv_power_factor: float = setting(
-        1.0, "Lowest power factor of PV, leading or lagging.", ge=0.1, le=1
+        1.0,
+        "The lowest power factor at which PV inverters may run, leading or lagging.",
+        label="Lowest power factor of PV",
+        ge=0.1,
+        le=1,
     )
-    gap: float = setting(1e-2, "Relative gap at which a plan counts as optimal.", ge=0, le=1)
+    gap: float = setting(
+        1e-2,
+        "A solve ends once no plan can beat its own by more than this share; 0.01 is 1 %.",
+        label="Gap that counts as optimal",
+        ge=0,
+        le=1,
+    )
 
     def verify(self) -> None:
         super().verify()

@@ -94,22 +94,53 @@ class Portfolio(Study):
     }
 
     switches: tuple[str, ...] | None = setting(
-        None, "The normally closed lines that can be opened. Left out: as the feeder has them."
+        None,
+        "The normally closed lines that can be opened. Left out: as the feeder has them.",
+        label="Lines with a switch",
     )
     isolation: bool = setting(
-        True, "A fallen line darkens its whole load block. In the papers it parts only itself."
+        True,
+        "A fallen line darkens all buses up to the nearest switches. In the papers, only the line "
+        "itself is lost.",
+        label="Isolate fallen lines",
     )
-    connection_h: float = setting(0.0, "Time to connect a unit once it is there.", "h", ge=0)
+    connection_h: float = setting(
+        0.0,
+        "Time to connect a mobile unit once it has reached its bus.",
+        "h",
+        label="Time to connect a unit",
+        ge=0,
+    )
     master_pu: float = setting(
-        1.0, "An island's reference keeps as near to this as the limits allow.", "pu", gt=0
+        1.0,
+        "The source that leads an island keeps as near to this voltage as the limits allow.",
+        "pu",
+        label="Island voltage",
+        gt=0,
     )
     shedding_cost: float = setting(
-        PRICES["shedding_cost"].value, "Cost of energy not served.", "$/kWh", gt=0, le=1e6
+        PRICES["shedding_cost"].value,
+        "What each kWh of load that is not served costs.",
+        "$/kWh",
+        label="Cost of shed energy",
+        gt=0,
+        le=1e6,
     )
     switching_cost: float = setting(
-        PRICES["switching_cost"].value, "Price of one switch operation.", "$", ge=0, le=1e9
+        PRICES["switching_cost"].value,
+        "What it costs to open or close one switch.",
+        "$",
+        label="Cost per switch operation",
+        ge=0,
+        le=1e9,
     )
-    gap: float = setting(0.01, "Relative gap at which a plan counts as optimal.", ge=0, le=1)
+    gap: float = setting(
+        0.01,
+        "A solve ends once no plan can beat its own by more than this share; 0.01 is 1 %.",
+        label="Gap that counts as optimal",
+        ge=0,
+        le=1,
+    )
 
     def objective(self, model: Any) -> dict[str, Any]:
         """The cost of the mean storm; or, with a target, the capital."""

@@ -69,17 +69,35 @@ class Recovery(Study):
     }
 
     shedding_cost: float = setting(
-        10.0, "Cost of energy not served, counted once for each fault.", "$/kWh", gt=0, le=1e6
+        10.0,
+        "What each kWh of load that is not served costs, counted once for each fault.",
+        "$/kWh",
+        label="Cost of shed energy",
+        gt=0,
+        le=1e6,
     )
     switching_cost: float = setting(
-        0.0, "Price of one switch operation. 0 is the paper's.", "$", ge=0, le=1e9
+        0.0,
+        "What it costs to open or close one switch. The paper has 0.",
+        "$",
+        label="Cost per switch operation",
+        ge=0,
+        le=1e9,
     )
     ratings: Literal["octagon", "circle"] = setting(
         "octagon",
-        "`octagon` is the paper's: up to 8 % beyond a source's kVA, at any power factor. `circle` "
-        "keeps within the kVA, and within the kvar that a generator gives at its power factor.",
+        "How a source's kW and kvar are limited. `octagon` is the paper's: up to 8 % beyond its "
+        "kVA, at any power factor. `circle` keeps within the kVA, and within the kvar that a "
+        "generator gives at its power factor.",
+        label="Shape of ratings",
     )
-    gap: float = setting(0.01, "Relative gap at which a plan counts as optimal.", ge=0, le=1)
+    gap: float = setting(
+        0.01,
+        "A solve ends once no plan can beat its own by more than this share; 0.01 is 1 %.",
+        label="Gap that counts as optimal",
+        ge=0,
+        le=1,
+    )
 
     def objective(self, model: Any) -> dict[str, Any]:
         """Faults of equal weight count once each."""

@@ -296,6 +296,7 @@ def _case_type(study: type[Study]) -> type[Case]:
         setting(
             (),
             "More resources, beside the study's own. Each is a table with a `kind`.",
+            label="More resources",
         ),
     )
     verified = {"_parts_fit": model_validator(mode="after")(_verified)}

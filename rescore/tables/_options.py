@@ -11,10 +11,22 @@ from rescore.tables._units import ALL_UNITS, key_of
 
 
 class TableFile(Record):
-    file: str = setting(..., "Its path.")
-    encoding: str | None = setting(None, "Of text that is not Unicode, such as `cp1252`.")
-    decimal: Literal["point", "comma"] | None = setting(None, "`point` or `comma`.")
-    units: tuple[str, ...] = setting((), "For columns that state none, such as `kW, ohm`.")
+    file: str = setting(..., "The file's path.", label="File")
+    encoding: str | None = setting(
+        None,
+        "The encoding of a file that is not in Unicode, such as `cp1252`.",
+        label="Text encoding",
+    )
+    decimal: Literal["point", "comma"] | None = setting(
+        None,
+        "Whether the file's numbers have a decimal `point` or a decimal `comma`.",
+        label="Decimal mark",
+    )
+    units: tuple[str, ...] = setting(
+        (),
+        "The units of the columns that state none, between commas, such as `kW, ohm`.",
+        label="Units",
+    )
 
     @field_validator("file", mode="before")
     @classmethod

@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -15,6 +16,7 @@ from jupyter import lives, until
 from marks import few
 
 import rescore
+from rescore.records import title_of
 from rescore.solving import _background
 from rescore.studies._case_file import case_file
 from rescore.studies._catalogue import OURS
@@ -78,6 +80,22 @@ def test_a_control_shows_its_unit_range_and_help():
     assert isinstance(slider, ipywidgets.FloatSlider) and (slider.min, slider.max) == (0, 300)
     assert ", mph</span>" in label.value and "wind_mph" in label.value.split(">")[0]
     assert "(≥ 0, ≤ 300)" in about.value.replace("\u00a0", " ")
+
+
+def test_every_setting_has_a_label_and_a_help_text_that_stands_alone():
+    for study in OURS.values():
+        fields = study._case_type().model_fields
+        labels = [each.title for key, each in fields.items() if key not in ("study", "resources")]
+        assert all(labels) and len(set(labels)) == len(labels), study
+        for key, field in fields.items():
+            assert not re.match(r"(That|Those|Its|It|Of) ", field.description), key
+            assert not re.search(r"(?<!equation) \(\d+\)", field.description), key
+    storage = OURS["recovery"]._case_type().model_fields["storage_kwh"]
+    assert title_of("storage_kwh", storage) == "Storage per unit, kWh"
+    assert (
+        title_of("upper.turbine_kw", rescore.setting(1, "Its rating.", "kW"))
+        == "upper: Turbine, kW"
+    )
 
 
 def test_it_solves_as_the_library_does_and_a_repeat_needs_no_solve(solved, small):

@@ -143,6 +143,8 @@ class Source(Panel):
             layout = {"width": "auto"}
             if get_origin(kind := kinds_in(self._fields[key].annotation)[0]) is Literal:
                 control = ipywidgets.Dropdown(options=["", *get_args(kind)], layout=layout)
+            elif kind is bool:
+                control = ipywidgets.Dropdown(options=["", "True", "False"], layout=layout)
             else:
                 control = ipywidgets.Text(continuous_update=False, layout=layout)
             self._inputs[key] = self._on(control.add_class(f"rescore-answer-{key}"), self._read)

@@ -29,7 +29,9 @@ class ConicLosses(Lossless):
 
     tighten_cones: bool = setting(
         True,
-        "Dispatch each mode for its least loss too. Without it, a slack cone can invent losses.",
+        "Dispatch for the least loss too, with and without a fault. Otherwise the conic power "
+        "flow can show losses that no current explains.",
+        label="Keep losses exact",
     )
 
     def _add(self, point: OperatingPoint) -> None:

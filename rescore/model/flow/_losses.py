@@ -40,7 +40,12 @@ class PiecewiseLosses(Lossless):
     _WRITES: ClassVar[tuple[str, ...]] = ("current_a", "p_loss_kw")
 
     loss_segments: int = setting(
-        6, "Segments of each line's loss curve, in each direction. 0 is lossless.", ge=0, le=50
+        6,
+        "The model replaces each line's loss curve by this many straight pieces in each "
+        "direction. With 0, lines lose nothing.",
+        label="Pieces of the loss curve",
+        ge=0,
+        le=50,
     )
 
     @property

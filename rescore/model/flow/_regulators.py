@@ -24,8 +24,20 @@ class Regulated(Lossless):
     _READS: ClassVar[Mapping[str, tuple[str, ...]]] = {**Lossless._READS, "ratio": BY_LINE}
     _WRITES: ClassVar[tuple[str, ...]] = ("current_a", "p_loss_kw", "tap_ratio")
 
-    tap_steps: int = setting(16, "Taps on each side of neutral: N_r.", ge=0, le=32)
-    tap_step: float = setting(0.00625, "Ratio from one tap to the next: δ_r.", gt=0, le=0.015)
+    tap_steps: int = setting(
+        16,
+        "Taps that a voltage regulator has on each side of neutral.",
+        label="Regulator taps",
+        ge=0,
+        le=32,
+    )
+    tap_step: float = setting(
+        0.00625,
+        "By how much a voltage regulator's ratio changes from one tap to the next.",
+        label="Regulator step",
+        gt=0,
+        le=0.015,
+    )
 
     @property
     def _tap_ratios(self) -> list[float]:

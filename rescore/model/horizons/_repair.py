@@ -39,26 +39,66 @@ class StormAndRepair(Wind):
     )
     _TIES_FALL: ClassVar[bool] = True
 
-    storms: int = setting(20, "Storms to plan on, unless `faults` gives them.", ge=1, le=1000)
+    storms: int = setting(
+        20,
+        "How many storms are drawn from the wind speed to plan on, unless `faults` lists them.",
+        label="Storms to plan on",
+        ge=1,
+        le=1000,
+    )
     fresh_storms: int = setting(
-        200, "Other storms of that wind, on which the plan is judged.", ge=0, le=10_000
+        200,
+        "How many other storms of the same wind speed are drawn, to judge the finished plan on.",
+        label="Storms to judge on",
+        ge=0,
+        le=10_000,
     )
-    seed: int = setting(0, "Seeds the storms.", ge=0, lt=2**32)
-    horizon_h: float = setting(72.0, "How long each storm is followed.", "h", ge=0.25, le=168)
-    start_h: int = setting(12, "The hour of the day at which the storm ends.", "h", ge=0, le=23)
-    start_day: int | None = setting(
-        None, "Its day of the year. Left out: the day of the year's peak load.", ge=1, le=366
+    seed: int = setting(
+        0, "The same seed draws the same storms.", label="Random seed", ge=0, lt=2**32
     )
-    period_h: float | None = setting(
-        None,
-        "Length of every period. Left out: they fit `repair_h`, and lengthen with time.",
+    horizon_h: float = setting(
+        72.0,
+        "For how long after each storm the outage and its repair are followed.",
         "h",
+        label="Time followed after a storm",
         ge=0.25,
         le=168,
     )
-    pv_profile: Profile = setting("miami", "A bundled weather year, or a file.")
+    start_h: int = setting(
+        12,
+        "The hour of the day at which the storm ends.",
+        "h",
+        label="Storm's end on the clock",
+        ge=0,
+        le=23,
+    )
+    start_day: int | None = setting(
+        None,
+        "The day of the year on which the storm ends. Left out: the day of the year's peak load.",
+        label="Storm's day of the year",
+        ge=1,
+        le=366,
+    )
+    period_h: float | None = setting(
+        None,
+        "Length of every period after the storm. Left out: periods fit the repair time, and "
+        "lengthen as time passes.",
+        "h",
+        label="Length of a period",
+        ge=0.25,
+        le=168,
+    )
+    pv_profile: Profile = setting(
+        "miami",
+        "The hourly year that gives PV its output: a bundled name, or a file of weather or of PV "
+        "output.",
+        label="Year of weather",
+    )
     scenarios: Scenarios = setting(
-        None, "Ready periods with `load` and `pv` levels, or their file, in place of the years."
+        None,
+        "Your own periods with `load` and `pv` levels, or their file, in place of the years of "
+        "load and weather.",
+        label="Ready periods",
     )
 
     @model_validator(mode="after")

@@ -49,22 +49,44 @@ class Wind(LoadYear):
 
     _TIES_FALL: ClassVar[bool] = False
 
-    faults: tuple[Fault, ...] = setting((), "Ready storms, in place of those that the wind gives.")
-    wind_mph: float = setting(121.0, "The hurricane's highest wind speed.", "mph", ge=0, le=300)
+    faults: tuple[Fault, ...] = setting(
+        (),
+        "Storms as lists of fallen lines, in place of those that are made from the wind speed.",
+        label="Your own storms",
+    )
+    wind_mph: float = setting(
+        121.0, "The hurricane's highest wind speed.", "mph", label="Wind speed", ge=0, le=300
+    )
     fragility_base: float = setting(
         1e-4,
         "The probability that a pole falls in still air. In wind it is this, times "
         "exp(`fragility_growth` × `wind_mph`).",
+        label="Pole fragility in still air",
         gt=0,
         le=1,
     )
     fragility_growth: float = setting(
-        0.0421, "How fast a pole's probability of falling grows with the wind.", "1/mph", ge=0, le=1
+        0.0421,
+        "How fast a pole's probability of falling grows with the wind.",
+        "1/mph",
+        label="Growth of pole fragility",
+        ge=0,
+        le=1,
     )
     poles_per_ohm: float = setting(
-        POLES_PER_OHM, "A line's poles go by its resistance; it has one at least.", ge=0, le=1e4
+        POLES_PER_OHM,
+        "A line has this many poles for each ohm of its resistance, and one at least, unless "
+        "`poles` lists it.",
+        label="Poles per ohm of line",
+        ge=0,
+        le=1e4,
     )
-    poles: Table[NonNegativeInt] = setting({}, "By line: its own count. A cable has 0.")
+    poles: Table[NonNegativeInt] = setting(
+        {},
+        "By line: its number of poles, in place of the estimate from its resistance. A cable has "
+        "0.",
+        label="Poles by line",
+    )
 
     @cached_property
     def _fragility(self) -> Any:
@@ -97,35 +119,93 @@ class Storms(Wind):
     _YEAR_KEYS: ClassVar[frozenset[str]] = frozenset([*_SEASON_KEYS, "normal_scenarios"])
 
     damage: Literal["thresholds", "random_thresholds", "monte_carlo"] = setting(
-        "thresholds", "How the lines' probabilities of failure become storms."
+        "thresholds",
+        "With `thresholds`, a storm fells every line that is likelier to fall than its threshold, "
+        "and `random_thresholds` draws those. With `monte_carlo`, each line falls by its own "
+        "chance.",
+        label="How storms are made",
     )
     thresholds: tuple[Annotated[float, Field(gt=0, le=1)], ...] = setting(
-        (0.2, 0.15, 0.1), "For each, a storm fells every line likelier to fall than this."
+        (0.2, 0.15, 0.1),
+        "Each of these probabilities makes one storm, which fells every line that is likelier to "
+        "fall than that.",
+        label="Damage thresholds",
     )
-    storms: int = setting(10, "Storms to draw, where `damage` is random.", ge=1, le=1000)
+    storms: int = setting(
+        10,
+        "How many storms are drawn, where `damage` is `random_thresholds` or `monte_carlo`.",
+        label="Storms to draw",
+        ge=1,
+        le=1000,
+    )
     grid_lost: bool = setting(
-        False, "Every storm also opens the substations' lines, which no hardening prevents."
+        False,
+        "Every storm also cuts off the substations, which no hardening prevents.",
+        label="The upstream grid is lost",
     )
 
-    periods: int = setting(24, "Periods in the day. Must divide 24.", ge=1, le=24)
-    storm_season: Literal["spring", "summer", "autumn", "winter"] = setting(
-        "summer", "Its mean day is the forecast for the storm's day."
+    periods: int = setting(
+        24,
+        "The day is cut into this many equal periods. It must divide 24.",
+        label="Periods in the day",
+        ge=1,
+        le=24,
     )
-    storm_load_factor: float = setting(1.0, "Multiplies that forecast.", gt=0, le=10)
-    load_samples: int = setting(1000, "Days drawn around the forecast.", ge=1, le=MOST_SAMPLES)
-    load_scenarios: int = setting(2, "Those that forward selection keeps.", ge=1, le=100)
+    storm_season: Literal["spring", "summer", "autumn", "winter"] = setting(
+        "summer",
+        "This season's mean day of load is the forecast for the storm's day.",
+        label="Season of the storm",
+    )
+    storm_load_factor: float = setting(
+        1.0,
+        "Multiplies the load forecast for the storm's day.",
+        label="Load multiplier in a storm",
+        gt=0,
+        le=10,
+    )
+    load_samples: int = setting(
+        1000,
+        "How many days of load are drawn at random around the forecast for the storm's day.",
+        label="Days of load to draw",
+        ge=1,
+        le=MOST_SAMPLES,
+    )
+    load_scenarios: int = setting(
+        2,
+        "How many of the drawn days of load are kept as scenarios, by forward selection.",
+        label="Days of load to keep",
+        ge=1,
+        le=100,
+    )
     load_deviation: float = setting(
-        0.05, "Each period's standard deviation, as a share.", ge=0, le=1
+        0.05,
+        "Standard deviation of each period's load, as a share of its forecast.",
+        label="Error of the load forecast",
+        ge=0,
+        le=1,
     )
     load_foresight: bool = setting(
-        False, "Set ties and send units for each load scenario apart, as the paper does."
+        False,
+        "Set ties and send mobile units for each load scenario apart, as the paper does.",
+        label="Foresee the day's load",
     )
-    seed: int = setting(0, "Seeds the draws of load and of damage.", ge=0, lt=2**32)
+    seed: int = setting(
+        0,
+        "The same seed draws the same loads and the same damage.",
+        label="Random seed",
+        ge=0,
+        lt=2**32,
+    )
     scenarios: Scenarios = setting(
-        None, "Ready `load` levels for the storm's day, or their file. They are not scaled."
+        None,
+        "Your own `load` levels for the storm's day, or their file. They are not scaled.",
+        label="Ready loads for a storm",
     )
     normal_scenarios: Scenarios = setting(
-        None, "Ready `load` levels for normal operation, or their file, in place of the seasons."
+        None,
+        "Your own `load` levels for normal operation, or their file, in place of the four "
+        "seasons' mean days.",
+        label="Ready loads for normal days",
     )
 
     @model_validator(mode="after")

@@ -31,18 +31,67 @@ class WeatherDay(LoadYear):
     _YEAR_KEYS: ClassVar[frozenset[str]] = frozenset([*_DAY_KEYS, "scenarios"])
 
     load_day: int | None = setting(
-        None, "The day of the load's year, from 1. Left out: its mean day.", ge=1, le=366
+        None,
+        "The day that is taken from the year of load, counted from 1. Left out: the year's mean "
+        "day.",
+        label="Day of load",
+        ge=1,
+        le=366,
     )
-    weather: Profile = setting("miami", "A bundled weather year, or a file of weather.")
-    weather_day: int = setting(1, "The day of that year, from 1.", ge=1, le=366)
-    periods: int = setting(24, "Periods in the day. Must divide 24.", ge=1, le=24)
-    pv_module: PvModule = setting({}, "The PV module of (73)-(77). Left out: the paper's.")
-    cut_in_m_s: float = setting(3.0, "Wind speed at which a turbine starts: (70).", "m/s", ge=0)
-    rated_m_s: float = setting(12.0, "That at which it gives its rating.", "m/s", gt=0)
-    cut_out_m_s: float = setting(25.0, "That at which it stops.", "m/s", gt=0)
-    hub_m: float = setting(30.0, "Its height. The weather's wind is at 10 m.", "m", gt=0)
+    weather: Profile = setting(
+        "miami",
+        "The hourly year of sun, wind and temperature: a bundled name, or a file.",
+        label="Year of weather",
+    )
+    weather_day: int = setting(
+        1,
+        "The day that is taken from the year of weather, counted from 1.",
+        label="Day of weather",
+        ge=1,
+        le=366,
+    )
+    periods: int = setting(
+        24,
+        "The day is cut into this many equal periods. It must divide 24.",
+        label="Periods in the day",
+        ge=1,
+        le=24,
+    )
+    pv_module: PvModule = setting(
+        {},
+        "The data sheet by which sun and temperature become PV output. Left out: the paper's "
+        "module.",
+        label="PV module",
+    )
+    cut_in_m_s: float = setting(
+        3.0,
+        "Wind speed at which a turbine starts to give power.",
+        "m/s",
+        label="Cut-in wind speed",
+        ge=0,
+    )
+    rated_m_s: float = setting(
+        12.0,
+        "Wind speed from which a turbine gives its full rating.",
+        "m/s",
+        label="Rated wind speed",
+        gt=0,
+    )
+    cut_out_m_s: float = setting(
+        25.0, "Wind speed at which a turbine shuts down.", "m/s", label="Cut-out wind speed", gt=0
+    )
+    hub_m: float = setting(
+        30.0,
+        "Height of a turbine's hub, to which the weather's wind at 10 m is scaled.",
+        "m",
+        label="Hub height",
+        gt=0,
+    )
     scenarios: Scenarios = setting(
-        None, "One ready scenario of `load`, `pv` and `wind`, or its file, in place of the years."
+        None,
+        "Your own single scenario of `load`, `pv` and `wind`, or its file, in place of the years "
+        "of load and weather.",
+        label="Ready scenario",
     )
 
     @model_validator(mode="after")

@@ -30,17 +30,53 @@ class OutageWindow(LoadYear):
         [*_WINDOW_KEYS, "scenarios", "microgrid_pv_kw", "microgrid_wind_kw"]
     )
 
-    weather: Profile = setting("miami", "A bundled weather year, or a file of weather.")
-    start_h: int = setting(12, "The hour of the day at which the outage starts.", "h", ge=0, le=23)
-    outage_h: int = setting(4, "How long it lasts: T⁰.", "h", ge=1, le=24)
-    step_min: int = setting(10, "Length of a period: τ.", "min", ge=1, le=240)
-    worst_share: float = setting(
-        0.0, "Share of the year's days with more load, and with less wind and sun.", ge=0, le=1
+    weather: Profile = setting(
+        "miami",
+        "The hourly year of sun, wind and temperature: a bundled name, or a file.",
+        label="Year of weather",
     )
-    microgrid_pv_kw: float = setting(100.0, "PV in a microgrid.", "kW", ge=0)
-    microgrid_wind_kw: float = setting(100.0, "Wind power in a microgrid.", "kW", ge=0)
+    start_h: int = setting(
+        12,
+        "The hour of the day at which the outage starts.",
+        "h",
+        label="Outage's start on the clock",
+        ge=0,
+        le=23,
+    )
+    outage_h: int = setting(
+        4, "How long the outage lasts.", "h", label="Length of the outage", ge=1, le=24
+    )
+    step_min: int = setting(
+        10,
+        "The outage is cut into periods of this length.",
+        "min",
+        label="Length of a period",
+        ge=1,
+        le=240,
+    )
+    worst_share: float = setting(
+        0.0,
+        "Share of the year's days that have more load, and less wind and sun, than the outage's. "
+        "0 takes the worst day, and 0.5 the median.",
+        label="Share of worse days",
+        ge=0,
+        le=1,
+    )
+    microgrid_pv_kw: float = setting(
+        100.0, "The PV that each microgrid has.", "kW", label="PV per microgrid", ge=0
+    )
+    microgrid_wind_kw: float = setting(
+        100.0,
+        "The wind power that each microgrid has.",
+        "kW",
+        label="Wind power per microgrid",
+        ge=0,
+    )
     scenarios: Scenarios = setting(
-        None, "One ready scenario of `load`, `pv` and `wind`, or its file, in place of the years."
+        None,
+        "Your own single scenario of `load`, `pv` and `wind`, or its file, in place of the years "
+        "of load and weather.",
+        label="Ready scenario",
     )
 
     @model_validator(mode="after")

@@ -46,14 +46,26 @@ Scenarios = Annotated[ScenarioSet | None, BeforeValidator(_read_scenarios)]
 class LoadYear(Case):
     """An hourly year of load, and the scale of what is taken from it."""
 
-    load_profile: Profile = setting("simbench-semiurban", "A bundled year of load, or a file.")
+    load_profile: Profile = setting(
+        "simbench-semiurban",
+        "The hourly year that gives every load its shape: a bundled name, or a file.",
+        label="Year of load",
+    )
     peak_load_level: float | None = setting(
-        None, "Scales the scenarios so that the highest load level is this.", "pu", gt=0, le=10
+        None,
+        "Scales the load scenarios so that the highest is this share of the nominal load. Left "
+        "out: as the year gives it.",
+        "pu",
+        label="Highest load level",
+        gt=0,
+        le=10,
     )
     mean_load_level: float | None = setting(
         None,
-        "Scales them so that the mean load level is this. With both, they are also shifted.",
+        "Scales the load scenarios so that their mean is this share of the nominal load. If the "
+        "highest level is set too, they are also shifted.",
         "pu",
+        label="Mean load level",
         gt=0,
         le=10,
     )
@@ -122,21 +134,62 @@ class ClusteredYear(LoadYear):
 
     _YEAR_KEYS: ClassVar[frozenset[str]] = frozenset([*CLUSTERING_KEYS, "scenarios"])
 
-    pv_profile: Profile = setting("miami", "A bundled weather year, or a file.")
+    pv_profile: Profile = setting(
+        "miami",
+        "The hourly year that gives PV its output: a bundled name, or a file of weather or of PV "
+        "output.",
+        label="Year of weather",
+    )
     sun_scale: float = setting(
         1.0,
         "Multiplies the output of PV in every scenario, for a stronger or weaker sun.",
+        label="Sun multiplier",
         gt=0,
         le=10,
     )
-    periods: int = setting(12, "Periods in the day. Must divide 24.", ge=1, le=24)
-    scenarios_per_period: int = setting(2, "Clusters in each period.", ge=1, le=366)
-    reduction: Literal["kmeans", "kmedoids"] = setting("kmeans", "The clustering method.")
-    whole_days: bool = setting(False, "Cluster whole days instead of each period alone.")
-    keep_extremes: bool = setting(False, "Add the year's highest and lowest load and sun.")
-    seed: int = setting(0, "Seeds the clustering.", ge=0, lt=2**32)
+    periods: int = setting(
+        12,
+        "The day is cut into this many equal periods. It must divide 24.",
+        label="Periods in the day",
+        ge=1,
+        le=24,
+    )
+    scenarios_per_period: int = setting(
+        2,
+        "In each period, the year's days are grouped into this many scenarios of load and sun.",
+        label="Scenarios per period",
+        ge=1,
+        le=366,
+    )
+    reduction: Literal["kmeans", "kmedoids"] = setting(
+        "kmeans",
+        "How days are grouped into scenarios: `kmeans` takes each group's mean, and `kmedoids` "
+        "one of its real days.",
+        label="Clustering method",
+    )
+    whole_days: bool = setting(
+        False,
+        "Make each scenario the same group of days from midnight to midnight, instead of grouping "
+        "each period alone.",
+        label="Cluster whole days",
+    )
+    keep_extremes: bool = setting(
+        False,
+        "Give the days with the year's highest and lowest load and sun scenarios of their own.",
+        label="Keep the extreme days",
+    )
+    seed: int = setting(
+        0,
+        "The same seed groups the year's days into the same scenarios.",
+        label="Random seed",
+        ge=0,
+        lt=2**32,
+    )
     scenarios: Scenarios = setting(
-        None, "Ready scenarios with `load` and `pv` levels, or their file, in place of a year."
+        None,
+        "Your own scenarios with `load` and `pv` levels, or their file, in place of the years of "
+        "load and weather.",
+        label="Ready scenarios",
     )
 
     @model_validator(mode="after")

@@ -103,13 +103,22 @@ class StormSwitching(LedByAnySource):
     """After a storm, ties close and islands form round whichever sources are there."""
 
     switches: tuple[str, ...] | None = setting(
-        (), "The normally closed lines that can be opened. None in the paper."
+        (),
+        "The normally closed lines that can be opened. The paper has none.",
+        label="Lines with a switch",
     )
     hourly_switching: bool = setting(
-        False, "Let switches move in every period, as the paper does, instead of once in a storm."
+        False,
+        "Let switches move in every period, as the paper does, instead of once in a storm.",
+        label="Switch in every period",
     )
     normal_min_voltage_pu: float | None = setting(
-        None, "Lowest voltage in normal operation. Left out: min_voltage_pu.", "pu", ge=0.5, le=1.5
+        None,
+        "Lowest voltage that a bus may have without a storm. Left out: the same as in a storm.",
+        "pu",
+        label="Lowest voltage on normal days",
+        ge=0.5,
+        le=1.5,
     )
 
     def verify(self) -> None:

@@ -34,12 +34,36 @@ class TimedSwitching(Switching):
 
     _WRITES: ClassVar[tuple[str, ...]] = ("operated_s", "linked_s")
 
-    remote_switches: tuple[str, ...] = setting((), "The lines whose switch is remote-controlled.")
-    remote_link: bool = setting(True, "Whether a microgrid's link to its bus is remote-controlled.")
-    remote_s: int = setting(20, "Time to work a remote switch.", "s", ge=1, le=86400)
-    manual_s: int = setting(1800, "Time to work a switch by hand.", "s", ge=1, le=86400)
+    remote_switches: tuple[str, ...] = setting(
+        (), "The lines whose switch is remote-controlled.", label="Remote-controlled switches"
+    )
+    remote_link: bool = setting(
+        True,
+        "The switch that links a microgrid to its bus is remote-controlled.",
+        label="Remote-controlled microgrid",
+    )
+    remote_s: int = setting(
+        20,
+        "Time to open or close one remote-controlled switch.",
+        "s",
+        label="Time per remote switch",
+        ge=1,
+        le=86400,
+    )
+    manual_s: int = setting(
+        1800,
+        "Time to open or close one switch by hand.",
+        "s",
+        label="Time per manual switch",
+        ge=1,
+        le=86400,
+    )
     max_operations: int | None = setting(
-        None, "The most switch operations in one fault, links included.", ge=0
+        None,
+        "The most switch operations after one fault, with those that link a microgrid. Left out: "
+        "no limit.",
+        label="Most switch operations",
+        ge=0,
     )
 
     def verify(self) -> None:

@@ -38,15 +38,27 @@ class Switching(Part):
     }
 
     switches: tuple[str, ...] | None = setting(
-        None, "The normally closed lines that can be opened. Left out: as the feeder has them."
+        None,
+        "The normally closed lines that can be opened. Left out: as the feeder has them.",
+        label="Lines with a switch",
     )
-    tier1: bool = setting(False, "Operate only switches that touch the area a fault cut off.")
+    tier1: bool = setting(
+        False,
+        "Operate only the switches that touch the area which a fault cut off.",
+        label="Only switches near the outage",
+    )
     radiality: Literal["connected", "printed"] = setting(
-        "connected", "`printed` keeps only the one-parent rule, which admits a rootless loop."
+        "connected",
+        "With `connected`, every live bus must reach a source. `printed` is the papers' rule of "
+        "one parent to a bus, which admits a loop with no source.",
+        label="Rule for radial networks",
     )
 
     isolation: bool = setting(
-        False, "A fallen line darkens its whole load block. In the papers it parts only itself."
+        False,
+        "A fallen line darkens all buses up to the nearest switches. In the papers, only the line "
+        "itself is lost.",
+        label="Isolate fallen lines",
     )
 
     def verify(self) -> None:
@@ -212,7 +224,9 @@ class DynamicSwitching(Switching):
     """Switches may move in every period. A master stays one for the day."""
 
     keep_restored: bool = setting(
-        True, "A bus that is restored stays live for the rest of the day."
+        True,
+        "A bus that is restored stays live for the rest of the day.",
+        label="Keep restored buses live",
     )
 
     @property

@@ -28,15 +28,44 @@ class TwoModes(LedByAnySource):
     _READS: ClassVar[Mapping[str, tuple[str, ...]]] = {**Switching._READS, "closes": ("line", "t")}
 
     islands: int | None = setting(
-        None, "Islands that generators lead after a fault. Left out: any number.", ge=0
+        None,
+        "How many islands the generators lead after a fault. Left out: any number.",
+        label="Number of islands",
+        ge=0,
     )
-    meshed: bool = setting(False, "Let loops stay closed after a fault: (46) in place of (40).")
-    normal_min_voltage_pu: float = setting(0.95, "Lowest in normal operation.", "pu", ge=0.5)
-    normal_max_voltage_pu: float = setting(1.05, "Highest in normal operation.", "pu", le=1.5)
+    meshed: bool = setting(
+        False,
+        "Let loops stay closed after a fault, so that an island need not be radial.",
+        label="Allow loops",
+    )
+    normal_min_voltage_pu: float = setting(
+        0.95,
+        "Lowest voltage that a bus may have without a fault.",
+        "pu",
+        label="Lowest voltage on normal days",
+        ge=0.5,
+    )
+    normal_max_voltage_pu: float = setting(
+        1.05,
+        "Highest voltage that a bus may have without a fault.",
+        "pu",
+        label="Highest voltage on normal days",
+        le=1.5,
+    )
     normal_power_factor: float = setting(
-        0.9, "A generator's lowest in normal operation, if above its own.", ge=0.1, le=1
+        0.9,
+        "A generator's lowest power factor without a fault, where that is above its own.",
+        label="Power factor on normal days",
+        ge=0.1,
+        le=1,
     )
-    ampacity_a: float | None = setting(None, "Of each line that has none of its own.", "A", gt=0)
+    ampacity_a: float | None = setting(
+        None,
+        "The ampacity of each line for which the feeder states none. Left out: no limit.",
+        "A",
+        label="Default line rating",
+        gt=0,
+    )
 
     def verify(self) -> None:
         case, low, high = self.case, self.normal_min_voltage_pu, self.normal_max_voltage_pu
