@@ -23,7 +23,8 @@ _CANCELLED = (
     "siting/ieee123",
     "islanding/ieee33-radial-1",
 )
-_DRAWN = ".rescore-figure canvas:visible, .rescore-map svg:visible"
+_PLAN = ".rescore-figure canvas:visible"
+_DRAWN = f"{_PLAN}, .rescore-map svg:visible"
 _CLICK_TO_PAINT = """async (map, index) => {
     const watch = (done) => new MutationObserver(done).observe(map.firstChild, {childList: true});
     const redrawn = new Promise(watch);
@@ -42,7 +43,7 @@ _CLICK_TO_PAINT = """async (map, index) => {
 }"""
 
 
-def opening(page: Any, tile: str) -> float:
+def opening(page: Any, tile: str, drawn: str = _DRAWN) -> float:
     """Seconds from a tile to its first drawing, in a new kernel and a new page."""
     page.evaluate("jupyterapp.serviceManager.sessions.shutdownAll()")
     page.evaluate(
@@ -53,14 +54,18 @@ def opening(page: Any, tile: str) -> float:
     page.wait_for_timeout(3000)
     started = time.monotonic()
     jupyter.open_tile(page, tile)
-    jupyter.shown(page, f":is({_DRAWN})").first.wait_for()
+    jupyter.shown(page, f":is({drawn})").first.wait_for()
     return time.monotonic() - started
 
 
 def tiles(page: Any) -> None:
-    for tile in ("Recovery", "Hosting"):
-        times_s = ", ".join(f"{opening(page, tile):.1f}" for _ in range(3))
-        print(f"From the {tile} tile to its drawn panel: {times_s} s")
+    for tile, what, drawn in (
+        ("Hosting", "drawn panel", _DRAWN),
+        ("Recovery", "drawn panel", _DRAWN),
+        ("Recovery", "stored plan", _PLAN),
+    ):
+        times_s = ", ".join(f"{opening(page, tile, drawn):.1f}" for _ in range(3))
+        print(f"From the {tile} tile to its {what}: {times_s} s")
 
 
 def working(page: Any, folder: Path) -> None:

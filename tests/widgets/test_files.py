@@ -12,6 +12,7 @@ import rescore
 from rescore.studies import OURS
 from rescore_widgets import Explorer, StudyPanel
 from rescore_widgets._magic import _panel_for
+from rescore_widgets._parts import postponing
 from rescore_widgets._start import StartPanel
 
 TABLES = {
@@ -63,6 +64,15 @@ def test_an_upload_replaces_no_file_and_a_column_is_asked_for():
     assert Path("uploads/meter.csv").read_text() == "nothing"
     source._inputs["column"].value = "south (kW)"
     assert panel._form.error == "" and panel.case.load_profile.file == "uploads/meter-2.csv"
+
+
+def test_a_stored_result_can_follow_the_panels_first_drawing():
+    with postponing() as steps:
+        panel = StudyPanel("islanding")
+    assert panel.result is None and "<svg" in panel._explorer._map.svg
+    for step in steps:
+        step()
+    assert panel.result.cube.attrs["stored"] and panel._explorer._right.figure.item
 
 
 def test_a_feeders_file_is_offered_a_first_case():

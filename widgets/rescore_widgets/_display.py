@@ -28,7 +28,7 @@ def show_figures(shell: Any) -> None:
 
 
 def panel_bundle(widget: Any, name: str) -> dict[str, Any]:
-    if _is_unwatched() and (figures := list(_figures_in(widget))):
+    if is_unwatched() and (figures := list(_figures_in(widget))):
         data, metadata = _picture(figures)
         display(data, metadata=metadata, raw=True)
     return _live(widget, name, has_controls=True)
@@ -55,7 +55,7 @@ def _figure_bundle(figure: Any) -> Bundle:
     """No HTML goes with ours, since an export would take that, and print its scripts as text."""
     with LOCK:
         data, metadata = _picture([figure])
-        if not data or _is_unwatched():
+        if not data or is_unwatched():
             _load_holoviews_scripts()
             own, about = figure._repr_mimebundle_()
             return own | data, about | metadata
@@ -92,7 +92,7 @@ def _figures_in(widget: Any) -> Iterator[Any]:
         yield from _figures_in(child)
 
 
-def _is_unwatched() -> bool:
+def is_unwatched() -> bool:
     """A program that runs a whole notebook, as nbconvert does, takes no keyboard input."""
     request = getattr(get_ipython(), "parent_header", None) or {}
     return request.get("content", {}).get("allow_stdin") is False

@@ -12,9 +12,9 @@ from IPython.display import display
 import rescore
 import rescore_widgets
 from rescore.common import InputError, unknown
-from rescore_widgets._display import show_figures
+from rescore_widgets._display import is_unwatched, show_figures
 from rescore_widgets._page import Page
-from rescore_widgets._parts import Panel
+from rescore_widgets._parts import LOCK, Panel, postponing
 
 _TOOLS = {"scenarios": "ScenarioPanel", "sandbox": "Sandbox", "sweep": "SweepPanel"}
 
@@ -34,7 +34,7 @@ def register(shell: Any) -> None:
         """
         Page.get()  # The page starts its script while the kernel imports.
         try:
-            with _no_collecting():
+            with _no_collecting(), postponing() as steps:
                 panel = _panel_for(line.strip(), shell.user_ns)
         except InputError as error:
             raise UsageError(str(error)) from None
@@ -43,7 +43,13 @@ def register(shell: Any) -> None:
         else:
             shell.user_ns["rescore_panel"] = panel
             print("The name `panel` is taken, so this one is `rescore_panel`.")
-        display(panel)
+        if not is_unwatched():
+            display(panel)
+        with _no_collecting(), LOCK:
+            for step in steps:
+                step()
+        if is_unwatched():  # Its picture is taken as it is shown.
+            display(panel)
 
     show_figures(shell)
     shell.register_magic_function(magic, "line", "rescore")

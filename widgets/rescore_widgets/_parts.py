@@ -4,6 +4,7 @@ import threading
 from base64 import b64encode
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from html import escape
 from importlib import import_module
 from typing import Any, Literal
@@ -14,6 +15,7 @@ LOCK = threading.RLock()
 """Over all panels' state and drawing. Cells, widget events and solves each have their own thread,
 and HoloViews is not safe across them."""
 Tone = Literal["plain", "busy", "good", "stale", "bad"]
+_POSTPONED: ContextVar[list[Callable[[], None]] | None] = ContextVar("postponed", default=None)
 
 
 class Panel:
@@ -48,6 +50,25 @@ class Panel:
             yield
         finally:
             self._listening = before
+
+
+@contextmanager
+def postponing() -> Iterator[list[Callable[[], None]]]:
+    """Collects what `soon` is given, for the caller to do once the panel is shown."""
+    steps: list[Callable[[], None]] = []
+    token = _POSTPONED.set(steps)
+    try:
+        yield steps
+    finally:
+        _POSTPONED.reset(token)
+
+
+def soon(step: Callable[[], None]) -> None:
+    """A slow step that a panel can be shown without. It is done now, unless that is postponed."""
+    if (steps := _POSTPONED.get()) is None:
+        step()
+    else:
+        steps.append(step)
 
 
 class Notice:

@@ -3,13 +3,12 @@
 import rescore
 from rescore.common import InputError, PathLike
 from rescore.model import CLUSTERING_KEYS, Case, ClusteredYear
-from rescore.plots import scenario_day
 from rescore.scenarios import ScenarioSet, load_profile, pv_profile
 from rescore.studies import STUDIES, first_case, plain_setting
 from rescore_widgets._figure import Figure
 from rescore_widgets._files import Chooser
 from rescore_widgets._form import Form
-from rescore_widgets._parts import LOCK, Notice, Panel, button, column, heading, mark, row
+from rescore_widgets._parts import LOCK, Notice, Panel, button, column, heading, mark, row, soon
 from rescore_widgets._study import StudyPanel
 
 
@@ -54,8 +53,9 @@ class ScenarioPanel(Panel):
                 self._below,
             ]
         )
+        self._status.say("Clustering…", "busy")
         with LOCK:
-            self._changed()
+            soon(self._changed)
 
     @property
     def case(self) -> Case:
@@ -107,7 +107,7 @@ class ScenarioPanel(Panel):
             day = case._reduced
             years = {"load": load_profile(case.load_profile), "pv": pv_profile(case.pv_profile)}
             figures = {
-                name: scenario_day(day, name, year, method=_method_of(case))
+                name: rescore.plots.scenario_day(day, name, year, method=_method_of(case))
                 for name, year in years.items()
             }
         except InputError as error:

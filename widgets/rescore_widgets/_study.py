@@ -29,6 +29,7 @@ from rescore_widgets._parts import (
     offer,
     row,
     show,
+    soon,
     toggle,
 )
 from rescore_widgets._repeat import how_to_repeat
@@ -161,9 +162,10 @@ class StudyPanel(Panel):
         with self._quietly():
             self._offer_cases(case, file)
             offer(self._method, {name: name for name in study._method_names()})
-            for menu, key in ((self._solver, "solver"), (self._method, "method")) if given else ():
-                with suppress(ValueError, KeyError):
-                    menu.index = list(menu._options_values).index(given and given.cube.attrs[key])
+            if given and given.cube.attrs["solver"] in SOLVERS:
+                self._solver.value = given.cube.attrs["solver"]
+            if given and given.cube.attrs["method"] in study._method_names():
+                self._method.value = given.cube.attrs["method"]
         limit = self._form.input("time_limit_s").add_class("rescore-limit")
         limit.description, limit.style.description_width = "Time limit, s", "auto"
         limit.layout.width, limit.tooltip = "150px", "In a case file or in code: time_limit_s"
@@ -172,21 +174,28 @@ class StudyPanel(Panel):
         self._picker = FaultPicker(self._form)
         self._tabs.children = [self._explorer.widget, self._picker.widget, ipywidgets.VBox()]
         self._tabs.titles = ["Plan", "Faults", "All other settings"]
-        if given is None and self._key not in self._solving.known and not self._extended:
-            with suppress(InputError):
-                given = rescore.load_stored(case)
-        if given and given.has_plan and not self._solving.job:
+        last = self._result and self._result.case
+        if last and (last.study, last.feeder) != (case.study, case.feeder):
+            self._result = self._result_key = None  # It says nothing of this case.
+        if given:
+            self._take(given, origin)
+        self._changed()
+        if not (given or self._extended or self._key in self._solving.known):
+            soon(self._take_stored)
+
+    def _take_stored(self) -> None:
+        """To check that it is of this case takes seconds, and so does a first figure."""
+        with suppress(InputError):
+            self._take(rescore.load_stored(self.case), "")
+            self._changed()
+
+    def _take(self, given: Result, origin: str) -> None:
+        if given.has_plan and not self._solving.job:
             stored = "A stored result, not solved now" if given.cube.attrs.get("stored") else ""
             same = given.cube.attrs.get("extension", "") == self._extended
             self._result, self._result_key = given, self._key if same else None
             self._result_origin = origin or stored
             self._explorer.show(given)
-        elif (last := self._result) and (last.case.study, last.case.feeder) != (
-            case.study,
-            case.feeder,
-        ):
-            self._result = self._result_key = None  # It says nothing of this case.
-        self._changed()
 
     def _offer_cases(self, case: Case, file: Path | None) -> None:
         titles = {n: t for n, t in rescore.list_cases().items() if n.startswith(f"{case.study}/")}
