@@ -206,7 +206,7 @@ def choose(page, css_class, label):
 
 def upload(page, css_class, *files):
     with page.expect_file_chooser() as dialog:
-        shown(page, f".rescore-{css_class} .rescore-upload").click()
+        shown(page, f".rescore-{css_class} .rescore-upload button").click()
     dialog.value.set_files(files)
 
 

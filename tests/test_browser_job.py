@@ -43,6 +43,10 @@ def test_from_uploaded_files_to_a_report_and_after_a_restart_to_two_plans(lab, p
     type_in(page, "answer-kv", "11")
     type_in(page, "answer-units", "ohm")
     says(page, "notes", "Station is taken as the substation")
+    (tmp_path / "large.csv").write_bytes(b"\xff" * 12_000_000)  # No one message can carry it.
+    upload(page, "source-load", tmp_path / "large.csv")
+    says(page, "source-load .rescore-say-bad", "large.csv")
+    assert (lab[2] / "uploads/large.csv").stat().st_size == 12_000_000
     upload(page, "source-load", tmp_path / "meter.csv")
     type_in(page, "answer-column", "south")
     says(page, "notes", "8,760 hours")

@@ -2,7 +2,6 @@
 
 import re
 from base64 import b64decode
-from datetime import UTC, datetime
 from pathlib import Path
 
 import pytest
@@ -27,13 +26,12 @@ def in_a_folder(tmp_path, monkeypatch):
 
 
 def upload(chooser, files):
-    now = datetime.now(UTC).timestamp() * 1000
-    sent = [
-        {"name": name, "type": "", "size": len(text), "last_modified": now}
-        | {"content": memoryview(text.encode())}
-        for name, text in files.items()
-    ]
-    chooser.upload.set_state({"value": sent})
+    """As the page does, in parts."""
+    chooser.upload._handle_custom_msg({"step": "start"}, [])
+    for name, text in files.items():
+        for part in (text[:5], text[5:]):
+            chooser.upload._handle_custom_msg({"step": "part", "name": name}, [part.encode()])
+    chooser.upload._handle_custom_msg({"step": "end"}, [])
 
 
 @pytest.mark.parametrize("study", few(OURS))

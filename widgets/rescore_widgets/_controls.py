@@ -115,7 +115,7 @@ class _Records(_Rows):
             {
                 "label": title_of(key, field),
                 "help": f"{field.description} ({key})".replace("`", ""),
-                "placeholder": "" if field.is_required() else _cell(field.default),
+                "placeholder": _hint(field),
                 "wide": get_origin(kinds_in(field.annotation)[0]) in (tuple, Mapping),
             }
             for key, field in fields.items()
@@ -162,6 +162,12 @@ class _Pairs(_Rows):
 
     def put(self, value: Any) -> None:
         self._fill([[name, _cell(each)] for name, each in (value or {}).items()])
+
+
+def _hint(field: FieldInfo) -> str:
+    if get_origin(kinds_in(field.annotation)[0]) is Mapping:
+        return "name = value, name = value"
+    return "" if field.is_required() or field.default == () else _cell(field.default)
 
 
 def _cell(value: Any) -> str:

@@ -119,6 +119,9 @@ def _make_narrow(state: Any) -> None:
     state.frame_width = _NARROW_PX - (70 * has_bar if diagram else 50)
     state.toolbar_location = None  # It would crowd out the title. Hover still works.
     state.title.text_font_size = "9pt"
+    for each in state.renderers if diagram else ():  # Symbols would cover the names beside them.
+        if isinstance(getattr(each.glyph, "size", None), int | float):
+            each.glyph.size = min(each.glyph.size, 9)
     for legend in state.legend:
         if legend in state.right:
             state.right.remove(legend)

@@ -4,11 +4,11 @@ import os
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from itertools import count, islice
 from pathlib import Path
-
-import ipywidgets
+from typing import Any
 
 from rescore.common import InputError, make_folder, replacing
-from rescore_widgets._parts import Notice, Panel, button, dropdown, row
+from rescore_widgets._page import Element
+from rescore_widgets._parts import LOCK, Notice, Panel, button, dropdown, row
 
 TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls")
 _UPLOADS = Path("uploads")
@@ -85,16 +85,10 @@ class Chooser(Panel):
         self._suffixes, self._others, self._folders = suffixes, others, folders
         self._chosen, self._notice = chosen, Notice()
         self.menu = self._on(dropdown(name), chosen)
-        self.upload = ipywidgets.FileUpload(
-            multiple=True,
-            tooltip="Copy files from your computer, up to 10 MB at a time. Choose those that "
-            "belong together at once. Drag larger ones into JupyterLab's file browser.",
-            layout={"width": "auto"},
-        ).add_class("rescore-upload")
+        self.upload, self._arriving = Element("rescore-upload", "Upload"), dict[str, list[bytes]]()
+        self.upload.on_msg(self._receive)
         again = self._on(button("", "Look for new files", icon="refresh"), self.refresh)
-        self.widget = row(
-            [self.menu, self._on(self.upload, self._receive), again, self._notice.widget]
-        )
+        self.widget = row([self.menu, self.upload, again, self._notice.widget])
         self.put(next(iter(others.values())))
 
     @property
@@ -112,14 +106,19 @@ class Chooser(Panel):
             self.menu.options = tuple(options.items())
             self.menu.value = value
 
-    def _receive(self) -> None:
-        files = {Path(each.name).name: bytes(each.content) for each in self.upload.value}
-        with self._quietly():
-            self.upload.value = ()  # So that the same file can come again.
-        self._notice.say("")
+    def _receive(self, _: Any, message: dict[str, str], buffers: list[Any]) -> None:
+        if message["step"] == "part":
+            self._arriving.setdefault(Path(message["name"]).name, []).extend(map(bytes, buffers))
+            return
+        files = {name: b"".join(parts) for name, parts in self._arriving.items()}
+        self._arriving = {}
+        self._notice.say("Uploading…" * (message["step"] == "start"), "busy")
         try:
-            if files:
-                self.put(_keep_uploads(files, self._suffixes, self._folders))
-                self._chosen()
+            if message["step"] == "failure":
+                raise InputError(message["cause"].rstrip("."))
+            if message["step"] == "end" and files:
+                with LOCK:
+                    self.put(_keep_uploads(files, self._suffixes, self._folders))
+                    self._chosen()
         except InputError as error:
             self._notice.say(f"Not uploaded: {error}.", "bad")

@@ -13,7 +13,7 @@ import ipywidgets
 import traitlets
 
 _STATIC = Path(__file__).with_name("static")
-_SCRIPTS = ("page.js", "figure.js", "map.js", "table.js")
+_SCRIPTS = ("page.js", "figure.js", "map.js", "table.js", "upload.js")
 
 
 class _State(ipywidgets.Widget):  # type: ignore[misc]

@@ -32,7 +32,8 @@ function define(tag, render) {
         state.on(`change:${key}`, action);
         signal.addEventListener("abort", () => state.off(`change:${key}`, action));
       };
-      render({ el: this, page, state, watch, signal, send: (content) => host.send(content) });
+      const send = (content, buffers) => host.send(content, undefined, buffers);
+      render({ el: this, page, state, watch, signal, send });
     }
 
     // A notebook takes cells out and puts them back as it scrolls.
