@@ -64,6 +64,12 @@ def test_an_upload_replaces_no_file_and_a_column_is_asked_for():
     assert panel._form.error == "" and panel.case.load_profile.file == "uploads/meter-2.csv"
 
 
+def test_what_a_first_case_warns_of_is_shown():
+    first = StartPanel("ieee123", "siting")._first
+    first.make.click()
+    assert "Note on max_voltage_pu: Raised" in first.notice.text
+
+
 def test_a_stored_result_can_follow_the_panels_first_drawing():
     with postponing() as steps:
         panel = StudyPanel("islanding")

@@ -1,7 +1,7 @@
 """From the user's own files to a first case of any study."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from html import escape
 from pathlib import Path
 
@@ -16,7 +16,7 @@ from rescore_widgets._files import file_stem, write_new
 from rescore_widgets._parts import Notice, Panel, button, column, dropdown, row, show
 from rescore_widgets._sources import FEEDER, LOAD, WEATHER, Source
 
-_DOUBTS = ("NOTE: ", "Left out of this study")
+_DOUBT = "(?<=NOTE: ).*|Left out of this study.*"
 
 
 class FirstCase(Panel):
@@ -69,8 +69,12 @@ class FirstCase(Panel):
             f"The case is in {path}, which explains each choice. Its resources, faults and prices "
             "are assumptions, for you to replace below."
         )
-        comments = [
-            " ".join(each.split("\n# ")) for each in re.findall(r"^# (.*(?:\n# .*)*)", text, re.M)
-        ]
-        doubts = [each[each.index(d) :] for each in comments for d in _DOUBTS if d in each]
+        doubts = list(_doubts_in(text))
         self.notice.say("\n".join([said, *doubts]), "stale" if doubts else "good")
+
+
+def _doubts_in(text: str) -> Iterator[str]:
+    """A case file's warnings, each with the key that it stands above."""
+    for comment, key in re.findall(r"^# (.*(?:\n# .*)*)\n(\w*)", text, re.M):
+        if doubt := re.search(_DOUBT, comment.replace("\n# ", " ")):
+            yield "Note" + f" on {key}" * bool(key) + f": {doubt[0]}"
