@@ -70,6 +70,7 @@ def test_what_a_first_case_warns_of_is_shown():
     assert "Note on max_voltage_pu: Raised" in first.notice.text
 
 
+@pytest.mark.slow
 def test_a_stored_result_can_follow_the_panels_first_drawing():
     with postponing() as steps:
         panel = StudyPanel("islanding")
@@ -88,6 +89,7 @@ def test_a_feeders_file_is_offered_a_first_case():
         StudyPanel("mine.m")
 
 
+@pytest.mark.slow
 def test_a_result_is_saved_reported_and_opened_beside_a_pinned_one(small, recovered):
     saver = Explorer(small)._saver
     Path("plan.nc").write_text("mine")
