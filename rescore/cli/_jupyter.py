@@ -31,7 +31,7 @@ def copy_handouts(folder: Path, instructor: bool) -> list[Path]:
     source = bundled("notebooks") / "labs"
     if folder.resolve() == source:
         raise InputError(f"{folder} holds the labs' source; name another folder")
-    return _install(handouts(source, instructor), folder)
+    return _install(handouts(source, instructor, alone=True), folder)
 
 
 def open_lab(folder: Path, jupyter_flags: Sequence[str]) -> int:

@@ -9,18 +9,22 @@ import json
 import re
 from pathlib import Path
 
+_LINK = re.compile(r"\[([^\]]+)\]\(\.\./[^)]+\)")
 _SOLUTION = re.compile(r"^### BEGIN SOLUTION\n(.*?)^### END SOLUTION\n?", re.M | re.S)
 
 
-def handouts(source: Path, instructor: bool) -> dict[str, bytes]:
-    """By file name. The instructor's have names of their own, so both fit in one folder."""
+def handouts(source: Path, instructor: bool, alone: bool = False) -> dict[str, bytes]:
+    """By file name. The instructor's have names of their own, so both fit in one folder.
+
+    If they stand `alone`, they name the studies' notebooks, and do not link to them.
+    """
     return {
-        f"{path.stem}{'_instructor' * instructor}.ipynb": _version(path, instructor)
+        f"{path.stem}{'_instructor' * instructor}.ipynb": _version(path, instructor, alone)
         for path in sorted(source.glob("[!.]*.ipynb"))
     }
 
 
-def _version(path: Path, instructor: bool) -> bytes:
+def _version(path: Path, instructor: bool, alone: bool) -> bytes:
     notebook = json.loads(path.read_text(encoding="utf-8"))
     cells = notebook["cells"]
     if not instructor:
@@ -29,6 +33,11 @@ def _version(path: Path, instructor: bool) -> bytes:
         if cell["cell_type"] == "code":
             text = _SOLUTION.sub(r"\1" if instructor else _blank, "".join(cell["source"]))
             cell.update(source=text.splitlines(keepends=True), outputs=[], execution_count=None)
+        elif alone:
+            text = _LINK.sub(
+                r"The notebook `\1`, which `rescore lab` opens,", "".join(cell["source"])
+            )
+            cell["source"] = text.splitlines(keepends=True)
     return (json.dumps(notebook, indent=1, ensure_ascii=False) + "\n").encode()
 
 

@@ -4,7 +4,6 @@ from typing import Any
 
 from rescore.labs._judging import names, near, require, same, solved
 from rescore.model import Case
-from rescore.resources import investments_of
 from rescore.scenarios import line_fragility, pole_fragility
 
 _POLES, _STRONGER_MPH, _THRESHOLD, _LEEWAY = 8, 130, 0.15, 1.75
@@ -45,7 +44,11 @@ def _saving(case: Case, answer: Any) -> None:
 
 def _own_plan(case: Case, answer: Any) -> None:
     ties = [line.name for line in case.feeder.lines if line.normally_open]
-    bought = {"hardened": sorted(names(answer)), "ties": ties, "mobile_units": {"depot": 2}}
+    chosen = set(case._line_names(names(answer)))
+    require(
+        chosen.isdisjoint(ties), f"{min(chosen & set(ties), default='')} is a tie, and has no poles"
+    )
+    bought = {"hardened": sorted(chosen), "ties": ties, "mobile_units": {"depot": 2}}
     require(len(bought["hardened"]) <= 4, "the crews have time for four lines")
     ratio = solved(case.replace(investments=bought)).objective / solved(case).objective
     hint = "look for heavy loads that no tie reaches"
@@ -54,7 +57,7 @@ def _own_plan(case: Case, answer: Any) -> None:
 
 def _regret(case: Case, answer: Any) -> None:
     stronger = case.replace(wind_mph=_STRONGER_MPH)
-    stuck = solved(stronger.replace(investments=dict(investments_of(solved(case).cube))))
+    stuck = solved(stronger.replace(investments=solved(case)))
     best = solved(stronger).objective
     slips = {"compare two plans in the same wind": stuck.objective - solved(case).objective}
     near(answer, stuck.objective - best, 0.02, "fix `investments`, and raise the wind", slips)

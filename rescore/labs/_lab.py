@@ -1,5 +1,6 @@
 """A lab, and the marks that it gives."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from html import escape
 from importlib import import_module
@@ -47,9 +48,12 @@ class Lab:
         if answer is ...:
             return Mark(None, f"Task {task} is not answered yet.")
         try:
-            self._tasks[task - 1](self.case, answer)
+            self._tasks[task - 1](
+                self.case, list(answer) if isinstance(answer, Iterator) else answer
+            )
         except (NotYet, InputError) as hint:
-            return Mark(False, f"Task {task}, not yet: {hint}.")
+            end = "" if str(hint).endswith(("?", ".")) else "."
+            return Mark(False, f"Task {task}, not yet: {hint}{end}")
         self._right.add(task)
         return Mark(True, f"Task {task} is right.")
 

@@ -37,7 +37,7 @@ def _ties_to_close(case: Case, answer: Any) -> None:
         reached_buses(feeder._bus, lines, feeder.substations)
         for lines in (closed, feeder._closed_lines(down, ties))
     )
-    require(reached == most, f"{len(most - reached)} more buses could be reached")
+    require(reached == most, f"other ties reach {len(most - reached)} more of the buses")
 
 
 def _published_loop(case: Case, answer: Any) -> None:

@@ -59,7 +59,7 @@ def _best_sites(case: Case, answer: Any) -> None:
     kwh, given = _ranking(case), names(answer)
     best = set(kwh.index[kwh > kwh.max() - 0.01])
     require(given <= best, f"other buses beat {', '.join(sorted(given - best))}")
-    require(given == best, f"{len(best - given)} more are as good")
+    require(given == best, f"your list lacks {len(best - given)} of the best")
 
 
 def _switch_to_automate(case: Case, answer: Any) -> None:

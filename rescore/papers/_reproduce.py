@@ -12,13 +12,14 @@ from typing import Any
 import pandas as pd
 
 from rescore.common import PathLike, make_folder, replacing, require_writable
+from rescore.papers._ahead import solving_ahead
 from rescore.papers._ledger import headlines_of, ledger_of
 from rescore.papers._parts import Results
 from rescore.papers._report import Chapter, report
 from rescore.papers._runs import obtain, runs_table
 from rescore.papers._worth import Pair
 from rescore.results import Reproduction, Result
-from rescore.solvers import Clock, Progress
+from rescore.solvers import Clock, Progress, cores
 from rescore.studies import BUNDLED, study_named
 
 
@@ -52,27 +53,38 @@ def reproduce(
     results: dict[str, Result] = {}
     origins: dict[str, str] = {}
     ledgers, chapters = [], []
-    for name, paper in papers.items():
-        for run in runs[name]:
-            stage = f"{len(results) + 1} of {total}: {run.name}"
-            results[run.name], origins[run.name] = result, origin = obtain(
-                run, folder and folder / "results", fresh, partial(tell, stage)
+    kept = folder and folder / "results"
+    # Fresh solves run to their time limits, and so must not share the cores.
+    later = {name: runs[name] for name in list(papers)[1:] if cores() > 1 and not fresh}
+    with solving_ahead(later, kept) as ahead:
+        for name, paper in papers.items():
+            if name in ahead:
+                tell(f"{len(results) + 1} of {total}: {runs[name][0].name}, and the rest of {name}")
+            solved = ahead[name].result() if name in ahead else None
+            for run in runs[name]:
+                stage = f"{len(results) + 1} of {total}: {run.name}"
+                results[run.name], origins[run.name] = result, origin = (
+                    solved[0][run.name]
+                    if solved
+                    else obtain(run, kept, fresh, partial(tell, stage))
+                )
+                tell(f"{stage}, {origin}", Progress(0, result.objective, result.bound))
+            own = _of(results, name)
+            tell(f"the printed plans of {name}")
+            pairs = solved[1] if solved else list(paper.pairs(own))
+            worth = (entry for pair in pairs for entry in pair.entries())
+            ledgers.append(ledger_of(name, [*paper.entries(own), *worth]))
+            ledger = pd.concat(ledgers, ignore_index=True)
+            found = Reproduction(
+                ledger, runs_table(results, origins), results, headlines_of(ledger)
             )
-            tell(f"{stage}, {origin}", Progress(0, result.objective, result.bound))
-        own = _of(results, name)
-        tell(f"the printed plans of {name}")
-        pairs = list(paper.pairs(own))
-        worth = (entry for pair in pairs for entry in pair.entries())
-        ledgers.append(ledger_of(name, [*paper.entries(own), *worth]))
-        ledger = pd.concat(ledgers, ignore_index=True)
-        found = Reproduction(ledger, runs_table(results, origins), results, headlines_of(ledger))
-        if folder:
-            tell(f"drawing {name}")
-            chapters.append(_write_paper(name, paper, own, pairs, folder))
-            _write_csv(found.ledger, folder / "ledger.csv")
-            _write_csv(found.runs.reset_index(), folder / "runs.csv")
-            with replacing(folder / "report.html") as scratch:
-                scratch.write_text(report(found, chapters), encoding="utf-8")
+            if folder:
+                tell(f"drawing {name}")
+                chapters.append(_write_paper(name, paper, own, pairs, folder))
+                _write_csv(found.ledger, folder / "ledger.csv")
+                _write_csv(found.runs.reset_index(), folder / "runs.csv")
+                with replacing(folder / "report.html") as scratch:
+                    scratch.write_text(report(found, chapters), encoding="utf-8")
     return found
 
 

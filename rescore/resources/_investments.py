@@ -1,13 +1,14 @@
 """Purchases against a storm that are given, so that only their operation is chosen."""
 
 from collections import Counter
+from collections.abc import Mapping
 from typing import Any
 
 import xarray as xr
-from pydantic import NonNegativeInt
+from pydantic import NonNegativeInt, model_validator
 
 from rescore.common import InputError, about, require_known, require_unique
-from rescore.model import Amounts, Budget, Part, Rules, YearlyBudget, labels_where
+from rescore.model import Amounts, Budget, Part, Rules, YearlyBudget, labels_where, require_plan
 from rescore.records import Record, Table, setting
 from rescore.resources._generators import NewGenerators
 from rescore.resources._mobile_generators import PricedMobileGenerators
@@ -69,6 +70,16 @@ class GivenInvestments(Part):
                 spent, most = f"{spent} a year ({capital:,.0f} $ of capital)", f"{most} a year"
             raise InputError(f"budget = {most}, but {what} {spent}")
 
+    def _stationed(self, plan: Investments) -> Mapping[str, int]:
+        units, depots = plan.mobile_units, self.case._one(PricedMobileGenerators).depots
+        if not isinstance(units, int):
+            return units
+        if units and len(depots) != 1:
+            raise InputError(
+                f"mobile_units = {units}: the case has {len(depots)} depots; give them by depot"
+            )
+        return {depots[0].name: units} if units else {}
+
     def _require_on_offer(self, plan: Investments) -> None:
         case, generators = self.case, self.case._one(NewGenerators)
         mobile = case._one(PricedMobileGenerators)
@@ -76,7 +87,7 @@ class GivenInvestments(Part):
             ("line with poles", case._line_names(plan.hardened), case._one(Poles)._counts),
             ("candidate", plan.dg_buses, [unit.bus for unit in generators.candidates]),
             ("tie on offer", case._line_names(plan.ties), case._one(Ties)._lengths_km),
-            ("depot", list(plan.mobile_units), [depot.name for depot in mobile.depots]),
+            ("depot", list(self._stationed(plan)), [depot.name for depot in mobile.depots]),
         ]:
             require_known(kind, names, offered)
             require_unique(kind, names)
@@ -86,9 +97,9 @@ class GivenInvestments(Part):
         ):
             raise InputError(f"they exceed max_new_generators = {generators.max_new_generators}")
         for depot in mobile.depots:
-            if plan.mobile_units.get(depot.name, 0) > depot.max_units:
+            if self._stationed(plan).get(depot.name, 0) > depot.max_units:
                 raise InputError(f"depot {depot.name} holds only {depot.max_units} units")
-        units, fleet = sum(plan.mobile_units.values()), mobile._fleet_size
+        units, fleet = sum(self._stationed(plan).values()), mobile._fleet_size
         if units > fleet or (units < fleet and mobile.buy_whole_fleet):
             hint = "; for fewer, set buy_whole_fleet = false" * (units < fleet)
             raise InputError(f"they have {units} mobile units, but the fleet is {fleet}{hint}")
@@ -98,7 +109,7 @@ class GivenInvestments(Part):
             "hardened": Counter(self.case._line_names(plan.hardened)),
             "tie_built": Counter(self.case._line_names(plan.ties)),
             "bought": Counter(plan.dg_buses),
-            "stationed": +Counter(dict(plan.mobile_units)),
+            "stationed": +Counter(dict(self._stationed(plan))),
         }
 
     def _capital(self, amounts: Amounts) -> float:

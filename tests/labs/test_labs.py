@@ -6,6 +6,7 @@ import pytest
 import rescore
 from rescore.cli import main
 from rescore.labs import Lab
+from rescore.labs._judging import require
 from rescore.studies._catalogue import BUNDLED
 
 # By task: a wrong answer that is no mere number, and a part of its hint.
@@ -88,3 +89,20 @@ def test_a_students_work_is_never_overwritten(tmp_path, capsys):
     main(["handouts", str(tmp_path)])
     assert (tmp_path / "siting.ipynb").read_text() == "mine"
     assert "Kept your" in capsys.readouterr().err
+
+
+def test_hints_are_sentences_and_an_iterator_is_an_answer():
+    lab = Lab("siting")
+    assert (
+        lab.check(2, iter(["depot", "shelter", "clinic", "pumps"])).text
+        == lab.check(2, ["depot", "shelter", "clinic", "pumps"]).text
+    )
+    assert Lab("hardening").check(5, ["21-8"]).text.endswith("is a tie, and has no poles.")
+    lab._tasks = [lambda case, answer: require(False, "which one?")]
+    assert lab.check(1, 0).text.endswith("which one?")
+
+
+def test_handouts_link_to_nothing_outside_their_folder(handouts):
+    assert [
+        path.name for path in handouts.glob("*.ipynb") if "](../" in path.read_text("utf-8")
+    ] == []

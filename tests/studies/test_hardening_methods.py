@@ -287,3 +287,14 @@ def test_a_relaxations_trips_are_cut_to_the_room_at_a_bus():
     merged = Merged(Search(case, None, 0), {storm: coarsest(case, storm)})
     sent = merged.moves(storm, 2 + 0 * merged.problem.gain)["sent"]
     assert sent.max(axis=1).tolist() == [2, 1]
+
+
+def test_a_result_or_its_metrics_pass_straight_to_investments():
+    case = makers.small_hardening_case()
+    best = rescore.solve(case)
+    listed = {key: best.metrics[key] for key in ("hardened", "ties", "dg_buses", "mobile_units")}
+    for given in (best, listed):
+        again = rescore.solve(case.replace(investments=given))
+        assert again.check().ok and again.objective == pytest.approx(best.objective, rel=1e-3)
+    with pytest.raises(rescore.InputError, match="a recovery plan buys other things"):
+        case.replace(investments=rescore.solve("recovery/six-node"))
