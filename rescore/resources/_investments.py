@@ -28,9 +28,22 @@ class Investments(Record):
         (), "The buses whose candidate generators are bought.", label="New generators"
     )
     ties: tuple[str, ...] = setting((), "The tie lines that are built.", label="New ties")
-    mobile_units: Table[NonNegativeInt] = setting(
-        {}, "By depot: the number of mobile units that are bought.", label="Mobile units"
+    mobile_units: Table[NonNegativeInt] | NonNegativeInt = setting(
+        {},
+        "By depot: the number of mobile units that are bought. With one depot, a number will do.",
+        label="Mobile units",
     )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _of_a_result(cls, given: Any) -> Any:
+        if not isinstance(cube := getattr(given, "cube", None), xr.Dataset):
+            return given
+        require_plan(cube)
+        if not given.case._has(GivenInvestments):
+            raise InputError(f"a {given.case.study} plan buys other things; give a table")
+        bought = given.case._one(GivenInvestments)._in(cube)
+        return {key: each for key, each in bought if each}
 
 
 def investments_of(cube: xr.Dataset) -> Investments:
@@ -49,7 +62,7 @@ class GivenInvestments(Part):
     investments: Investments | None = setting(
         None,
         "Buy just what is listed here, and choose only how it is operated. Left out: the plan "
-        "chooses what to buy.",
+        "chooses what to buy. In Python, a result stands for what it buys.",
         label="Fixed purchases",
     )
 
@@ -153,7 +166,7 @@ class GivenPortfolio(GivenInvestments):
     investments: PortfolioInvestments | None = setting(
         None,
         "Buy just what is listed here, and choose only how it is operated. Left out: the plan "
-        "chooses what to buy.",
+        "chooses what to buy. In Python, a result stands for what it buys.",
         label="Fixed purchases",
     )
 
