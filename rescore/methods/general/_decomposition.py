@@ -193,15 +193,17 @@ class _Decomposition:
             alone = self._for_its_share(whole.problem, name)
             alone = alone.fixing(~structure.columns([name]), start)
             branching = solver.within(seconds / 2).branching(nodes)
-            if not self.round and whole.case._plans_phases:  # It has had no greedy pick-up.
-                near = alone.fixing(structure.away_from_outage(name), start)
-                x = self._solve(name, branching, near, inactive, start=start).x
-                start = start if x is None else x
-            if not self.round and len(structure.states[name]._topologies) > 1:
-                leader = structure.steady(name)
-                x = self._solve(name, branching, alone.tying(leader), inactive, start=start).x
-                x = start if x is None or alone.value(x[leader]) < alone.value(start) else x[leader]
-                return Solution(x, alone.value(x)) if alone.admits(x) else Solution()
+            by_period = len(structure.states[name]._topologies) > 1
+            restrictions = [alone] * (by_period and not self.round)
+            if whole.case._plans_phases and not self.round:  # It has had no greedy pick-up.
+                restrictions.insert(0, alone.fixing(structure.away_from_outage(name), start))
+            leader = structure.steady(name) if by_period else np.arange(len(start))
+            for restricted in restrictions:
+                x = self._solve(name, branching, restricted.tying(leader), inactive, start=start).x
+                if x is not None and not (alone.admits(start) and alone.value(start) > alone.value(x[leader])):
+                    start = x[leader]
+            if by_period and not self.round:
+                return Solution(start, alone.value(start)) if alone.admits(start) else Solution()
             found = self._solve(name, branching, alone, inactive, start=start)
             if found.x is None or found.within(**self._gaps(name)) or structure.merge:
                 return found
