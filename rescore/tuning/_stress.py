@@ -2,41 +2,33 @@
 
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from functools import partial
 from typing import Any
 
 import numpy as np
-import pyomo.core as pyo
 import xarray as xr
 
 from rescore.common import InputError, PathLike, __version__, about
 from rescore.model import (
     Case,
     Extend,
-    Fault,
-    Resource,
     Wind,
-    expected_kwh,
-    first_stage,
-    has_plan,
-    input_cube,
     require_plan,
-    shed_kwh_by_bus,
 )
-from rescore.results import CUBE_VERSION, Result, Stress, check, load_result
+from rescore.results import CUBE_VERSION, Result, Stress, load_result
 from rescore.scenarios import draw_faults, line_fragility, sample_damage
-from rescore.solvers import relative_gap
 from rescore.solving import Solve, limited, require_solvable
 from rescore.studies import study_of
-from rescore.tuning._workers import Count, Failure, Task, working
+from rescore.tuning._purchases import amounts_in, held_purchases, offers_of
+from rescore.tuning._restoring import Lines, restored
+from rescore.tuning._workers import Count, working
 
 _MOST_FAULTS = 100_000
 _LIMIT_S = 60.0
 _SEEDS_APART = 1 << 40  # So that no two seeds share a draw.
 _REDRAWS = 50
-Lines = tuple[str, ...]
 
 
 def stress(
@@ -72,21 +64,11 @@ def stress(
     rows: dict[int, dict[str, Any]] = {}
     started = time.monotonic()
 
-    with working(workers, client, len(places)) as pool:
-
-        def tasks() -> Iterator[Task]:
-            for lost in places:
-                yield Task(
-                    lost, _restore, (fixed, lost, solver, kept_by, pool.threads), fixed.time_limit_s
-                )
-
-        with suppress(KeyboardInterrupt):
-            for lost, row in pool.each(tasks()):
-                if isinstance(row, Failure):
-                    row = _unaided(_under(fixed, lost)) | {"status": "failed", "reason": row.reason}
-                rows |= dict.fromkeys(places[lost], row)
-                if progress:
-                    progress(Count(len(rows), len(drawn), time.monotonic() - started))
+    with working(workers, client, len(places)) as pool, suppress(KeyboardInterrupt):
+        for lost, row in restored(pool, fixed, places, solver, kept_by):
+            rows |= dict.fromkeys(places[lost], row)
+            if progress:
+                progress(Count(len(rows), len(drawn), time.monotonic() - started))
     # After Ctrl-C, the quick faults alone would be no fair sample.
     kept = next((place for place in range(len(drawn)) if place not in rows), len(drawn))
     if not kept:
@@ -154,53 +136,9 @@ def _with_investments(plan: Result, lost: Lines) -> Case:
 
 def _users_purchases(plan: Result) -> Extend | None:
     """Holds the first stage of each resource that has no setting for that."""
-    kinds = (each for each in plan.case._all(Resource) if each.name and not each._SOURCE)
-    model, held = first_stage(plan.case._as_operated), {}
-    for resource in kinds:
-        for family in resource._block_in(model).component_objects(pyo.Var):
-            for key, variable in family.items():
-                values = plan.cube[resource._prefix + family.local_name]
-                labels = zip(values.dims, key if isinstance(key, tuple) else [key], strict=False)
-                at = {d: k if k in values.indexes[d] else str(k) for d, k in labels}
-                held[variable.name] = float(values.sel(at))
-    return partial(_keep_purchases, held) if held else None
-
-
-def _keep_purchases(held: Mapping[str, float], model: Any) -> None:
-    for name, value in held.items():
-        model.find_component(name).fix(value)
-
-
-def _under(fixed: Case, lost: Lines) -> Case:
-    return fixed.replace(faults=[Fault(name="stress", lines=lost)])
-
-
-def _unaided(case: Case) -> dict[str, Any]:
-    """Nothing is hardened, switched or started."""
-    cube, live = input_cube(case), case._unaffected(case._faults[0])
-    demand_kwh = expected_kwh(cube, cube["p_demand_kw"]).sel(fault="stress")
-    lost_kwh = demand_kwh.where(~cube["bus"].isin(list(live)), 0).values
-    return {"unaided": lost_kwh, "shed": lost_kwh, "gap": np.nan, "reason": ""}
-
-
-def _restore(
-    fixed: Case, lost: Lines, solver: str, extend: Extend | None, threads: int
-) -> dict[str, Any]:
-    """Only a few figures come back, so memory does not grow with the faults."""
-    case = _under(fixed, lost)
-    row = _unaided(case)
-    cube = Solve(case, solver, "auto", extend=extend, threads=threads).finish(hasty=True).cube
-    facts = cube.attrs
-    row |= {"status": facts["status"], "reason": facts["reason"]}
-    if has_plan(cube) and not facts["check_passed"]:
-        return row | {"status": "failed", "reason": check(cube, case).violations[0].message}
-    if "unaided_energized" in cube:  # Lines are repaired without the plan too.
-        dark_kwh = expected_kwh(cube, cube["p_demand_kw"] * ~cube["unaided_energized"])
-        row["unaided"] = dark_kwh.sel(fault="stress").values
-    if has_plan(cube):
-        row["shed"] = shed_kwh_by_bus(cube).sel(fault="stress").values
-        row["gap"] = relative_gap(facts["objective"], facts["bound"])
-    return row
+    offers = [x for x in offers_of(plan.case) if x.resource.name and not x.resource._SOURCE]
+    held = {name: (amount, amount) for name, amount in amounts_in(plan.cube, offers).items()}
+    return partial(held_purchases, held, None) if held else None
 
 
 def _cube(case: Case, drawn: list[Lines], rows: list[dict[str, Any]]) -> xr.Dataset:

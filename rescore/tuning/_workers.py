@@ -113,6 +113,10 @@ class Workers:
         self.threads = max(1, cores() // place.size) if isinstance(place, _Processes) else 1
         """What each task may use."""
 
+    @property
+    def size(self) -> int:
+        return max(1, self._place.size)
+
     def each(self, tasks: Iterable[Task]) -> Iterator[tuple[Any, Any]]:
         """Each key with its value or `Failure`, as they end.
 

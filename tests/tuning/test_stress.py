@@ -4,6 +4,7 @@ import holoviews as hv
 import makers
 import numpy as np
 import pytest
+from marks import few
 
 import rescore
 from rescore import InputError, plots
@@ -181,3 +182,36 @@ def test_the_command(star, tmp_path, monkeypatch, capfd):
     ]:
         assert main(["stress", "plan.nc", *words.split()]) == 2
         assert message in capfd.readouterr().err
+
+
+@pytest.mark.parametrize("seed", few(range(4)))
+def test_faults_that_share_a_check_end_as_they_do_alone(seed):
+    from rescore.tuning._restoring import _alone, _together
+    from rescore.tuning._stress import _with_investments
+
+    case = makers.random_recovery_case(seed) if seed else makers.small_recovery_case()
+    faults = [(line.name,) for line in case.feeder._closed_lines()[:3]]
+    fixed = _with_investments(rescore.solve(case), faults[0])
+    rows = _together(fixed, faults, "highs", None, 1)
+    for lost, row in zip(faults, rows, strict=False):  # A slow machine leaves some for later.
+        (alone,) = _alone(fixed, [lost], "highs", None, 1)
+        assert (row["status"], row["reason"]) == (alone["status"], alone["reason"])
+        for key in ("shed", "unaided", "gap"):
+            assert row[key] == pytest.approx(alone[key], abs=1e-3)
+
+
+@pytest.mark.slow
+def test_a_bad_plan_among_many_is_caught_and_costs_the_others_nothing(
+    recovered, solves, monkeypatch
+):
+    from rescore.model import plan_cube
+
+    def spoilt(case, plan):
+        cube = plan_cube(case, plan)
+        cube["p_served_kw"] += 50 * cube["faulted"].sel(line="a-d", drop=True)
+        return cube
+
+    for home in ("tuning._restoring", "solving._solve"):
+        monkeypatch.setattr(f"rescore.{home}.plan_cube", spoilt)
+    found = rescore.stress(recovered, [["a-d"], ["s-a"], ["a-b"], ["b-c"]])
+    assert found.cube["status"].values.tolist() == ["failed", *["optimal"] * 3]
