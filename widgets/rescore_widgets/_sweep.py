@@ -12,7 +12,7 @@ import ipywidgets
 import rescore
 from rescore.common import InputError, PathLike, parse_values
 from rescore.model import Case
-from rescore.records import choices_of, unit_of
+from rescore.records import choices_of, title_of
 from rescore.results import Alternatives, Regret, Screening, Sweep, label_of, require_cube_path
 from rescore.solvers import SOLVERS
 from rescore.solving import limited
@@ -214,13 +214,15 @@ class SweepPanel(Panel):
         self._case = case = (
             rescore.load_case(self._cases.value) if self._cases.value else self._first
         )
-        keys = [_NOTHING, *dict.fromkeys([*study_of(case)._foremost(), *sorted(settings_of(case))])]
+        titles = {key: title_of(key, case._fields[key]) for key in settings_of(case)}
+        keys = dict.fromkeys([*study_of(case)._foremost(), *sorted(titles, key=titles.__getitem__)])
+        options = [(_NOTHING, _NOTHING), *((titles[key], key) for key in keys)]
         numbers = (k for k in study_of(case)._foremost() if type(case._value(k)) in (int, float))
         first = next((key for key in numbers if len(_near(case, key)) > 1), _NOTHING)
         with self._quietly():
             self._limit.value = min(case.time_limit_s, 60)
             for k, menu in enumerate(self._keys):
-                menu.options = keys
+                menu.options = options
                 menu.value = _NOTHING if k else first
                 self._suggest(k)
         self._changed()
@@ -243,8 +245,7 @@ class SweepPanel(Panel):
         key, box = self._keys[k].value, self._values[k]
         show(box, key != _NOTHING)
         field = self._case._fields.get(key)
-        unit = f" In {unit_of(field)}." if field and unit_of(field) else ""
-        self._helps[k].value = (field.description or "").replace("`", "") + unit if field else ""
+        self._helps[k].value = f"{key}: {field.description}".replace("`", "") if field else ""
         box.value = _listed(_near(self._case, key)) if field else ""
         self._changed()
 
