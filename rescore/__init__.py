@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from rescore.common import InputError, __version__ as __version__
-    from rescore.handover import write_report
+    from rescore.handover import write_opendss, write_report
     from rescore.model import Case, Resource, Supply
     from rescore.network import load_feeder
     from rescore.papers import published_plan, reproduce
@@ -59,6 +59,7 @@ __all__ = [
     "sweep",
     "trade_off",
     "value_of_information",
+    "write_opendss",
     "write_report",
 ]
 
@@ -83,7 +84,7 @@ _HOMES = {
         "trade_off",
         "value_of_information",
     ],
-    "handover": ["write_report"],
+    "handover": ["write_opendss", "write_report"],
     "papers": ["published_plan", "reproduce"],
 }
 _SUBPACKAGES = ("labs", "model", "network", "plots", "resources", "results", "scenarios", "solvers")

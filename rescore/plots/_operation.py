@@ -11,6 +11,7 @@ from rescore.common import require_known
 from rescore.model import NORMAL, case_entry
 from rescore.network import PowerFlow
 from rescore.plots import _style as style
+from rescore.plots._phases import flow_layers, judged_layers
 from rescore.results import Result
 
 _VOLTAGE = hv.Dimension("voltage_pu", label="voltage", unit="pu")
@@ -22,12 +23,13 @@ _POWER = hv.Dimension("power_kw", label="expected power", unit="kW")
 def feeder_voltages(flows: PowerFlow | Mapping[str, PowerFlow]) -> Any:
     """Voltage by bus under one AC power flow, or under several by name."""
     named = {"AC power flow": flows} if isinstance(flows, PowerFlow) else flows
-    layers = [
-        _by_bus(flow.buses["voltage_pu"], name).opts(
-            color=style.SERIES[k % len(style.SERIES)], size=6
-        )
-        for k, (name, flow) in enumerate(named.items())
-    ]
+    layers = []
+    for k, (name, flow) in enumerate(named.items()):
+        if "voltage_a_pu" in flow.buses:
+            layers += flow_layers(flow.buses, _VOLTAGE, f"{name}, " if len(named) > 1 else "")
+        else:
+            colour = style.SERIES[k % len(style.SERIES)]
+            layers.append(_by_bus(flow.buses["voltage_pu"], name).opts(color=colour, size=6))
     buses = next(iter(named.values())).buses.index
     return hv.Overlay(layers).opts(
         **style.frame("Voltage by bus", **_bus_axis(buses), **style.LEGEND)
@@ -49,12 +51,17 @@ def voltage_profile(plan: style.Plan, fault: str | None = None, t: int | None = 
         periods = [int(t)]
     buses, everywhere = cube.indexes["bus"], [-1, cube.sizes["bus"]]
 
+    # A plot that hid a broken limit would mislead.
+    found = np.nan if ac is None else ac.get("phase_voltage_pu", ac["voltage_pu"]).values
+    lowest, highest = (end(np.append(found, widest)) for end in (np.nanmin, np.nanmax))
+
     def extremes(voltages: Any, fault: str) -> tuple[pd.Series, pd.Series]:
-        table = voltages.sel(fault=fault, t=periods).stack(point=["t", "scenario"]).to_pandas()
+        within = voltages.sel(fault=fault, t=periods)
+        table = within.stack(point=[dim for dim in within.dims if dim != "bus"]).to_pandas()
         return table.min(axis=1), table.max(axis=1)
 
     def draw(fault: str) -> Any:
-        least, most = extremes(cube["voltage_pu"], fault)
+        least, most = extremes(cube.get("phase_voltage_pu", cube["voltage_pu"]), fault)
         place, (low, high) = (
             np.arange(len(buses)),
             normal if fault == NORMAL else widest,
@@ -70,7 +77,10 @@ def voltage_profile(plan: style.Plan, fault: str | None = None, t: int | None = 
                 label="model's range",
             ).opts(color=style.SKY, line_width=min(9, 400 / len(buses)), show_legend=True),
         ]
-        if ac is not None:
+        if ac is not None and "phase_voltage_pu" in ac:
+            judged = ac["phase_voltage_pu"].sel(fault=fault, t=periods)
+            layers += judged_layers(judged, _VOLTAGE, "OpenDSS")
+        elif ac is not None:
             both = pd.concat(extremes(ac["voltage_pu"], fault))
             dots = _by_bus(both, "AC extremes", np.tile(place, 2))
             layers.append(dots.opts(color=style.INK, size=4 if len(buses) < 60 else 3))
@@ -79,7 +89,7 @@ def voltage_profile(plan: style.Plan, fault: str | None = None, t: int | None = 
         layers.append(floor.opts(marker="x", color=style.GREY, size=6, hover_tooltips=["bus"]))
         when = "over the day" if t is None else f"at {style.period_name(cube, int(t))}"
         title = style.titled(f"{style.fault_name(fault)}: voltage {when}", cube)
-        view = {"ylim": (widest[0] - 0.014, widest[1] + 0.008)} | _bus_axis(buses) | style.LEGEND
+        view = {"ylim": (lowest - 0.014, highest + 0.008)} | _bus_axis(buses) | style.LEGEND
         return hv.Overlay(layers).opts(**style.frame(title, **view))
 
     return style.browse(draw, fault=(fault, cube["fault"].values.tolist()))
