@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from rescore.common import InputError, __version__ as __version__
+    from rescore.formulations import formulation
     from rescore.handover import write_opendss, write_report
     from rescore.model import Case, Resource, Supply
     from rescore.network import load_feeder
@@ -39,6 +40,7 @@ __all__ = [
     "Supply",
     "alternatives",
     "build_model",
+    "formulation",
     "list_cases",
     "load_case",
     "load_feeder",
@@ -84,6 +86,7 @@ _HOMES = {
         "trade_off",
         "value_of_information",
     ],
+    "formulations": ["formulation"],
     "handover": ["write_opendss", "write_report"],
     "papers": ["published_plan", "reproduce"],
 }

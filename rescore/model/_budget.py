@@ -38,7 +38,8 @@ class Budget(Part):
         if self.budget is not None and model.capital.polynomial_degree():
             scale = max(1.0, self.budget / 1e4)  # Solvers' tolerances are absolute.
             model.budget = pyo.Constraint(
-                expr=model.investment / scale <= self.budget / scale, doc="not in the papers"
+                expr=model.investment / scale <= self.budget / scale,
+                doc=r"What is bought keeps the budget. $A \, C^\text{cap} \le B$",
             )
 
     def check(self, rules: Rules) -> None:

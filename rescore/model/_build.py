@@ -134,7 +134,11 @@ def _at_live_buses(point: OperatingPoint, supply: Any, gated: bool) -> Supply | 
     most |= {("q", 1): bounded.q_max, ("q", -1): bounded.q_max}
     keys = [(power, sign, bus) for power, sign in most for bus in getattr(bounded, power)]
 
-    @point.block.Constraint(keys, doc="not in a paper")
+    @point.block.Constraint(
+        keys,
+        doc="An added resource gives and takes nothing at a dark bus. "
+        r"$\pm p_i \le M x_i, \quad \pm q_i \le M x_i$",
+    )
     def only_while_live(_: Any, power: str, sign: int, bus: str) -> Any:
         kept = sign * getattr(bounded, power)[bus] <= most[power, sign].get(bus, 0) * live[bus]
         return pyo.Constraint.Skip if kept is True else kept

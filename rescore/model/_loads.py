@@ -90,7 +90,13 @@ class PartialShedding(Loads):
         buses = [bus for bus in self.case.feeder.buses if bus.load_kw or bus.load_kvar]
         block.served = pyo.Var([b.name for b in buses], within=pyo.NonNegativeReals, doc="1 − ρ")
 
-        @block.Constraint(list(block.served), doc="hardening (32)")
+        @block.Constraint(
+            list(block.served),
+            doc="A live bus may get any share of its load, and a dark one gets none. The "
+            "rest enters "
+            "the balance as a supply. "
+            r"$0 \le s_i \le x_i, \quad p_i = P^\text{load}_i (x_i - s_i)$ hardening (32)",
+        )
         def served_if_live(_: Any, bus: str) -> Any:
             return block.served[bus] <= level * live[bus]
 

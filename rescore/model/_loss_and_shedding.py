@@ -23,6 +23,14 @@ class LossAndShedding(Objective):
     """Each over its own optimum, in a weighted mean: islanding (1)."""
 
     normal_operation: ClassVar[bool] = True
+    _EQUATION: ClassVar[str] = (
+        "A normal day's loss and the mean fault's shedding are each divided by the least that "
+        "they could be alone, so 1 means that both get their best. "
+        r"$\min \; \frac{W^\text{normal} E^\text{loss} / E^\text{opt}_\text{loss} + W^\text{fault}"
+        r" \sum_f \pi_f E^\text{shed}_f / E^\text{opt}_\text{shed}}{W^\text{normal} + "
+        r"W^\text{fault}}, \quad E^\text{loss} = \sum_{t,\ell} \Delta_t R_\ell J_{\ell,t}$ "
+        "islanding (1)-(3)"
+    )
 
     loss_weight: float = setting(
         1.0,
@@ -86,7 +94,8 @@ class LossAndShedding(Objective):
         model.shed_mwh = pyo.Expression(expr=shed, doc="(3)")
         if self.max_loss_mwh and NORMAL in states and len(states) > 1:
             model.loss_cap = pyo.Constraint(
-                expr=model.loss_mwh <= self.max_loss_mwh, doc="not in the paper"
+                expr=model.loss_mwh <= self.max_loss_mwh,
+                doc=r"The loss of a normal day keeps its cap. $E^\text{loss} \le E^\text{max}$",
             )
         optima = self.loss_optimum_mwh or 1, self.shedding_optimum_mwh or 1
         loss, shedding = per_mwh(self._weights, optima)

@@ -28,7 +28,8 @@ class Objective(Part):
     normal_operation: ClassVar[bool] = False
     """Whether the model has a state with no fault, which must keep every limit too."""
     maximize: ClassVar[bool] = False
-    _EQUATION: ClassVar[str] = "(1)"
+    _EQUATION: ClassVar[str] = ""
+    """As a constraint's `doc`: a sentence, the LaTeX between dollar signs, and its source."""
 
     def objective(self, model: Any) -> dict[str, Any]:
         """The terms that add up to the objective, by name, as Pyomo expressions."""

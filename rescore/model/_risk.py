@@ -71,7 +71,11 @@ class Risk(Part):
             state.beyond_var = pyo.Var(within=pyo.NonNegativeReals)
             state.tail_cost = pyo.Constraint(
                 expr=state.beyond_var >= term / chances[name] - model.value_at_risk,
-                doc="Rockafellar and Uryasev (2000)",
+                doc="Each fault's cost beyond a threshold counts toward the mean cost of the worst "
+                "faults. "
+                r"$C^\text{over}_f \ge \max(0, C_f - C^\text{var}), \quad C^\text{risk} = \lambda "
+                r"\left(C^\text{var} + \frac{\sum_f \pi_f C^\text{over}_f}{1 - \epsilon}\right)$ "
+                "Rockafellar and Uryasev (2000)",
             )
         tail = sum(chance * model.state[name].beyond_var for name, chance in chances.items())
         model.risk_cost = pyo.Expression(

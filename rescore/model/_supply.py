@@ -80,6 +80,11 @@ def chords(count: int, half_angle: float = math.pi) -> list[tuple[float, float]]
 def add_power_factor_range(block: Any, kvar_per_kw: Mapping[str, float]) -> None:
     """Hold `block.q` within ± `kvar_per_kw` × `block.p` at each bus."""
 
-    @block.Constraint(list(kvar_per_kw), [1, -1], doc="(8), (14), (24), (35); recovery (14)")
+    @block.Constraint(
+        list(kvar_per_kw),
+        [1, -1],
+        doc="A source gives or takes kvar only in proportion to its kW. "
+        r"$\pm q_i \le p_i \tan \varphi$ hosting (8), (14), (24), (35); recovery (14)",
+    )
     def power_factor_range(_: Any, bus: str, sign: int) -> Any:
         return sign * block.q[bus] <= kvar_per_kw[bus] * block.p[bus]

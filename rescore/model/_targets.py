@@ -51,7 +51,12 @@ class Targets(Part):
     def _add(self, model: Any, shed_kwh: Any, saidi_h: Any) -> None:
         pairs = self._paired(shed_kwh, saidi_h)
 
-        @model.Constraint(list(pairs), doc="not in the papers")
+        @model.Constraint(
+            list(pairs),
+            doc="The mean storm meets each target that is given. "
+            r"$\sum_f \pi_f E^\text{shed}_f \le E^\text{max}, \quad \sum_f \pi_f H_f \le "
+            r"H^\text{max}$",
+        )
         def target(_: Any, name: str) -> Any:
             kept = pairs[name][0] <= pairs[name][1]
             return pyo.Constraint.Skip if kept is True else kept

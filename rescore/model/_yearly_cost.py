@@ -16,6 +16,13 @@ class YearlyCost(Objective):
     """Investment, normal operation and storms, in dollars a year: hardening (1)."""
 
     normal_operation: ClassVar[bool] = True
+    _EQUATION: ClassVar[str] = (
+        "A year costs its share of the investment, the shedding of the mean storm, and the energy"
+        " of its normal days. "
+        r"$\min \; A \, C^\text{cap} + W^\text{fault} \left(C^\text{shed} \sum_f \pi_f "
+        r"\sum_{t,c,i} \rho_{t,c} \Delta_t \omega_i P^\text{load}_{i,t,c} (1 - s_{i,t,c,f}) + "
+        r"C^\text{risk}\right) + W^\text{normal} C^\text{normal}$ hardening (1)-(3), (8), (36)"
+    )
 
     shedding_cost: float = setting(
         14.0,

@@ -93,21 +93,37 @@ class RepairCrews(Resource):
             for t in periods:
                 day[t].in_service[name].expr += sum(block.done[name, g, t] for g in gangs)
 
-        @block.Constraint(lines, gangs, periods[1:], doc="not in the papers")
+        @block.Constraint(
+            lines,
+            gangs,
+            periods[1:],
+            doc=r"A repaired line stays so. $r_{\ell,g,t} \ge r_{\ell,g,t-1}$",
+        )
         def stays_repaired(_: Any, name: str, g: int, t: int) -> Any:
             return block.done[name, g, t] >= block.done[name, g, t - 1]
 
-        @block.Constraint(lines, doc="not in the papers")
+        @block.Constraint(
+            lines,
+            doc="A line is repaired once at most, and a hardened one never. "
+            r"$a_{\ell,\text{last}} \le 1$",
+        )
         def repaired_once_if_down(_: Any, name: str) -> Any:
             return day[-1].in_service[name] <= 1
 
         @block.Constraint(
-            self._due(lines, state.day._start_h(periods[-1])), doc="not in the papers"
+            self._due(lines, state.day._start_h(periods[-1])),
+            doc="Where the crews have the time, no line is left down to save switching. "
+            r"$a_{\ell,\text{last}} \ge 1$",
         )
         def repaired_in_the_end(_: Any, name: str) -> Any:
             return day[-1].in_service[name] >= 1
 
-        @block.Constraint(gangs if lines else (), periods, doc="not in the papers")
+        @block.Constraint(
+            gangs if lines else (),
+            periods,
+            doc="The repairs that count in a period fit into the crew's hours before it. "
+            r"$\sum_\ell \tau_\ell r_{\ell,g,t} \le T^\text{work}_{g,t}$",
+        )
         def crew_hours(_: Any, g: int, t: int) -> Any:
             worked_h = sum(self._hours[name] * block.done[name, g, t] for name in lines)
             return worked_h <= self._work_h(self._gangs[g], state.day._start_h(t))

@@ -69,7 +69,11 @@ class DemandResponse(Resource):
         shift.up = pyo.Var(list(most), within=pyo.NonNegativeReals)
         shift.down = pyo.Var(list(most), within=pyo.NonNegativeReals)
 
-        @shift.Constraint(list(most), doc="recovery (18)")
+        @shift.Constraint(
+            list(most),
+            doc="A live load may rise or fall by a share of itself. "
+            r"$p^\text{up}_i + p^\text{down}_i \le \kappa P^\text{load}_i x_i$ recovery (18)",
+        )
         def shift_range(_: Any, bus: str) -> Any:
             return shift.up[bus] + shift.down[bus] <= most[bus] * point.live[bus]
 
@@ -85,7 +89,13 @@ class DemandResponse(Resource):
         paths = state.paths
         buses = list(paths[0][0].block.shift.up)
 
-        @state.block.Constraint(buses, range(len(paths)), doc="recovery (17), as an equality")
+        @state.block.Constraint(
+            buses,
+            range(len(paths)),
+            doc="What is put off is made up within the day. "
+            r"$\sum_t \Delta_t (p^\text{up}_{i,t,c} - p^\text{down}_{i,t,c}) = 0$ recovery (17), "
+            "as an equality",
+        )
         def shift_keeps_energy(_: Any, bus: str, c: int) -> Any:
             shifts = [(point.hours, point.block.shift) for point in paths[c]]
             return sum(h * shift.up[bus] - h * shift.down[bus] for h, shift in shifts) == 0

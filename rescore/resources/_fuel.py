@@ -40,7 +40,11 @@ class LimitedFuel(Resource):
                 for bus in (bus for bus in supply.p if (source, bus) in rated_kw):
                     made[source, bus] = made.get((source, bus), 0) + point.weight_h * supply.p[bus]
 
-        @state.block.Constraint(list(made), doc="not in the papers")
+        @state.block.Constraint(
+            list(made),
+            doc="A generator makes no more energy than its fuel allows. "
+            r"$\sum_{t,c} \rho_{t,c} \Delta_t p_{i,t,c} \le T^\text{fuel} P^\text{rated}_i$",
+        )
         def fuel_lasts(_: Any, source: str, bus: str) -> Any:
             return made[source, bus] <= fuel_h * rated_kw[source, bus] / BASE_KVA
 

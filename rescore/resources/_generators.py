@@ -103,7 +103,9 @@ class Generators(Resource):
 
         @dg.Constraint(
             [(bus, side) for bus in units for side in range(len(sides[bus]))],
-            doc="(6), (22); recovery (10)-(12), (42)-(44); hardening (26), (27), (45), (46)",
+            doc="A generator that runs keeps within each straight side of its rating. "
+            r"$\alpha_k p_i + \beta_k q_i \le S^\text{dg}_i w_i, \quad p_i \ge 0$ hosting (6), "
+            "(7), (22), (23); recovery (10)-(12), (42)-(44); hardening (26), (27), (45), (46)",
         )
         def generator_rating(_: Any, bus: str, side: int) -> Any:
             a, b, reach = sides[bus][side]
@@ -196,7 +198,8 @@ class NewGenerators(Generators):
         if self.candidates and self.max_new_generators is not None:
             block.generator_limit = pyo.Constraint(
                 expr=sum(block.bought.values()) <= self._most_new,
-                doc="hardening (4); islanding (55)",
+                doc="At most so many generators are bought. "
+                r"$\sum_i z^\text{dg}_i \le N^\text{dg}$ hardening (4); islanding (55)",
             )
         return block.generator_cost
 
@@ -275,7 +278,12 @@ class NewGenerators(Generators):
 def _add_running(period: Any, bought: Any, live: Mapping[str, Any]) -> None:
     period.runs = pyo.Var(list(bought), bounds=(0, 1))
 
-    @period.Constraint(list(bought), ["bought", "live"], doc="recovery (42)-(44)")
+    @period.Constraint(
+        list(bought),
+        ["bought", "live"],
+        doc="A new generator runs only if it was bought and its bus is live. "
+        r"$w_i \le z^\text{dg}_i, \quad w_i \le x_i$ recovery (42)-(44)",
+    )
     def runs_only_if(_: Any, bus: str, condition: str) -> Any:
         return period.runs[bus] <= (bought if condition == "bought" else live)[bus]
 

@@ -57,7 +57,12 @@ class Substations(Resource):
         grid.p = pyo.Var(buses, bounds=(least_p, None), doc="recovery (7)")
         grid.q = pyo.Var(buses, bounds=(least_q, None), doc="hardening (35)")
 
-        @grid.Constraint(buses, range(len(sides)), doc="(5), (21); recovery (7)-(9)")
+        @grid.Constraint(
+            buses,
+            range(len(sides)),
+            doc="A substation keeps within each straight side of its rating. "
+            r"$\alpha_k p_i + \beta_k q_i \le S^\text{sub}$ hosting (5), (21); recovery (7)-(9)",
+        )
         def substation_rating(_: Any, bus: str, side: int) -> Any:
             a, b, rating = sides[side]
             return a * grid.p[bus] + b * grid.q[bus] <= rating

@@ -116,12 +116,18 @@ class Microgrids(CycledStorage):
         block.built = pyo.Var(self._buses, within=pyo.Binary, doc="λ")
         block.peak = pyo.Var(bounds=(0, most_kw and most_kw / BASE_KVA), doc="p in (24); (17)")
         block.microgrid_count = pyo.Constraint(
-            expr=(1, sum(block.built.values()), self.max_microgrids), doc="siting (18)"
+            expr=(1, sum(block.built.values()), self.max_microgrids),
+            doc="At least one microgrid is built, and at most so many. "
+            r"$1 \le \sum_i z^\text{mg}_i \le N^\text{mg}$ siting (18)",
         )
         block.capacity_kw = pyo.Expression(expr=(1 + self.capacity_margin) * BASE_KVA * block.peak)
 
     def prepare(self, state: State) -> None:
-        @state.block.Constraint(self._buses, doc="siting (19b)")
+        @state.block.Constraint(
+            self._buses,
+            doc="Only a microgrid that was built can be linked to the feeder. "
+            r"$m_{i,\text{last}} \le z^\text{mg}_i$ siting (19b)",
+        )
         def linked_if_built(_: Any, bus: str) -> Any:
             return state._topologies[-1].master[bus] <= state.purchased.built[bus]
 
@@ -142,12 +148,23 @@ class Microgrids(CycledStorage):
         grid.renewable = pyo.Var(sites, bounds=(0, own["pv"] + own["wind"]))
         grid.p = pyo.Var(sites, within=pyo.NonNegativeReals)
 
-        @grid.Constraint(sites, doc="(19a)")
+        @grid.Constraint(
+            sites,
+            doc="A microgrid sends out what its generator, sun, wind and storage give "
+            "beyond its own "
+            "load. "
+            r"$p_i = p^\text{gen}_i + p^\text{ren}_i + p^\text{dis}_i - p^\text{ch}_i - "
+            r"P^\text{own} z^\text{mg}_i$ siting (19a)",
+        )
         def microgrid_balance(_: Any, bus: str) -> Any:
             made = grid.generator[bus] + grid.renewable[bus] + storage.p[bus]
             return grid.p[bus] == made - own["load"] * built[bus]
 
-        @grid.Constraint(sites, doc="(24)")
+        @grid.Constraint(
+            sites,
+            doc="The generator's size covers its output in every period of every fault. "
+            r"$p^\text{gen}_{i,t,f} \le Z^\text{mg}$ siting (24)",
+        )
         def within_capacity(_: Any, bus: str) -> Any:
             return grid.generator[bus] <= peak
 
@@ -163,7 +180,12 @@ class Microgrids(CycledStorage):
         }
         grid.q = pyo.Var(list(linked))
 
-        @grid.Constraint(list(linked), [("p", 1), ("q", 1), ("q", -1)], doc="(19a)")
+        @grid.Constraint(
+            list(linked),
+            [("p", 1), ("q", 1), ("q", -1)],
+            doc="Power leaves a microgrid only once its link is closed. "
+            r"$0 \le p_i \le M m_i, \quad \pm q_i \le M m_i$ siting (19a)",
+        )
         def through_its_link(_: Any, bus: str, power: str, sign: int) -> Any:
             return sign * grid.component(power)[bus] <= most[power] * linked[bus]
 

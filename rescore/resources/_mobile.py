@@ -116,11 +116,13 @@ class MobileUnits(Resource):
             list(room),
             within=pyo.NonNegativeIntegers,
             bounds=lambda _, depot: (0, room[depot]),
-            doc="(15), (16); hardening (5)",
+            doc="A whole number of units waits at each depot. "
+            r"$N_d \in \{0, 1, \dots, N^\text{room}_d\}$ hosting (15), (16); hardening (5)",
         )
         if room:
             block.fleet_size = pyo.Constraint(
-                expr=sum(block.stationed.values()) <= self._fleet_size, doc="not in the paper"
+                expr=sum(block.stationed.values()) <= self._fleet_size,
+                doc=r"The fleet has a cap. $\sum_d N_d \le N^\text{fleet}$",
             )
 
     def prepare(self, state: State) -> None:
@@ -131,12 +133,20 @@ class MobileUnits(Resource):
         block.sent = pyo.Var(routes, within=pyo.NonNegativeIntegers, bounds=(0, self._fleet_size))
         depots = list(dict.fromkeys(depot for depot, _ in routes))
 
-        @block.Constraint(depots, doc="(27), (28); recovery (20), (21); hardening (28)")
+        @block.Constraint(
+            depots,
+            doc="A depot sends no more units than wait there. "
+            r"$\sum_i n_{d,i} \le N_d$ hosting (27), (28); recovery (20), (21); hardening (28)",
+        )
         def sent_from_stock(_: Any, depot: str) -> Any:
             sent = sum(block.sent[route] for route in routes if route[0] == depot)
             return sent <= state.purchased.stationed[depot]
 
-        @block.Constraint(routes, doc="not in the paper")
+        @block.Constraint(
+            routes,
+            doc="Units go only to a bus that is live at some time. "
+            r"$n_{d,i} \le N^\text{fleet} \sum_t x_{i,t}$",
+        )
         def sent_to_live_bus(_: Any, depot: str, bus: str) -> Any:
             return block.sent[depot, bus] <= self._fleet_size * live[bus]
 

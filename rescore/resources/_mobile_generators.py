@@ -68,13 +68,23 @@ class MobileGenerators(MobileUnits):
         if shape == "box":
             mobile.q.setlb(0)
 
-            @mobile.Constraint(list(connected), doc="hardening (31)")
+            @mobile.Constraint(
+                list(connected),
+                doc="Their kvar have a rating of their own. "
+                r"$0 \le q_i \le P^\text{mob} n^\text{here}_i \tan \varphi$ hardening (31)",
+            )
             def mobile_kvar(_: Any, bus: str) -> Any:
                 return mobile.q[bus] <= ratio * unit * connected[bus]
         else:
             add_power_factor_range(mobile, dict.fromkeys(connected, ratio))
 
-        @mobile.Constraint(list(connected), doc="(34); hardening (30)")
+        @mobile.Constraint(
+            list(connected),
+            doc="Mobile generators give up to their rating, once they have arrived and been "
+            "connected. "
+            r"$0 \le p_{i,t} \le P^\text{mob} n^\text{here}_{i,t}, \quad n^\text{here}_{i,t} = "
+            r"\sum_{d : \tau_{d,i} \le T_t} n_{d,i}$ hosting (29)-(34); hardening (30)",
+        )
         def mobile_rating(_: Any, bus: str) -> Any:
             return mobile.p[bus] <= unit * connected[bus]
 
@@ -145,7 +155,8 @@ class PricedMobileGenerators(MobileGenerators):
         super().purchase(block)
         if self.depots and self.buy_whole_fleet:
             block.whole_fleet = pyo.Constraint(
-                expr=sum(block.stationed.values()) == self._fleet_size, doc="hardening (6)"
+                expr=sum(block.stationed.values()) == self._fleet_size,
+                doc=r"The whole fleet is bought. $\sum_d N_d = N^\text{fleet}$ hardening (6)",
             )
         return self._price(sum(block.stationed.values()))
 
@@ -161,7 +172,11 @@ class PricedMobileGenerators(MobileGenerators):
             return
         at_bus = self._connected(state.block.sent, math.inf, every=True)
 
-        @state.block.Constraint(list(at_bus), doc="hardening (29)")
+        @state.block.Constraint(
+            list(at_bus),
+            doc="A bus has room for so many units. "
+            r"$\sum_d n_{d,i} \le N^\text{room}_i$ hardening (29)",
+        )
         def units_at_one_bus(_: Any, bus: str) -> Any:
             return at_bus[bus] <= self.max_units_per_bus
 

@@ -77,7 +77,11 @@ class PvPlants(Inverters):
         pv.q = pyo.Var(list(most))
         add_power_factor_range(pv, dict.fromkeys(most, ratio))
 
-        @pv.Constraint(list(most), doc="recovery (13)")
+        @pv.Constraint(
+            list(most),
+            doc="A plant at a live bus gives at most what the sun offers. "
+            r"$0 \le p_i \le \xi Z_i x_i$ recovery (13)",
+        )
         def pv_available(_: Any, bus: str) -> Any:
             return pv.p[bus] <= most[bus] * point.live[bus]
 

@@ -105,7 +105,8 @@ class PvSizing(Inverters):
         block.pv_kw = pyo.Expression(expr=BASE_KVA * sum(block.pv_capacity.values()))
         if self.min_pv_kw:
             block.least_pv = pyo.Constraint(
-                expr=block.pv_kw >= self.min_pv_kw, doc="not in the paper"
+                expr=block.pv_kw >= self.min_pv_kw,
+                doc=r"At least so much PV is installed. $\sum_i Z_i \ge Z^\text{min}$",
             )
         if not self.curtailment_per_fault:
             self._add_schedule(block, block.pv_capacity)
@@ -128,11 +129,22 @@ class PvSizing(Inverters):
             plants.curtailed = pyo.Var(buses, within=pyo.NonNegativeReals)
             add_power_factor_range(plants, dict.fromkeys(buses, ratio))
 
-            @plants.Constraint(buses, doc="(11)")
+            @plants.Constraint(
+                buses,
+                doc="A plant gives what the sun offers, less what is curtailed. One "
+                "schedule serves "
+                "all faults. "
+                r"$p_{i,t,c} = \xi_{t,c} Z_i - p^\text{cut}_{i,t,c} \ge 0$ hosting (11), (12)",
+            )
             def pv_output(_: Any, bus: str) -> Any:
                 return plants.p[bus] == sun[t, scenario] * capacity[bus] - plants.curtailed[bus]
 
-        @pv.Constraint(buses if self.fixed_pv_kw is None else [], doc="(13)")
+        @pv.Constraint(
+            buses if self.fixed_pv_kw is None else [],
+            doc="At most a share of each plant's energy is curtailed. "
+            r"$\sum_{t,c} \rho_{t,c} \Delta_t p^\text{cut}_{i,t,c} \le \gamma \sum_{t,c} "
+            r"\rho_{t,c} \Delta_t \xi_{t,c} Z_i$ hosting (13)",
+        )
         def curtailment_cap(_: Any, bus: str) -> Any:
             curtailed = sum(weight[k] * pv.at[k].curtailed[bus] for k in sun)
             available = sum(weight[k] * sun[k] for k in sun) * capacity[bus]

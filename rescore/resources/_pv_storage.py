@@ -121,7 +121,13 @@ class PvWithStorage(Resource):
         own = point.block.pv_storage = pyo.Block()
         own.p, own.q = (pyo.Var(list(p_max), within=pyo.NonNegativeReals) for _ in "pq")
 
-        @own.Constraint(list(p_max), ["p", "q"], doc="not in the papers")
+        @own.Constraint(
+            list(p_max),
+            ["p", "q"],
+            doc="A battery that was bought keeps its inverter's rating. "
+            r"$0 \le p_i \le P^\text{es} z^\text{es}_i, \quad 0 \le q_i \le P^\text{es} "
+            r"z^\text{es}_i \tan \varphi$",
+        )
         def inverter_rating(_: Any, bus: str, power: str) -> Any:
             most = (p_max if power == "p" else q_max)[bus]
             return own.component(power)[bus] <= most * point.purchased.pv_storage_built[bus]
@@ -135,7 +141,13 @@ class PvWithStorage(Resource):
             list(sites), periods, bounds=lambda _, bus, t: (0, sites[bus].storage_kwh / BASE_KVA)
         )
 
-        @block.Constraint(list(sites), periods, doc="not in the papers. Spare sun is lost")
+        @block.Constraint(
+            list(sites),
+            periods,
+            doc="It starts full, and only its own PV charges it. Spare sun is lost. "
+            r"$0 \le E_{i,t} \le E_{i,t-1} + \Delta_t \sum_c \rho_{t,c} \left(\xi_{t,c} Z_i "
+            r"z^\text{es}_i - p_{i,t,c} / \eta\right), \quad E_{i,t} \le E^\text{es}$",
+        )
         def charge_follows_output(_: Any, bus: str, t: int) -> Any:
             site, size = sites[bus], built[bus] / BASE_KVA
             before = block.charge_left[bus, t - 1] if t else site.storage_kwh * size

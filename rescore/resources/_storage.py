@@ -76,11 +76,21 @@ class Storage(Resource):
         storage.discharge = pyo.Var(buses, within=pyo.NonNegativeReals)
         storage.charging = pyo.Var(buses, within=pyo.Binary, doc="e")
 
-        @storage.Constraint(buses, doc="recovery (27), (28)")
+        @storage.Constraint(
+            buses,
+            doc="Storage keeps the rating of the units that are there. "
+            r"$p^\text{ch}_i + p^\text{dis}_i \le P^\text{es} n^\text{here}_i$ recovery (27), (28)",
+        )
         def storage_rating(_: Any, bus: str) -> Any:
             return storage.charge[bus] + storage.discharge[bus] <= rating * units[bus]
 
-        @storage.Constraint(buses, [1, -1], doc="recovery (31), (32); neither at a dark bus")
+        @storage.Constraint(
+            buses,
+            [1, -1],
+            doc="It never charges as it discharges, and does neither at a dark bus. "
+            r"$p^\text{ch}_i \le M y^\text{ch}_i, \quad p^\text{dis}_i \le M (x_i - "
+            r"y^\text{ch}_i)$ recovery (31), (32)",
+        )
         def charge_or_discharge(_: Any, bus: str, sign: int) -> Any:
             if sign > 0:
                 return storage.charge[bus] <= fleet * storage.charging[bus]
@@ -101,15 +111,29 @@ class Storage(Resource):
         ]
         block.stored = pyo.Var(keys, within=pyo.NonNegativeReals, doc="soc")
 
-        @block.Constraint(keys, doc="recovery (29)")
+        @block.Constraint(
+            keys,
+            doc="It holds no more than it can. "
+            r"$0 \le E_{i,t} \le \theta^\text{max} E^\text{es} n^\text{here}_{i,t}$ recovery (29)",
+        )
         def storage_capacity(_: Any, bus: str, t: int, c: int) -> Any:
             return block.stored[bus, t, c] <= highest * size * units[t][bus]
 
-        @block.Constraint([key for key in keys if floor[key[1]]], doc="siting (22)")
+        @block.Constraint(
+            [key for key in keys if floor[key[1]]],
+            doc="It keeps a reserve, which may be higher at the end. "
+            r"$E_{i,t} \ge \theta^\text{min}_t E^\text{es} n^\text{here}_{i,t}$ siting (22)",
+        )
         def storage_reserve(_: Any, bus: str, t: int, c: int) -> Any:
             return block.stored[bus, t, c] >= floor[t] * size * units[t][bus]
 
-        @block.Constraint(keys, doc="recovery (30)")
+        @block.Constraint(
+            keys,
+            doc="Its charge follows what goes in and out. A unit that arrives brings its own. "
+            r"$E_{i,t} = E_{i,t-1} + \Delta_t (\eta p^\text{ch}_{i,t} - p^\text{dis}_{i,t} / \eta)"
+            r" + \theta^\text{start} E^\text{es} (n^\text{here}_{i,t} - n^\text{here}_{i,t-1})$ "
+            "recovery (30)",
+        )
         def state_of_charge(_: Any, bus: str, t: int, c: int) -> Any:
             storage, arrivals, before = paths[c][t].block.storage, units[t][bus], 0
             if t and bus in units[t - 1]:

@@ -157,6 +157,10 @@ class OverheadTies(Ties):
 
 
 def _add_closing(period: Any, topology: Topology, built: Any) -> None:
-    @period.Constraint([n for n in topology.outage.switches if n in built], doc="hardening (10)")
+    @period.Constraint(
+        [n for n in topology.outage.switches if n in built],
+        doc="A tie can close only if it was built. "
+        r"$y_\ell \le z^\text{tie}_\ell$ hardening (10)",
+    )
     def closed_if_built(_: Any, line: str) -> Any:
         return topology.carries[line] <= built[line]

@@ -29,7 +29,11 @@ class WindPlants(Resource):
         turbines = point.block.wind = pyo.Block()
         turbines.p = pyo.Var(list(most), within=pyo.NonNegativeReals)
 
-        @turbines.Constraint(list(most), doc="islanding (71)")
+        @turbines.Constraint(
+            list(most),
+            doc="A turbine at a live bus gives at most what the wind offers. "
+            r"$0 \le p_i \le \xi Z_i x_i$ islanding (71)",
+        )
         def wind_available(_: Any, bus: str) -> Any:
             return turbines.p[bus] <= most[bus] * point.live[bus]
 

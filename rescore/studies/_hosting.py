@@ -47,6 +47,11 @@ class Hosting(Study):
     normal_operation = maximize = True
     unit = "kW"
 
+    _EQUATION: ClassVar[str] = (
+        "PV is set against the apparent energy that the mean fault sheds. "
+        r"$\max \; \sum_i Z_i - C^\text{shed} \sum_f \pi_f \sum_{t,c,i} \rho_{t,c} \Delta_t "
+        r"\omega_i S^\text{load}_{i,t,c} (1 - x_{i,f}) - C^\text{risk}$ hosting (1)"
+    )
     _FIRST_CASE: ClassVar[str] = "hosting/ieee33-I"
     _FOREMOST: ClassVar[tuple[str, ...]] = (
         "max_curtailment",
@@ -224,7 +229,9 @@ def _size_without_faults(search: Search) -> dict[str, float]:
         model = build(case.replace(faults=(), depots=()))
     model.smallest = pyo.Var(bounds=(0, None if buses else 0))
     model.no_plant_smaller = pyo.Constraint(
-        buses, rule=lambda _, bus: model.smallest <= model.pv_capacity[bus]
+        buses,
+        rule=lambda _, bus: model.smallest <= model.pv_capacity[bus],
+        doc=r"The smallest plant is as large as it can be. $Z^\text{min} \le Z_i$",
     )
     structure = Structure(model)
     compiled, normal = structure.compiled, structure.alone(structure.problem, [NORMAL])

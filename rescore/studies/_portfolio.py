@@ -79,6 +79,13 @@ class Portfolio(Study):
         "substation_export": False,
     }
 
+    _EQUATION: ClassVar[str] = (
+        "The mean storm costs what it sheds and what its switching takes. With a target, the "
+        "capital is minimized instead. "
+        r"$\min \; \sum_f \pi_f \left(C^\text{shed} \sum_{t,c,i} \rho_{t,c} \Delta_t \omega_i "
+        r"P^\text{load}_{i,t,c} (1 - x_{i,t,f}) + C^\text{op} \sum_{\ell,t} "
+        r"n^\text{op}_{\ell,t,f}\right) + C^\text{risk}$"
+    )
     _METHODS: ClassVar[Sequence[Method]] = (BY_REPAIRS,)
     _FIRST_CASE: ClassVar[str] = "portfolio/ieee33"
     _FIRST_LIMIT_S: ClassVar[int] = 120

@@ -51,6 +51,13 @@ class Recovery(Study):
     switching = DynamicSwitching
     fixed: ClassVar[Mapping[str, Any]] = {"max_new_generators": None}
 
+    _EQUATION: ClassVar[str] = (
+        "The price of the generators is added to that of the energy not served. Faults of equal "
+        "weight count once each. "
+        r"$\min \; A \, C^\text{cap} + N^\text{faults} \sum_f \pi_f \left(C^\text{shed} "
+        r"\sum_{t,c,i} \rho_{t,c} \Delta_t \omega_i P^\text{load}_{i,t,c} (1 - x_{i,t,f}) + "
+        r"C^\text{op} \sum_{\ell,t} n^\text{op}_{\ell,t,f}\right) + C^\text{risk}$ recovery (1)"
+    )
     _METHODS: ClassVar[Sequence[Method]] = (BY_FAULT,)
     _FIRST_CASE: ClassVar[str] = "recovery/ieee33-I"
     _FOREMOST: ClassVar[tuple[str, ...]] = (

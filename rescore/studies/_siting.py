@@ -43,7 +43,12 @@ class Siting(Study):
     maximize = True
     unit = "kWh"
 
-    _EQUATION: ClassVar[str] = "(25)"
+    _EQUATION: ClassVar[str] = (
+        "Resilience is the energy that critical loads get, each by its weight. The generator's "
+        "size counts so little that it only breaks ties. "
+        r"$\max \; N^\text{faults} \sum_f \pi_f \sum_{t,i} \Delta_t \omega_i P^\text{load}_{i,t} "
+        r"x_{i,t,f} - Z^\text{mg} / M$ siting (2), (25)"
+    )
     _METHODS: ClassVar[Sequence[Method]] = BY_SITES
     _PROVES_MORE: ClassVar[bool] = True
     _FIRST_CASE: ClassVar[str] = "siting/ieee37"

@@ -200,7 +200,9 @@ class _Decomposition:
             leader = structure.steady(name) if by_period else np.arange(len(start))
             for restricted in restrictions:
                 x = self._solve(name, branching, restricted.tying(leader), inactive, start=start).x
-                if x is not None and not (alone.admits(start) and alone.value(start) > alone.value(x[leader])):
+                if x is not None and not (
+                    alone.admits(start) and alone.value(start) > alone.value(x[leader])
+                ):
                     start = x[leader]
             if by_period and not self.round:
                 return Solution(start, alone.value(start)) if alone.admits(start) else Solution()

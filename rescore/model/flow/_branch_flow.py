@@ -42,7 +42,9 @@ class Lossless(Part):
         block.v = pyo.Var(
             list(case.feeder._bus),
             bounds=lambda _, bus: tuple(limit**2 for limit in case._planned_voltages_pu(bus)),
-            doc="(9), (25); recovery (15)",
+            doc="Each voltage keeps its limits. "
+            r"$(V^\text{min})^2 \le v_i \le (V^\text{max})^2$ hosting (9), (25); recovery (15); "
+            "hardening (33), (49)",
         )
         self._add_taps(block, topology.outage.lines)
         if not point._copies_rows:
@@ -72,7 +74,12 @@ class Lossless(Part):
         """That case's voltage limits as rows, which can give way to show why there is no plan."""
         block = point.block
 
-        @block.Constraint(list(block.v), [1, -1])
+        @block.Constraint(
+            list(block.v),
+            [1, -1],
+            doc="Each voltage keeps its limits, as rows that can give way. "
+            r"$(V^\text{min})^2 \le v_i \le (V^\text{max})^2$",
+        )
         def voltage_limit(_: Any, bus: str, sign: int) -> Any:
             limit = case.max_voltage_pu if sign > 0 else case.min_voltage_pu
             return sign * block.v[bus] <= sign * limit**2
@@ -160,8 +167,21 @@ def _add_balances(
 
         return rule
 
-    point.active_balance = pyo.Constraint(buses, rule=balance("p"), doc="(2), (17); recovery (2)")
-    point.reactive_balance = pyo.Constraint(buses, rule=balance("q"), doc="(3), (18); recovery (3)")
+    point.active_balance = pyo.Constraint(
+        buses,
+        rule=balance("p"),
+        doc="What flows in and is supplied equals what flows out, is lost and is taken. A lossless "
+        "model has no current. "
+        r"$\sum_{\ell \to i} P_\ell - \sum_{i \to \ell} (P_\ell + R_\ell J_\ell) + \sum_u p_{u,i} "
+        r"= P^\text{load}_i x_i$ hosting (2), (17); recovery (2); hardening (18), (37)",
+    )
+    point.reactive_balance = pyo.Constraint(
+        buses,
+        rule=balance("q"),
+        doc="The same holds for reactive power. "
+        r"$\sum_{\ell \to i} Q_\ell - \sum_{i \to \ell} (Q_\ell + X_\ell J_\ell) + \sum_u q_{u,i} "
+        r"= Q^\text{load}_i x_i$ hosting (3), (18); recovery (3); hardening (19), (38)",
+    )
 
 
 def _add_voltages(point: Any, case: Case, topology: Topology, tapped: Mapping[str, Any]) -> None:
@@ -174,17 +194,30 @@ def _add_voltages(point: Any, case: Case, topology: Topology, tapped: Mapping[st
         left = sent - point.v[line.to_bus] - 2 * z.real * point.p[name] - 2 * z.imag * point.q[name]
         return left if current is None else left - abs(z) ** 2 * current[name]
 
-    @point.Constraint(case.feeder.substations, doc="not in the paper")
+    @point.Constraint(
+        case.feeder.substations, doc=r"A substation holds its voltage. $v_i = (V^\text{sub})^2$"
+    )
     def substation_voltage(_: Any, bus: str) -> Any:
         return point.v[bus] == case.substation_pu**2
 
     if not topology.switched:
         point.voltage_drop = pyo.Constraint(
-            list(lines), rule=lambda _, name: mismatch(name) == 0, doc="(4)"
+            list(lines),
+            rule=lambda _, name: mismatch(name) == 0,
+            doc="Where no switch moves, the voltage falls along every line with its flow. "
+            r"$K_\ell^2 v_i - v_j = 2 (R_\ell P_\ell + X_\ell Q_\ell) + (R_\ell^2 + X_\ell^2) "
+            r"J_\ell$ hosting (4); hardening (41)",
         )
         return
 
-    @point.Constraint(list(lines), [1, -1], doc="(19), (20); recovery (4), (5)")
+    @point.Constraint(
+        list(lines),
+        [1, -1],
+        doc="The voltage falls along a line that carries. Across an open one it is free. "
+        r"$\pm \left(K_\ell^2 v_i - v_j - 2 (R_\ell P_\ell + X_\ell Q_\ell) - (R_\ell^2 + "
+        r"X_\ell^2) J_\ell\right) \le M (1 - y_\ell)$ hosting (19), (20); recovery (4), (5); "
+        "hardening (20), (21)",
+    )
     def voltage_drop(_: Any, name: str, sign: int) -> Any:
         ratio = lines[name].tap_ratio ** 2
         if ratio == 1 and name not in topology.outage.switches:  # Dark, its ends are level.
@@ -192,7 +225,13 @@ def _add_voltages(point: Any, case: Case, topology: Topology, tapped: Mapping[st
         span = ratio * highest - lowest if sign > 0 else highest - ratio * lowest
         return sign * mismatch(name) + span * topology.carries[name] <= span
 
-    @point.Constraint(list(topology.master), [1, -1], doc="(40); recovery (36), (37)")
+    @point.Constraint(
+        list(topology.master),
+        [1, -1],
+        doc="A master holds its island's voltage. "
+        r"$\pm \left(v_i - (V^\text{mas})^2\right) \le M (1 - m_i)$ hosting (40); recovery (36), "
+        "(37)",
+    )
     def master_voltage(_: Any, bus: str, sign: int) -> Any:
         held, limit = case.master_pu**2, highest if sign > 0 else lowest
         return sign * (point.v[bus] + (limit - held) * topology.master[bus]) <= sign * limit
@@ -204,7 +243,10 @@ def add_line_ratings(
     rating = topology.outage.rating
 
     @point.Constraint(
-        [n for n in lines if n in rating], range(len(sides)), doc="(10), (26); recovery (16)"
+        [n for n in lines if n in rating],
+        range(len(sides)),
+        doc="A line's flow stays on the inner side of each straight side of its rating. "
+        r"$\alpha_k P_\ell + \beta_k Q_\ell \le S_\ell y_\ell$ hosting (10), (26); recovery (16)",
     )
     def line_rating(_: Any, name: str, side: int) -> Any:
         a, b = sides[side]
@@ -214,7 +256,14 @@ def add_line_ratings(
 def add_flow_gates(point: Any, topology: Topology, limits: FlowLimits) -> None:
     """An open switch carries nothing."""
 
-    @point.Constraint(["p", "q"], topology.outage.switches, [1, -1], doc="(26); recovery (16)")
+    @point.Constraint(
+        ["p", "q"],
+        topology.outage.switches,
+        [1, -1],
+        doc="An open switch carries nothing. Each bound is the most that could lie beyond it. "
+        r"$\pm P_\ell \le M h_{ij} + M h_{ji}, \quad \pm Q_\ell \le M h_{ij} + M h_{ji}$ hosting "
+        "(26); recovery (16); hardening (12)-(15)",
+    )
     def flow_gate(_: Any, power: str, name: str, way: int) -> Any:
         ways = ways_to_carry(limits, power, name, way).items()
         allowed = sum(most * topology.feeds[arc] for arc, most in ways if arc in topology.feeds)

@@ -88,11 +88,21 @@ def _add_currents(point: Any, case: Case, topology: Topology, most: Mapping[str,
         limit = min(most[name], case.max_voltage_pu * squared[name] ** 0.5)
         point.p[name].bounds = point.q[name].bounds = -limit, limit
 
-    @point.Constraint(outage.switches, doc="islanding (17)")
+    @point.Constraint(
+        outage.switches,
+        doc="An open switch has no current, and a closed one keeps its rating. "
+        r"$J_\ell \le S_\ell^2 y_\ell$ islanding (17)",
+    )
     def no_current_if_open(_: Any, name: str) -> Any:
         return point.current[name] <= squared[name] * topology.carries[name]
 
-    @point.Constraint(["p", "q"], outage.switches, [1, -1], doc="islanding (11), (12)")
+    @point.Constraint(
+        ["p", "q"],
+        outage.switches,
+        [1, -1],
+        doc="An open switch carries nothing. "
+        r"$\pm P_\ell \le M y_\ell, \quad \pm Q_\ell \le M y_\ell$ islanding (11), (12)",
+    )
     def no_flow_if_open(_: Any, power: str, name: str, way: int) -> Any:
         flow = point.component(power)[name]
         return way * flow <= flow.ub * topology.carries[name]
@@ -105,13 +115,24 @@ def _add_cones(point: Any, case: Case, topology: Topology) -> None:
     lowest, highest = case.min_voltage_pu**2, case.max_voltage_pu**2
     point.v_if_closed = pyo.Var(switches, bounds=(0, highest))
 
-    @point.Constraint(switches, ["open", "closed"], doc="not in the paper")
+    @point.Constraint(
+        switches,
+        ["open", "closed"],
+        doc="A switch's cone sees the voltage only as far as it is closed, which tightens the "
+        "relaxation. "
+        r"$v^\text{on}_\ell \le (V^\text{max})^2 y_\ell, \quad v^\text{on}_\ell \le v_j - "
+        r"(V^\text{min})^2 (1 - y_\ell)$",
+    )
     def voltage_if_closed(_: Any, name: str, state: str) -> Any:
         carries, voltage = topology.carries[name], point.v[lines[name].to_bus]
         most = highest * carries if state == "open" else voltage - lowest * (1 - carries)
         return point.v_if_closed[name] <= most
 
-    @point.Constraint(list(lines), doc="islanding (21)")
+    @point.Constraint(
+        list(lines),
+        doc="The current is at least what the flow needs. Physics has an equality here. "
+        r"$P_\ell^2 + Q_\ell^2 \le J_\ell v^\text{on}_\ell$ islanding (21)",
+    )
     def cone(_: Any, name: str) -> Any:
         voltage = point.v_if_closed[name] if name in switches else point.v[lines[name].to_bus]
         return point.p[name] ** 2 + point.q[name] ** 2 <= point.current[name] * voltage
@@ -123,10 +144,19 @@ def add_rating_cones(units: Any, available: Mapping[str, Any], rating: Mapping[s
     for bus, most in rating.items():
         units.p[bus].bounds, units.q[bus].bounds = (0, most), (-most, most)
 
-    @units.Constraint(list(rating), [0, 1], doc="islanding (54)")
+    @units.Constraint(
+        list(rating),
+        [0, 1],
+        doc="A generator has its rating only if it is there and live. "
+        r"$S^\text{on}_i = S^\text{dg}_i w_i$ islanding (54)",
+    )
     def rated_if_built(_: Any, bus: str, side: int) -> Any:
         return units.radius[bus, side] == available[bus]
 
-    @units.Constraint(list(rating), doc="islanding (54)")
+    @units.Constraint(
+        list(rating),
+        doc="A generator keeps within the circle of its rating. "
+        r"$p_i^2 + q_i^2 \le (S^\text{on}_i)^2$ islanding (54)",
+    )
     def cone(_: Any, bus: str) -> Any:
         return units.p[bus] ** 2 + units.q[bus] ** 2 <= units.radius[bus, 0] * units.radius[bus, 1]

@@ -159,12 +159,22 @@ def _add_segments(point: Any, losses: PiecewiseLosses, outage: Outage, limits: F
         doc="squared; recovery (16)",
     )
 
-    @point.Constraint(list(keys), doc="recovery (6)")
+    @point.Constraint(
+        list(keys),
+        doc="A flow is the sum of its segments, forward less backward. The same holds for reactive "
+        "power. "
+        r"$P_\ell = \sum_k (\delta^\text{fw}_{\ell,k} - \delta^\text{bw}_{\ell,k}), \quad 0 \le "
+        r"\delta_{\ell,k} \le W_{\ell,k}$ recovery (6)",
+    )
     def flow_in_segments(_: Any, name: str, power: str) -> Any:
         segments = sum(key[2] * point.segment[key] for key in keys[name, power])
         return point.component(power)[name] == segments
 
-    @point.Constraint(list(outage.lines), doc="recovery (6)")
+    @point.Constraint(
+        list(outage.lines),
+        doc="The squared current sums the segments of both powers, each steeper than the last. "
+        r"$J_\ell = \sum_k \sigma_{\ell,k} \delta_{\ell,k} \le S_\ell^2$ recovery (6), (16)",
+    )
     def squared_current(_: Any, name: str) -> Any:
         both = keys[name, "p"] + keys[name, "q"]
         return point.current[name] == sum(slope[key] * point.segment[key] for key in both)
@@ -175,11 +185,19 @@ def _add_filling_order(point: Any) -> None:
     segment = point.segment
     point.entered = pyo.Var(list(segment), within=pyo.Binary)
 
-    @point.Constraint(list(segment), doc="not in the paper")
+    @point.Constraint(
+        list(segment),
+        doc="A segment holds flow only once it is entered. "
+        r"$\delta_{\ell,k} \le W_{\ell,k} y^\text{seg}_{\ell,k}$",
+    )
     def segment_entered(_: Any, *key: Any) -> Any:
         return segment[key] <= segment[key].ub * point.entered[key]
 
-    @point.Constraint(list(segment), doc="not in the paper")
+    @point.Constraint(
+        list(segment),
+        doc="A segment is entered only if the one before is full, and in one direction only. "
+        r"$\delta_{\ell,k-1} \ge W_{\ell,k-1} y^\text{seg}_{\ell,k}$",
+    )
     def filled_in_order(_: Any, name: str, power: str, way: int, k: int) -> Any:
         entered = point.entered[name, power, way, k]
         if k:

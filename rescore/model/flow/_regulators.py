@@ -60,19 +60,40 @@ class Regulated(Lossless):
         lowest, highest = self.case.min_voltage_pu**2, self.case.max_voltage_pu**2
         taps = range(len(ratios))
 
-        @block.Constraint(names, doc="siting (9b)")
+        @block.Constraint(
+            names,
+            doc=r"A regulator stands on one tap. $\sum_k y^\text{tap}_{\ell,k} = 1$ siting (9b)",
+        )
         def one_tap(_: Any, name: str) -> Any:
             return sum(block.tap[name, n] for n in taps) == 1
 
-        @block.Constraint(names, doc="siting (8)")
+        @block.Constraint(
+            names,
+            doc="Its ratio is that tap's. "
+            r"$K_\ell = \sum_k K^\text{tap}_k y^\text{tap}_{\ell,k}$ siting (8)",
+        )
         def tap_ratio(_: Any, name: str) -> Any:
             return block.ratio[name] == sum(ratios[n] * block.tap[name, n] for n in taps)
 
-        @block.Constraint(names, doc="siting (9a)")
+        @block.Constraint(
+            names,
+            doc="The voltage before it is shared out among the taps, which makes the "
+            "voltage after it"
+            " linear. "
+            r"$v_i = \sum_k v^\text{tap}_{\ell,k}, \quad K_\ell^2 v_i = \sum_k (K^\text{tap}_k)^2 "
+            r"v^\text{tap}_{\ell,k}$ siting (9a)",
+        )
         def voltage_by_tap(_: Any, name: str) -> Any:
             return sum(block.tapped[name, n] for n in taps) == block.v[lines[name].from_bus]
 
-        @block.Constraint(names, taps, [1, -1], doc="siting (7), (9a)")
+        @block.Constraint(
+            names,
+            taps,
+            [1, -1],
+            doc="All of it goes to the tap that is chosen. "
+            r"$(V^\text{min})^2 y^\text{tap}_{\ell,k} \le v^\text{tap}_{\ell,k} \le "
+            r"(V^\text{max})^2 y^\text{tap}_{\ell,k}$ siting (7), (9a)",
+        )
         def only_the_tap_chosen(_: Any, name: str, n: int, sign: int) -> Any:
             limit = highest if sign > 0 else lowest
             return sign * (block.tapped[name, n] - limit * block.tap[name, n]) <= 0

@@ -33,7 +33,6 @@ from rescore.records import Floats
 _Terms = list[tuple[float, Any]]
 _Limits = Callable[[str], tuple[float, float]]
 _BY_PHASE = ("phase", "t", "scenario")
-_GAN_LOW = "Gan and Low (2014)"
 
 
 class ThreePhase(Lossless):
@@ -86,7 +85,7 @@ def _sum(terms: Iterable[tuple[float, Any]]) -> Any:
     )
 
 
-def _add_rows(block: Any, name: str, doc: str, rows: Mapping[Any, Any]) -> None:
+def _add_rows(block: Any, name: str, rows: Mapping[Any, Any], doc: str) -> None:
     kept = {key: row for key, row in rows.items() if row is not True}
     block.add_component(name, pyo.Constraint(list(kept), rule=kept or None, doc=doc))
 
@@ -180,6 +179,13 @@ class _Rows:
                         given[own, bus, k].append((share, output))
         for (power, bus, phase), variable in block.imbalance.items():
             given[power, bus, PHASES.index(phase)].append((1, variable))
+        doc = (
+            "Each phase of a bus balances by itself, in kW and in kvar. A transformer shares its "
+            "flow among the phases before it. "
+            r"$\sum_{\ell \to i} P_{\ell,\phi} - \sum_{i \to \ell} P_{\ell,\phi} + p_i / "
+            r"N^\text{ph}_i + p^\text{imb}_{i,\phi} = P^\text{load}_{i,\phi} x_i$ Gan and Low "
+            "(2014)"
+        )
         for name, power, part in (
             ("active_balance", "p", np.real),
             ("reactive_balance", "q", np.imag),
@@ -190,7 +196,7 @@ class _Rows:
                 for bus, load in drawn.items()
                 for k in self._phases(bus)
             }
-            _add_rows(block, name, _GAN_LOW, rows)
+            _add_rows(block, name, rows, doc=doc)
 
     def _shares(self, resource: Resource, power: str, bus: str) -> dict[tuple[str, int], float]:
         """What sheds or shifts load does so in the load's own proportions."""
@@ -244,7 +250,16 @@ class _Rows:
                         (sent - got, self.topology.carries[link.name]),
                     ]
                     rows[*key, sign] = _sum((sign * a, b) for a, b in terms + room) <= 0
-        _add_rows(block, "voltage_drop", _GAN_LOW, rows)
+        _add_rows(
+            block,
+            "voltage_drop",
+            rows,
+            doc="A phase's voltage falls with the flows of all phases. Across an open switch it is "
+            "free. "
+            r"$v_{j,\phi} = K_\ell^2 v_{i,\phi} + v^\text{move}_{\ell,\phi} - 2 \sum_{\phi'} "
+            r"(R^\text{ph}_{\ell,\phi,\phi'} P_{\ell,\phi'} + X^\text{ph}_{\ell,\phi,\phi'} "
+            r"Q_{\ell,\phi'})$ Gan and Low (2014)",
+        )
         self._add_tap_ranges()
 
     def _add_tap_ranges(self) -> None:
@@ -260,8 +275,21 @@ class _Rows:
                             self._sent(link, k)
                         )
                         ganged[*key, way] = key == first or moved[key] == moved[first]
-        _add_rows(block, "tap_range", "not in a paper", ranges)
-        _add_rows(block, "ganged_taps", "not in a paper", ganged)
+        _add_rows(
+            block,
+            "tap_range",
+            ranges,
+            doc="A regulator that may move stays between its end taps. "
+            r"$(K^\text{tap}_\text{first})^2 v_{i,\phi} \le K_\ell^2 v_{i,\phi} + "
+            r"v^\text{move}_{\ell,\phi} \le (K^\text{tap}_\text{last})^2 v_{i,\phi}$",
+        )
+        _add_rows(
+            block,
+            "ganged_taps",
+            ganged,
+            doc="The phases of one tap changer move together. "
+            r"$v^\text{move}_{\ell,\phi} = v^\text{move}_{\ell,\phi'}$",
+        )
 
     def add_voltage_limits(self, name: str, limits_pu: _Limits) -> None:
         """Each row is for whichever bus of a lateral comes nearest to its limit."""
@@ -288,7 +316,14 @@ class _Rows:
                         rows[buses[bus], sign, phase] = (
                             _sum([*((sign * a, b) for a, b in terms), room]) <= 0
                         )
-        _add_rows(self.block, name, "(9), (25); recovery (15), for each phase", rows)
+        _add_rows(
+            self.block,
+            name,
+            rows,
+            doc="Each phase of a live bus keeps its voltage limits. "
+            r"$(V^\text{min})^2 x_i \le v_{i,\phi} \le (V^\text{max})^2 x_i$ hosting (9), (25); "
+            "recovery (15)",
+        )
 
     def add_references(self) -> None:
         """A reference holds its phases at one voltage, and has its rating in each of them."""
@@ -324,10 +359,35 @@ class _Rows:
                     parts = ((a, [*p, (1, more_p)]), (b, [*q, (1, more_q)]), (-1, mva))
                     terms = ((factor * share, each) for factor, own in parts for share, each in own)
                     rated[bus, phase, side] = _sum(terms) <= 0
-        _add_rows(block, "reference_voltage", "(40); recovery (36), (37), for each phase", level)
-        _add_rows(block, "imbalance_adds_up", "not in a paper", sums)
-        _add_rows(block, "imbalance_only_if_leading", "not in a paper", gates)
-        _add_rows(block, "phase_rating", "not in a paper", rated)
+        _add_rows(
+            block,
+            "reference_voltage",
+            level,
+            doc="A substation or a master holds all of its phases at one voltage. "
+            r"$\pm (v_{i,\phi} - v_i) \le M (1 - m_i)$ hosting (40); recovery (36), (37)",
+        )
+        _add_rows(
+            block,
+            "imbalance_adds_up",
+            sums,
+            doc="What some phases give above an equal share, the others give less. "
+            r"$\sum_\phi p^\text{imb}_{i,\phi} = 0$",
+        )
+        _add_rows(
+            block,
+            "imbalance_only_if_leading",
+            gates,
+            doc="Only an island's leader takes up its imbalance. "
+            r"$\pm p^\text{imb}_{i,\phi} \le M m_i$",
+        )
+        _add_rows(
+            block,
+            "phase_rating",
+            rated,
+            doc="Each phase of a leader keeps its share of the rating. "
+            r"$\alpha_k (p_i / N^\text{ph}_i + p^\text{imb}_{i,\phi}) + \beta_k (q_i / "
+            r"N^\text{ph}_i + q^\text{imb}_{i,\phi}) \le S^\text{dg}_i / N^\text{ph}_i$",
+        )
 
     @cached_property
     def _most_mva(self) -> dict[str, Floats]:
@@ -368,8 +428,22 @@ class _Rows:
                         (("p", block.p), ("q", block.q)), (1, -1)
                     ):
                         gates[*key, power, way] = way * flow[key] <= most * on
-        _add_rows(block, "line_rating", "(10), (26); recovery (16), for each phase", rows)
-        _add_rows(block, "flow_gate", "(26); recovery (16), for each phase", gates)
+        _add_rows(
+            block,
+            "line_rating",
+            rows,
+            doc="Each phase of a line keeps its share of the rating. "
+            r"$\alpha_k P_{\ell,\phi} + \beta_k Q_{\ell,\phi} \le S_\ell y_\ell / "
+            r"N^\text{ph}_\ell$ hosting (10), (26); recovery (16)",
+        )
+        _add_rows(
+            block,
+            "flow_gate",
+            gates,
+            doc="An open switch carries nothing in any phase. "
+            r"$\pm P_{\ell,\phi} \le M y_\ell, \quad \pm Q_{\ell,\phi} \le M y_\ell$ hosting (26);"
+            " recovery (16)",
+        )
 
     def _polygon(self, link: Link, k: int, limits: Floats, on: Any) -> dict[Any, Any]:
         """Each side is that of the run's line with the least room on that side. Where nothing can

@@ -169,7 +169,11 @@ class RepairSwitching(StormSwitching):
 def _add_island_sources(period: Any, topology: Topology, units: Sequence[tuple[str, Any]]) -> None:
     led = [(_leader(topology.outage, bus), count) for bus, count in units]
 
-    @period.Constraint(list(topology.master), doc="islanding (57), (60), (61)")
+    @period.Constraint(
+        list(topology.master),
+        doc="Only a load block with a source that can lead may head an island. "
+        r"$m_b \le \sum_{i \in b} N^\text{lead}_i$ islanding (57), (60), (61)",
+    )
     def led_by_a_generator(_: Any, name: str) -> Any:
         return topology.master[name] <= sum(count for leader, count in led if leader == name)
 
@@ -181,11 +185,23 @@ def _add_reach(owner: Any, topology: Topology, units: Sequence[tuple[str, Any]])
     owner.token = pyo.Var(list(lines))
     given = [*units, *((bus, 1) for bus in topology.outage.feeder.substations)]
 
-    @owner.Constraint(list(lines), [1, -1], doc="not in a paper")
+    @owner.Constraint(
+        list(lines),
+        [1, -1],
+        doc=r"A leader's tokens pass only along lines that carry. $\pm F_{ij} \le M y_\ell$",
+    )
     def along_lines_in_use(_: Any, name: str, way: int) -> Any:
         return way * owner.token[name] <= len(buses) * topology.carries[name]
 
-    @owner.Constraint(buses, ["token", "live"], doc="not in a paper")
+    @owner.Constraint(
+        buses,
+        ["token", "live"],
+        doc="A bus has a voltage once it is live and a token of a leader that has arrived "
+        "reaches it."
+        " "
+        r"$x^\text{led}_i \le x_i, \quad x^\text{led}_i \le \sum_{j \to i} F_{ji} - \sum_{i \to j}"
+        r" F_{ij} + M N^\text{lead}_i$",
+    )
     def led_only_with(_: Any, bus: str, need: str) -> Any:
         if need == "live":
             return owner.led[bus] <= topology.live[bus]

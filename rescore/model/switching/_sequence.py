@@ -116,7 +116,15 @@ class TimedSwitching(Switching):
         done = [{move: done_by(block.period[t], move) for move in moves} for t in periods]
         worked_min = [sum(self._seconds(move) / 60 * each[move] for move in moves) for each in done]
 
-        @block.Constraint(outage.switches, periods, ["open", 0, 1], doc="siting (10)")
+        @block.Constraint(
+            outage.switches,
+            periods,
+            ["open", 0, 1],
+            doc="A line carries if its switch is closed and it is live. Working a switch turns its "
+            "state over. "
+            r"$y^\text{set}_{\ell,t} + x_{i,t} - 1 \le y_{\ell,t} \le y^\text{set}_{\ell,t}$ "
+            "siting (10)",
+        )
         def follows_its_switch(_: Any, name: str, t: int, end: Any) -> Any:
             operated, carries = block.period[t].operated[name], day[t].carries[name]
             closed = operated if lines[name].normally_open else 1 - operated
@@ -124,15 +132,28 @@ class TimedSwitching(Switching):
                 return carries <= closed
             return carries >= closed + day[t].live[lines[name].ends[end]] - 1
 
-        @block.Constraint(moves, periods[1:], doc="siting (13)")
+        @block.Constraint(
+            moves,
+            periods[1:],
+            doc=r"What has been worked stays so. $\psi_{e,t} \ge \psi_{e,t-1}$ siting (13)",
+        )
         def operated_once(_: Any, kind: Any, name: str, t: int) -> Any:
             return done[t][kind, name] >= done[t - 1][kind, name]
 
-        @block.Constraint(periods, doc="siting (12)")
+        @block.Constraint(
+            periods,
+            doc="All that counts in a period was done, one move after another, before it began. "
+            r"$\sum_e \tau_e \psi_{e,t} \le T_t$ siting (12)",
+        )
         def one_at_a_time(_: Any, t: int) -> Any:
             return worked_min[t] <= self._starts_s[t] / 60
 
-        @block.Constraint(moves, periods[1:], doc="not in the paper")
+        @block.Constraint(
+            moves,
+            periods[1:],
+            doc="The crew never idles, so a move counts from the first period that it can. "
+            r"$\sum_e \tau_e \psi_{e,t} > T_{t-1} \quad \text{if some } \psi_{e,t} > \psi_{e,t-1}$",
+        )
         def no_waiting(_: Any, kind: Any, name: str, t: int) -> Any:
             new = done[t][kind, name] - done[t - 1][kind, name]
             return worked_min[t] >= (self._starts_s[t - 1] + 1) / 60 * new
@@ -140,7 +161,9 @@ class TimedSwitching(Switching):
         block.switch_operations = pyo.Expression(expr=sum(done[-1].values()))
         if self.max_operations is not None:
             block.operation_limit = pyo.Constraint(
-                expr=block.switch_operations <= self.max_operations, doc="siting, Algorithm 2"
+                expr=block.switch_operations <= self.max_operations,
+                doc="The moves after one fault are limited in number. "
+                r"$\sum_e \psi_{e,\text{last}} \le N^\text{op}$ siting, Algorithm 2",
             )
         return day
 

@@ -242,7 +242,13 @@ class DynamicSwitching(Switching):
             chosen, within=pyo.Binary, doc="the branch to the second fictitious grid"
         )
 
-        @block.Constraint(chosen, periods, [1, -1], doc="recovery (38). A master may start late")
+        @block.Constraint(
+            chosen,
+            periods,
+            [1, -1],
+            doc="A master leads whenever it is live, or never. It may start late. "
+            r"$m^\text{day}_i + x_{i,t} - 1 \le m_{i,t} \le m^\text{day}_i$ recovery (38)",
+        )
         def master_all_day(_: Any, bus: str, t: int, sign: int) -> Any:
             if sign > 0:
                 return day[t].master[bus] <= block.leads[bus]
@@ -250,7 +256,9 @@ class DynamicSwitching(Switching):
 
         blocks = list(dict.fromkeys(outage.block.values())) if self.keep_restored else []
 
-        @block.Constraint(blocks, periods[1:], doc="not in the paper")
+        @block.Constraint(
+            blocks, periods[1:], doc=r"A restored load block stays live. $x_{b,t} \ge x_{b,t-1}$"
+        )
         def restored_stay_live(_: Any, name: str, t: int) -> Any:
             return day[t].live[name] >= day[t - 1].live[name]
 

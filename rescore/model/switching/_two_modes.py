@@ -119,7 +119,9 @@ class TwoModes(LedByAnySource):
         if self.islands is not None:
             block.islands = pyo.Var(bounds=(self.islands, self.islands))
             block.island_count = pyo.Constraint(
-                expr=sum(topology.master.values()) == block.islands, doc="islanding (59)"
+                expr=sum(topology.master.values()) == block.islands,
+                doc="The generators lead the number of islands that is asked for. "
+                r"$\sum_i m_i = N^\text{isl}$ islanding (59)",
             )
         return [_add_loops(block, topology) if self.meshed else topology]
 
@@ -152,17 +154,32 @@ def _add_loops(period: Any, topology: Topology) -> Topology:
     period.closes = pyo.Var(outage.switches, within=pyo.Binary, doc="X")
     period.island = pyo.Var(list(dict.fromkeys(block.values())), bounds=(0, len(number)), doc="a")
 
-    @period.Constraint(outage.switches, ["tree", 0, 1], doc="islanding (29), (30), (46)")
+    @period.Constraint(
+        outage.switches,
+        ["tree", 0, 1],
+        doc="More switches may close than a tree needs, but only between live buses. "
+        r"$y_\ell \le y^\text{mesh}_\ell \le \min(x_i, x_j)$ islanding (29), (30), (46)",
+    )
     def closed_among_the_live(_: Any, name: str, end: Any) -> Any:
         if end == "tree":
             return period.closes[name] >= topology.carries[name]
         return period.closes[name] <= topology.live[ends[name][end]]
 
-    @period.Constraint(list(leaders), [1, -1], doc="islanding (24), (63)")
+    @period.Constraint(
+        list(leaders),
+        [1, -1],
+        doc="An island bears the number of its leader. "
+        r"$\pm (I_i - i) \le M (1 - m_i)$ islanding (24), (63)",
+    )
     def island_of_its_leader(_: Any, name: str, sign: int) -> Any:
         return sign * (period.island[name] - number[name]) <= len(number) * (1 - leaders[name])
 
-    @period.Constraint(outage.switches, [1, -1], doc="islanding (28), (31)-(33)")
+    @period.Constraint(
+        outage.switches,
+        [1, -1],
+        doc="A closed switch joins buses of one island. "
+        r"$\pm (I_i - I_j) \le M (1 - y^\text{mesh}_\ell)$ islanding (28), (31)-(33)",
+    )
     def within_one_island(_: Any, name: str, sign: int) -> Any:
         one, other = (period.island[end] for end in ends[name])
         return sign * (one - other) <= len(number) * (1 - period.closes[name])
