@@ -43,6 +43,6 @@ def _outcome(result: Result) -> str:
         return f"no plan; {result.reason}."
     cube, unit = result.cube, study_of(result.case).unit
     shed_kwh = float((shed_kwh_by_bus(cube).sum("bus") * cube["fault_probability"]).sum())
-    unproven = "" if result.status == "optimal" else f" It is not proven: {result.reason}."
-    objective = f"{result.objective:,.6g} {unit.replace('$', 'dollars')}".strip()
+    unproven = "" if result.status == "optimal" else f" Its gap is {result.gap:.1%}."
+    objective = f"{round(result.objective, 9) + 0:,.6g} {unit.replace('$', 'dollars')}".strip()
     return f"the objective is {objective}, and the mean fault sheds {shed_kwh:,.0f} kWh.{unproven}"

@@ -90,13 +90,14 @@ class Search:
         with PauseGC():
             return Extension(case, self.extend)
 
-    def whole_model(self) -> Any:
+    def whole_model(self, tiled: bool) -> Any:
+        """A `tiled` one lacks rows until it is compiled, so no user may get it."""
         if self.extension:
             return self.extension.model
         case = self.prepared
         self.begin("building the model")
         with PauseGC():
-            return build(case, tiled=True)
+            return build(case, tiled=tiled)
 
     def first_stage(self) -> Any:
         """A new copy, for a special method to complete with states of its own."""

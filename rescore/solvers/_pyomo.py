@@ -88,6 +88,8 @@ def compile_model(model: Any, parts: Sequence[Any] = (), wanted: Sequence[Any] =
         if family.local_name == "cone" and len(family)
     ]
     rows = [row for family in curved for row in family.values() if row.active]
+    # A cone's variable may be in no other row, or only in those that are still to be copied.
+    wanted = [*wanted, *(v for row in rows for v in identify_variables(row.body, False))]
     with _deactivated(rows):
         with _deactivated(parts):
             form = _standard_form(model)

@@ -53,7 +53,7 @@ def build_model(case: Case | PathLike) -> Any:
     search = Search(case._as_operated, Solver("highs", Clock(case.time_limit_s)), case.gap)
     search.prepare = (study := study_of(search.case))._prepare
     try:
-        return search.whole_model()
+        return search.whole_model(tiled=False)
     except Stopped as stop:
         reason = (
             (stop.reason or study._explain(search)) if stop.infeasible else "time_limit_s ran out"

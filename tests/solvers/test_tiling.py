@@ -1,3 +1,4 @@
+import makers
 import numpy as np
 import pytest
 from scipy import sparse
@@ -48,3 +49,15 @@ def test_independent_pieces_give_the_optimum_of_the_whole(monkeypatch, feasible)
     assert apart.infeasible == whole.infeasible != feasible
     assert apart.bound == pytest.approx(whole.bound)
     assert not feasible or problem.admits(apart.x)
+
+
+def test_the_model_that_a_user_gets_has_every_row_at_every_point():
+    model = rescore.build_model(makers.six_bus_case())
+    points = [point for state in model.state.values() for point in state.point.values()]
+    assert len(points) == 12 and all(len(point.voltage_drop) for point in points)
+
+
+def test_a_cone_may_hold_a_voltage_that_is_only_in_copied_rows():
+    case = makers.small_islanding_case(switches=[], loss_optimum_mwh=0.1, shedding_optimum_mwh=1)
+    whole, special = (rescore.solve(case, method=each) for each in ("extensive", "auto"))
+    assert whole.check().ok and whole.objective == pytest.approx(special.objective, rel=3e-3)

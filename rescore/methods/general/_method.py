@@ -22,7 +22,7 @@ _FINISH_SHARE, _FINISH_S = 0.15, 30.0
 def _solve(search: Search, explore: Callable[[Whole, float], None]) -> None:
     """`explore` leaves so many seconds for the ties, once it has a plan."""
     reserve_s = min(_FINISH_SHARE * search.solver.clock.left_s, _FINISH_S)
-    model, flow = search.whole_model(), search.prepared._one(Lossless)
+    model, flow = search.whole_model(tiled=True), search.prepared._one(Lossless)
     while True:
         try:
             whole = Whole(search, model)
