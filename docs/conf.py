@@ -34,7 +34,6 @@ myst_fence_as_directive = ["math"]
 myst_heading_anchors = 4
 # So "$5 to $6" and "$5-$6" are prices, and a formula has no space just inside its dollars.
 myst_dmath_allow_space = myst_dmath_allow_digits = False
-smartquotes = False  # They would turn a flag's two hyphens into a dash.
 
 default_role = "literal"  # Docstrings put code in single backticks.
 add_module_names = False
@@ -133,13 +132,14 @@ def _keep_units(_: Sphinx, tree: nodes.document) -> None:
 
 
 def _mathml(node: nodes.Element, display: str) -> str:
+    latex = node.astext().replace("{aligned}", "{align*}")  # It knows only the second.
     try:
-        markup: str = convert(node.astext(), display=display)
+        markup: str = convert(latex, display=display)
     except Exception as error:  # latex2mathml's errors have no common base.
-        _LOG.warning("cannot render %r: %r", node.astext(), error, location=node)
+        _LOG.warning("cannot render %r: %r", latex, error, location=node)
         return ""
-    for command in re.findall(r">(\\[A-Za-z]+)<", markup):  # It prints what it does not know.
-        _LOG.warning("unknown LaTeX command %s", command, location=node)
+    for command in re.findall(r"<mi>(\\[A-Za-z]+|&)</mi>", markup):  # It prints what it does not know.
+        _LOG.warning("cannot render %s in a formula", command, location=node)
     return markup
 
 
