@@ -138,7 +138,8 @@ def _mathml(node: nodes.Element, display: str) -> str:
     except Exception as error:  # latex2mathml's errors have no common base.
         _LOG.warning("cannot render %r: %r", latex, error, location=node)
         return ""
-    for command in re.findall(r"<mi>(\\[A-Za-z]+|&)</mi>", markup):  # It prints what it does not know.
+    # latex2mathml prints what it does not know, and raises nothing.
+    for command in re.findall(r"<mi>(\\[A-Za-z]+|&)</mi>", markup):
         _LOG.warning("cannot render %s in a formula", command, location=node)
     return markup
 

@@ -7,6 +7,7 @@ import portfolios
 import pytest
 
 import rescore
+from rescore.cli import main
 from rescore.model._cube import VARIABLES
 
 ROOT = Path(__file__).parent.parent
@@ -47,6 +48,26 @@ def test_links_lead_somewhere(page):
 
 def test_the_settings_page_is_current():
     assert read("docs/settings.md") == runpy.run_path(str(ROOT / "docs/make_settings.py"))["page"]()
+
+
+def help_of(capsys, *command):
+    with pytest.raises(SystemExit):
+        main([*command, "--help"])
+    return capsys.readouterr().out
+
+
+def test_every_command_and_flag_is_described(capsys):
+    commands = re.findall(r"^    (\w+)", help_of(capsys), flags=re.M)
+    assert {"run", "alternatives"} <= set(commands)
+    page = read("docs/commands.md")
+    assert [name for name in commands if not re.search(rf"`rescore {name}\b", page)] == []
+    flags = {f for name in commands for f in re.findall(r"--[\w-]+", help_of(capsys, name))}
+    assert flags - set(re.findall(r"--[\w-]+", page + read("docs/feeders.md"))) == set()
+
+
+def test_every_plot_is_described():
+    page = read("docs/results.md")
+    assert [name for name in rescore.plots.__all__ if not re.search(rf"[`.]{name}\(", page)] == []
 
 
 def test_every_variable_of_the_cube_is_described():
