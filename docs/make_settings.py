@@ -19,7 +19,11 @@ from rescore.studies._catalogue import OURS
 
 _HEAD = """# Settings
 
-Each key can stand in a [case file](cases.md), in `--set KEY=VALUE` and in `case.replace(...)`.
+This page lists every setting of a case: first those that all studies share, then each study's own,
+and last the keys of nested tables such as `faults` and `generators`. A key can stand in a
+[case file](cases.md), in `--set KEY=VALUE` and in `case.replace(...)`. The defaults are those of a
+case that leaves the key out, so a bundled case may have other values.
+
 `python docs/make_settings.py` writes this page from the declarations.
 """
 
