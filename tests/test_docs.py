@@ -1,5 +1,7 @@
 import re
 import runpy
+import subprocess
+import sys
 from pathlib import Path
 
 import makers
@@ -44,6 +46,24 @@ def test_the_example_case_files_solve(tmp_path):
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\(([^)#]+)", read(page))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+@pytest.mark.slow
+def test_formulas_become_mathml_and_prices_stay_text(tmp_path):
+    pytest.importorskip("sphinx")
+    prices = "$1.5 million or $2 million, $5-$6, in $/kW or $/kWh, ($/kW) or ($/kWh)"
+    aligned = r"\begin{aligned} a &= b \\ c &\le d \end{aligned}"
+
+    def build(text):
+        (tmp_path / "index.md").write_text(f"# Page\n\n{text}\n", encoding="utf-8")
+        flags = ["-WEq", "-c", ROOT / "docs", tmp_path, tmp_path / "out"]
+        return subprocess.run([sys.executable, "-m", "sphinx", *flags], capture_output=True)
+
+    assert build(f"{prices}\n\n$0 \\le x$\n\n$$\n{aligned}\n$$").returncode == 0
+    page = (tmp_path / "out/index.html").read_text(encoding="utf-8")
+    assert prices in page and page.count("<math ") == 2 and "<mtable" in page
+    assert not re.search(r'<(script|link)[^>]*"https?:', page)
+    assert b"cannot render" in build(r"$\nonsense$").stderr
 
 
 def test_the_settings_page_is_current():
