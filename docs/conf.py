@@ -74,7 +74,8 @@ def _api_page(package: str) -> str:
     lines += [".. autosummary::", "   :nosignatures:", "", *(f"   {name}" for name in names), ""]
     for name in names:
         if inspect.isclass(value := getattr(module, name)):
-            lines += [f".. autoclass:: {name}", f"   :members: {', '.join(_members(value))}", ""]
+            members = ", ".join(_members(value))
+            lines += [f".. autoclass:: {name}", f"   :members: {members}" * bool(members), ""]
         else:
             lines += [f".. auto{'function' if callable(value) else 'data'}:: {name}", ""]
     return "\n".join(lines)
@@ -89,11 +90,10 @@ def _members(kind: type) -> list[str]:
         for name, value in vars(base).items()
         if inspect.isroutine(value) or isinstance(value, property)
     )
-    return [name for name in dict.fromkeys(names) if not name.startswith(("_", "model_"))]
-
-
-def _skip_pydantic(_: Sphinx, what: str, name: str, *rest: Any) -> bool | None:
-    return True if name.startswith("model_") else None
+    # Every resource has the same hooks, so only their base class lists them.
+    hooks = dir(rescore.Resource) if rescore.Resource in kind.__mro__[1:] else []
+    public = (name for name in dict.fromkeys(names) if not name.startswith(("_", "model_")))
+    return [name for name in public if name not in hooks]
 
 
 def _list_fields(_: Sphinx, what: str, name: str, value: Any, __: Any, lines: list[str]) -> None:
@@ -159,5 +159,4 @@ def setup(app: Sphinx) -> None:
     app.connect("builder-inited", _write_api)
     app.connect("source-read", _add_contents)
     app.connect("doctree-read", _keep_units)
-    app.connect("autodoc-skip-member", _skip_pydantic)
     app.connect("autodoc-process-docstring", _list_fields, priority=600)  # After napoleon.
