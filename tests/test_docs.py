@@ -1,5 +1,7 @@
 import re
 import runpy
+import subprocess
+import sys
 from pathlib import Path
 
 import makers
@@ -7,6 +9,7 @@ import portfolios
 import pytest
 
 import rescore
+from rescore.cli import main
 from rescore.model._cube import VARIABLES
 
 ROOT = Path(__file__).parent.parent
@@ -45,8 +48,46 @@ def test_links_lead_somewhere(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
+@pytest.mark.slow
+def test_formulas_become_mathml_and_prices_stay_text(tmp_path):
+    pytest.importorskip("sphinx")
+    prices = "$1.5 million or $2 million, $5-$6, in $/kW or $/kWh, ($/kW) or ($/kWh)"
+    aligned = r"\begin{aligned} a &= b \\ c &\le d \end{aligned}"
+
+    def build(text):
+        (tmp_path / "index.md").write_text(f"# Page\n\n{text}\n", encoding="utf-8")
+        flags = ["-WEq", "-c", ROOT / "docs", tmp_path, tmp_path / "out"]
+        return subprocess.run([sys.executable, "-m", "sphinx", *flags], capture_output=True)
+
+    assert build(f"{prices}\n\n$0 \\le x$\n\n$$\n{aligned}\n$$").returncode == 0
+    page = (tmp_path / "out/index.html").read_text(encoding="utf-8")
+    assert prices in page and page.count("<math ") == 2 and "<mtable" in page
+    assert not re.search(r'<(script|link)[^>]*"https?:', page)
+    assert b"cannot render" in build(r"$\nonsense$").stderr
+
+
 def test_the_settings_page_is_current():
     assert read("docs/settings.md") == runpy.run_path(str(ROOT / "docs/make_settings.py"))["page"]()
+
+
+def help_of(capsys, *command):
+    with pytest.raises(SystemExit):
+        main([*command, "--help"])
+    return capsys.readouterr().out
+
+
+def test_every_command_and_flag_is_described(capsys):
+    commands = re.findall(r"^    (\w+)", help_of(capsys), flags=re.M)
+    assert {"run", "alternatives"} <= set(commands)
+    page = read("docs/commands.md")
+    assert [name for name in commands if not re.search(rf"`rescore {name}\b", page)] == []
+    flags = {f for name in commands for f in re.findall(r"--[\w-]+", help_of(capsys, name))}
+    assert flags - set(re.findall(r"--[\w-]+", page + read("docs/feeders.md"))) == set()
+
+
+def test_every_plot_is_described():
+    page = read("docs/results.md")
+    assert [name for name in rescore.plots.__all__ if not re.search(rf"[`.]{name}\(", page)] == []
 
 
 def test_every_variable_of_the_cube_is_described():
