@@ -48,7 +48,7 @@ def test_every_constraint_in_the_source_has_an_equation():
 def test_every_row_of_a_model_has_a_part_an_equation_and_its_code(name):
     if name == "phases":
         pytest.importorskip("opendssdirect")
-        faults = [{"name": "1", "lines": ["632-671"]}]
+        faults = [{"name": "1", "lines": ["632670"]}]
         generators = [{"bus": "675", "kva": 900}]
         name = makers.recovery_case(
             rescore.load_feeder("ieee13-phases"), faults=faults, generators=generators, phases=True
@@ -65,7 +65,7 @@ def test_every_row_of_a_model_has_a_part_an_equation_and_its_code(name):
 
 
 def test_every_symbol_is_explained_and_used():
-    used = {token for doc in _index() for token in Equation("", doc).tokens if " $" in doc}
+    used = {token for doc in _index() for token in Equation("", doc).tokens}
     known = {symbol for group in notation().values() for symbol in group}
     assert used - known - set(COMMANDS.split()) == set()
     assert known - used == set()

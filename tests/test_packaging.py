@@ -30,7 +30,7 @@ def test_environment_yml_is_in_step_with_pyproject():
     extras = [
         r
         for name, group in project["optional-dependencies"].items()
-        if name not in ("lint", "gurobi", "cplex")
+        if name not in ("lint", "docs", "nbgrader", "gurobi", "cplex")
         for r in group
     ]
     wanted = {}

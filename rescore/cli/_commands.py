@@ -37,26 +37,11 @@ _PROFILE_FLAGS = (*_TABLE_FLAGS, "sheet", "dates", "clock", "timezone", "stamps"
 
 def lab(arguments: argparse.Namespace) -> int:
     """copy the notebooks to a folder and open JupyterLab; flags after it go to Jupyter"""
-    from rescore.cli._jupyter import copy_notebooks, open_lab
+    from rescore.cli._jupyter import copy_notebooks, open_lab, report_kept
 
     folder = Path(arguments.folder).expanduser()
-    _report_kept(copy_notebooks(folder))
+    report_kept(copy_notebooks(folder))
     return open_lab(folder, arguments.jupyter_flags)
-
-
-def handouts(arguments: argparse.Namespace) -> int:
-    """write the classroom labs, for students or for their instructor"""
-    from rescore.cli._jupyter import copy_handouts
-
-    folder = Path(arguments.folder).expanduser()
-    _report_kept(copy_handouts(folder, arguments.instructor))
-    print(f"The {'instructor' if arguments.instructor else 'student'} labs are in {folder}")
-    return 0
-
-
-def _report_kept(paths: list[Path]) -> None:
-    for path in paths:
-        print(f"Kept your {path}; delete it to get this release's copy.", file=sys.stderr)
 
 
 def cases(arguments: argparse.Namespace) -> int:

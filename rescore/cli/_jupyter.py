@@ -10,7 +10,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from rescore.common import InputError, bundled, replacing
-from rescore.labs import handouts
+from rescore.labs import BUNDLED_LABS, handouts
 
 _GUIDE = "00_start.ipynb"
 _MANIFEST = ".rescore-notebooks.json"
@@ -22,16 +22,20 @@ def copy_notebooks(folder: Path) -> list[Path]:
     if folder.resolve() == source:
         return []
     files = {path.name: path.read_bytes() for path in sorted(source.glob("[!.]*.ipynb"))}
-    labs = handouts(source / "labs", instructor=False)
+    labs = handouts(BUNDLED_LABS)
     return _install(files | {f"labs/{name}": content for name, content in labs.items()}, folder)
 
 
-def copy_handouts(folder: Path, instructor: bool) -> list[Path]:
+def copy_handouts(files: Mapping[str, bytes], folder: Path, sources: Sequence[Path]) -> list[Path]:
     """The labs alone. Gives the edited files, which stay."""
-    source = bundled("notebooks") / "labs"
-    if folder.resolve() == source:
+    if folder.resolve() in (bundled("notebooks", "labs"), *sources):
         raise InputError(f"{folder} holds the labs' source; name another folder")
-    return _install(handouts(source, instructor, alone=True), folder)
+    return _install(files, folder)
+
+
+def report_kept(paths: Sequence[Path]) -> None:
+    for path in paths:
+        print(f"Kept your {path}; delete it to get this release's copy.", file=sys.stderr)
 
 
 def open_lab(folder: Path, jupyter_flags: Sequence[str]) -> int:

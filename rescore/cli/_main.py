@@ -13,7 +13,7 @@ from contextlib import contextmanager
 from typing import Any, NoReturn
 
 import rescore
-from rescore.cli import _commands, _deciding
+from rescore.cli import _commands, _deciding, _teaching
 from rescore.common import (
     InputError,
     __version__,
@@ -145,9 +145,7 @@ def _parse(words: list[str]) -> argparse.Namespace:
 
     add = command(_commands.lab, reports=False)
     add("folder", nargs="?", default="rescore-notebooks", help="default: %(default)s")
-    add = command(_commands.handouts, reports=False)
-    add("folder", help="where the five labs go")
-    add("--instructor", action="store_true", help="with solutions and teaching notes")
+    _teaching.add_commands(command)
     command(_commands.cases)
     case_arguments(add := command(_commands.run))
     _add_solve_flags(add)

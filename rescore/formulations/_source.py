@@ -1,12 +1,14 @@
 """The library's own lines that declare a constraint, found by the equation beside them."""
 
 import ast
+import re
 import textwrap
 from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 
 _ROOT = Path(__file__).parents[1]
+_EQUATION = re.compile(r"[^$]+\. \$[^$]+\$[^$]*")
 PACKAGES = ("model", "resources", "studies")
 
 
@@ -31,7 +33,7 @@ def _index() -> dict[str, tuple[Path, str, list[ast.AST]]]:
 def _docs(nodes: list[ast.AST]) -> Iterator[tuple[str, list[ast.AST]]]:
     """Each text with an equation, and the nodes from the module down to it."""
     node = nodes[-1]
-    if isinstance(node, ast.Constant) and str(node.value).count("$") == 2:
+    if isinstance(node, ast.Constant) and _EQUATION.fullmatch(str(node.value)):
         yield str(node.value), nodes
     for child in ast.iter_child_nodes(node):
         yield from _docs([*nodes, child])

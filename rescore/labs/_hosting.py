@@ -1,23 +1,39 @@
-"""The checks of the hosting lab."""
+"""The numbers and the checks of the hosting lab."""
 
 from typing import Any
 
+from rescore.labs._drawing import Draw
 from rescore.labs._judging import names, near, number, require, same, solved
-from rescore.model import Case, Fault, expected_kwh
+from rescore.labs._posing import fallen_lines, steps, varied
+from rescore.model import Fault, expected_kwh
 from rescore.network import power_flow
 
-_FAULT, _FLEET_PCT, _EVERY_FAULT_PCT, _NEW_KVA = "2", 90, 88, 700
+
+def pose(draw: Draw) -> dict[str, Any]:
+    levels = {"peak_load_level": draw(steps(0.8, 0.88, 17)), "sun_scale": draw(steps(0.8, 1.1, 7))}
+    case = varied(draw, "hosting", periods=4, scenarios_per_period=1, gap=1e-4, **levels)
+    return {
+        "case": case,
+        "lines": fallen_lines(draw, case.feeder, ["2-3", "7-8", "15-16", "24-25"]),
+        "load_level": draw(steps(0.15, 0.45, 7), usual=0.3),
+        "bus": draw(["18", "17", "16", "15", "14", "13", "33", "32", "31"]),
+        "fault": draw(["2", "1", "3"]),
+        "curtailment": draw(steps(0.2, 0.4, 5)),
+        "fleet_pct": draw([90, 86, 93]),
+        "new_kva": draw([700, 750, 800]),
+        "every_fault_pct": 88,
+    }
 
 
-def _spared_buses(case: Case, answer: Any) -> None:
-    fault = next(each for each in case.faults if each.name == _FAULT)
+def _spared_buses(given: Any, answer: Any) -> None:
     hint = "follow the closed lines out from bus 1, which counts too. Ties are open"
-    same(names(answer), case._unaffected(fault), hint)
+    same(names(answer), given.case._unaffected(Fault(name="task", lines=given.lines)), hint)
 
 
-def _one_plant(case: Case, answer: Any) -> None:
+def _one_plant(given: Any, answer: Any) -> None:
     def highest_pu(kw: float) -> float:
-        flow = power_flow(case.feeder, load_level=0.3, injection_kw={"18": kw})
+        plant = {given.bus: kw}
+        flow = power_flow(given.case.feeder, load_level=given.load_level, injection_kw=plant)
         return float(flow.buses["voltage_pu"].max())
 
     kw = number(answer)
@@ -26,8 +42,8 @@ def _one_plant(case: Case, answer: Any) -> None:
     require(highest_pu(kw + 10) > 1.05, f"{kw:,.0f} kW reaches only {highest_pu(kw):.4f} pu")
 
 
-def _energy_shed(case: Case, answer: Any) -> None:
-    cube = solved(case).cube.sel(fault=_FAULT)
+def _energy_shed(given: Any, answer: Any) -> None:
+    cube = solved(given.case).cube.sel(fault=given.fault)
     shed_kw = (cube["p_demand_kw"] - cube["p_served_kw"]).sum("bus")
     slips = {
         "a period is longer than an hour": float((shed_kw * cube["probability"]).sum()),
@@ -37,30 +53,33 @@ def _energy_shed(case: Case, answer: Any) -> None:
     near(answer, float(expected_kwh(cube, shed_kw)), 0.01, hint, slips)
 
 
-def _curtailment(case: Case, answer: Any) -> None:
-    none, some = (solved(case.replace(max_curtailment=c)).metrics["pv_kw"] for c in (0, 0.2))
+def _curtailment(given: Any, answer: Any) -> None:
+    cases = (given.case.replace(max_curtailment=share) for share in (0, given.curtailment))
+    none, some = (solved(case).metrics["pv_kw"] for case in cases)
     slips = {"give the gain, not the total": some}
     near(answer, some - none, 0.06, "solve twice, and compare metrics['pv_kw']", slips)
 
 
-def _least_fleet(case: Case, answer: Any) -> None:
+def _least_fleet(given: Any, answer: Any) -> None:
     def served_pct(units: float) -> float:
-        return solved(case.replace(max_mobile_units=units)).served_pct[_FAULT]
+        return solved(given.case.replace(max_mobile_units=int(units))).served_pct["2"]
 
     units = number(answer)
-    require(units in range(1, 7), "give a whole number of units; six are more than enough")
-    require(served_pct(units) >= _FLEET_PCT, f"{units:g} serve {served_pct(units):.1f} %")
-    require(served_pct(units - 1) < _FLEET_PCT, "that is enough, but so are fewer")
-
-
-def _new_generator(case: Case, answer: Any) -> None:
-    faults = [Fault(name=each.name, lines=each.lines) for each in case.faults]
-    generators = [*case.generators, {"bus": str(answer), "kva": _NEW_KVA}]
-    served = solved(case.replace(generators=generators, faults=faults)).served_pct
-    worst = min(served, key=served.__getitem__)
-    hint = "which buses can no tie reach?"
+    require(units in range(7), "give a whole number of units; six are more than enough")
+    require(served_pct(units) >= given.fleet_pct, f"{units:g} serve {served_pct(units):.1f} %")
     require(
-        served[worst] >= _EVERY_FAULT_PCT, f"fault {worst} serves {served[worst]:.1f} %; {hint}"
+        not units or served_pct(units - 1) < given.fleet_pct, "that is enough, but so are fewer"
+    )
+
+
+def _new_generator(given: Any, answer: Any) -> None:
+    faults = [Fault(name=each.name, lines=each.lines) for each in given.case.faults]
+    generators = [*given.case.generators, {"bus": str(answer), "kva": given.new_kva}]
+    served = solved(given.case.replace(generators=generators, faults=faults)).served_pct
+    worst = min(served, key=served.__getitem__)
+    require(
+        served[worst] >= given.every_fault_pct,
+        f"fault {worst} serves {served[worst]:.1f} %; which buses can no tie reach?",
     )
 
 

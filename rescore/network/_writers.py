@@ -1,9 +1,6 @@
 """A feeder as a folder of tables, or for pandapower."""
 
-import csv
 import math
-import re
-from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -14,6 +11,7 @@ from rescore.network._feeder import Feeder
 from rescore.network._formats._circuit_tables import FOLDER, circuit_tables
 from rescore.network._formats._pandapower import NO_LIMIT_KA
 from rescore.network._formats._tables import FORMAT_VERSION, SUFFIXES
+from rescore.tables import write_csv
 
 
 def save_feeder(feeder: Feeder, path: PathLike) -> None:
@@ -108,25 +106,15 @@ def _write_tables(feeder: Feeder, folder: Path) -> None:
         rows = [{key: value for key, value in record if key in kept} for record in records]
         titles = [columns.get(key, key) if name == "buses" else key for key in rows[0]]
         with replacing(folder / f"{name}.csv") as scratch:
-            _write_csv(scratch, [titles, *(row.values() for row in rows)])
+            write_csv(scratch, [titles, *(row.values() for row in rows)])
     for name, table in circuit_tables(feeder.circuit) if feeder.circuit else ():
         make_folder(folder / FOLDER)
         if len(table) > 1 or (folder / FOLDER / name).exists():
             with replacing(folder / FOLDER / name) as scratch:
-                _write_csv(scratch, table)
+                write_csv(scratch, table)
     tabled: dict[str, Any] = {"buses": True, "lines": True, "circuit": {"elements"}}
     header = feeder.model_dump(mode="json", exclude=tabled, exclude_defaults=True)
     entries = {"format_version": FORMAT_VERSION} | header
     with replacing(folder / "feeder.toml") as scratch:
         text = "".join(f"{toml_line(key, value)}\n" for key, value in entries.items())
         scratch.write_text(text, encoding="utf-8")
-
-
-def _write_csv(path: Path, rows: Iterable[Iterable[Any]]) -> None:
-    def cell(value: Any) -> Any:
-        if isinstance(value, str):  # A spreadsheet would run it as a formula.
-            return "'" * bool(re.match(r"['=+@\t\r-]", value)) + value
-        return int(value) if isinstance(value, bool) else value
-
-    with path.open("w", encoding="utf-8-sig", newline="") as file:  # Excel needs the mark.
-        csv.writer(file, quoting=csv.QUOTE_NONNUMERIC).writerows(map(cell, row) for row in rows)

@@ -27,3 +27,4 @@ from rescore.tables._units import (
     key_of as key_of,
     words_of as words_of,
 )
+from rescore.tables._writing import write_csv as write_csv

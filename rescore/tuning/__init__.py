@@ -24,5 +24,10 @@ from rescore.tuning._sweep import (
     sweep as sweep,
 )
 from rescore.tuning._trade_off import trace as trace, trade_off as trade_off
-from rescore.tuning._workers import Count as Count
+from rescore.tuning._workers import (
+    Count as Count,
+    Failure as Failure,
+    Task as Task,
+    working as working,
+)
 from rescore.tuning._year import has_a_year as has_a_year, replay_year as replay_year
