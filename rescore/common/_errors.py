@@ -7,7 +7,18 @@ from numbers import Integral
 
 
 class InputError(ValueError):
-    """A name, value or file is wrong. The message is one line and names the cause."""
+    """A name, value or file is wrong. The message is one line and names the cause.
+
+    It is a kind of `ValueError`. Raise it in the `verify` of a resource of your own, too.
+
+    Example:
+        >>> import rescore
+        >>> try:
+        ...     rescore.load_case("recovery/six-nodes")
+        ... except rescore.InputError as error:
+        ...     print(error)
+        unknown case 'recovery/six-nodes'; did you mean 'recovery/six-node'?
+    """
 
 
 @contextmanager

@@ -17,11 +17,31 @@ def write_opendss(
 ) -> None:
     """Write the commands that put a feeder's own OpenDSS circuit into one state of a plan.
 
-    Run them after the circuit's master file. They set the switches, taps and loads, stop the
-    file's own plants and controls, add the plan's sources, and solve.
+    Run them after the circuit's master file. They set the switches, taps and loads, stop the file's
+    own plants and controls, add the plan's sources, and solve. This needs the `opendss` extra.
 
-    `fault` may be left out if the plan has only one. `t` is the period, from 0, and by default the
-    last. `scenario` is by default the one with the highest load.
+    Args:
+        result: A result with a plan, on a feeder that was read from OpenDSS or is bundled in three
+            phases.
+        path: The file to write, such as "state.dss".
+        fault: The name of the fault, or "normal". It may be left out if the plan has only one
+            fault.
+        t: The period, from 0. Left out: the last.
+        scenario: The scenario within that period, from 0. Left out: the one with the highest load.
+
+    Raises:
+        InputError: If the result has no plan or no such state, or its feeder has no circuit.
+
+    Example:
+        >>> import rescore
+        >>> case = rescore.load_case("recovery/six-node").replace(
+        ...     feeder="ieee37-phases",
+        ...     generators=[],
+        ...     faults=[{"name": "storm", "lines": ["702-705"]}],
+        ...     load_scale=0.5,
+        ...     max_voltage_pu=1.1,
+        ... )
+        >>> rescore.write_opendss(rescore.solve(case, time_limit=30), "state.dss")
     """
     cube, case = result.cube, result.case._as_operated
     require_plan(cube)

@@ -38,10 +38,22 @@ _WIDEST, _FIGURE_PX, _ROW_PX = 100, 900, 20
 
 
 def write_report(plan: Result | PathLike, path: PathLike) -> None:
-    """Write a plan's hand-over document: a page if `path` ends in .html, or a workbook in .xlsx.
+    """Write a plan's hand-over document, as one web page or as a workbook.
 
     It has the purchases, a map, before and after, the restoration curve, the assumptions, a fresh
     run of the check, and each fault's actions.
+
+    Args:
+        plan: A result with a plan, or the path of a saved one.
+        path: The file to write. It is a page if it ends in .html, and a workbook if in .xlsx.
+
+    Raises:
+        InputError: If the result has no plan, or `path` has another ending or cannot be written.
+
+    Example:
+        >>> import rescore
+        >>> result = rescore.solve("recovery/six-node", time_limit=30)
+        >>> rescore.write_report(result, "plan.html")
     """
     path = Path(path).expanduser()
     writers = {".html": _write_page, ".htm": _write_page, ".xlsx": _write_workbook}

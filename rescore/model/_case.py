@@ -33,7 +33,18 @@ _MOST_FAULTS, _MOST_FAULT_POINTS = 1_000, 50_000
 
 
 class Case(Record):
-    """A study's inputs, immutable and validated. `replace` makes a changed copy."""
+    """A study's inputs: a feeder, a day of scenarios, faults, limits and what may be bought.
+
+    `rescore.load_case` reads one, and a study's `make_case` makes one. It is validated and
+    immutable, so `replace` makes a changed copy. Its settings are its attributes. Those here are of
+    every study, and each study's cases have more.
+
+    Example:
+        >>> import rescore
+        >>> case = rescore.load_case("recovery/six-node")
+        >>> case.feeder.name, case.min_voltage_pu
+        ('six-node', 0.95)
+    """
 
     _YEAR_KEYS: ClassVar[frozenset[str]] = frozenset()
     """The settings that `_reduced` follows from."""
@@ -253,9 +264,24 @@ class Case(Record):
         return list(cls._PARTS[-1]._studies_with(key)) if cls._PARTS else []
 
     def replace(self, **changes: Any) -> Self:
-        """A validated copy with these settings changed. They lose their provenance.
+        """Make a validated copy with some settings changed. They lose their provenance.
 
-        A setting of an added resource has that resource's name before it, as "hydro.most_kw".
+        Args:
+            **changes: The new values, by the keys of a case file. A setting of an added resource
+                has that resource's name before it, as in `**{"hydro.most_kw": 200}`.
+
+        Returns:
+            The new case. This one stays as it is.
+
+        Raises:
+            InputError: If a key is unknown, or a value is wrong or does not fit the other settings.
+
+        Example:
+            >>> import rescore
+            >>> case = rescore.load_case("recovery/six-node")
+            >>> heavy = case.replace(load_scale=1.2, faults=[{"name": "head", "lines": ["1-2"]}])
+            >>> heavy.load_scale, case.load_scale
+            (1.2, 1.0)
         """
         self._require_settings(changes)
         current = {key: getattr(self, key) for key in self.model_fields_set}
@@ -355,7 +381,18 @@ class Case(Record):
         return self._reduced
 
     def inputs(self) -> pd.DataFrame:
-        """The inputs whose provenance is recorded, with value, origin and reason."""
+        """List where the case's inputs are from.
+
+        Returns:
+            A table by setting, of those whose provenance is recorded, with the `value`, its
+            `origin` (published, inferred, calibrated or assumed) and the `reason`.
+
+        Example:
+            >>> import rescore
+            >>> case = rescore.load_case("recovery/six-node")
+            >>> case.inputs().loc["faults", "origin"]
+            'published'
+        """
         rows = {}
         for key, note in self.provenance.items():
             origin, _, reason = note.partition(":")

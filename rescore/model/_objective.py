@@ -31,22 +31,49 @@ class Objective(Part):
     _EQUATION: ClassVar[str] = "(1)"
 
     def objective(self, model: Any) -> dict[str, Any]:
-        """The terms that add up to the objective, by name, as Pyomo expressions."""
+        """State what the study seeks. Every study defines this.
+
+        Args:
+            model: The Pyomo model, with the purchases and a block `model.state[fault]` for each
+                state.
+
+        Returns:
+            The terms that add up to the objective, by name, as linear Pyomo expressions.
+        """
         raise NotImplementedError
 
     def shed_kwh(self, state: Any, apparent: bool = False) -> Any:
-        """The energy that `model.state[fault]` does not serve in its day, by priority.
+        """Give the energy that a state does not serve in its day, weighted by priority.
 
-        In kVAh if it is `apparent`.
+        Args:
+            state: One of the blocks `model.state[fault]`.
+            apparent: Whether to count apparent energy, in kVAh, in place of kWh.
+
+        Returns:
+            A Pyomo expression, in kWh or kVAh.
         """
         return self.case._one(Loads)._shed_kwh(state._state, apparent)
 
     def running_cost(self, state: Any) -> Any:
-        """The dollars that the resources' `cost_per_h` add up to in that day."""
+        """Give what the resources' `cost_per_h` add up to in a state's day.
+
+        Args:
+            state: One of the blocks `model.state[fault]`.
+
+        Returns:
+            A Pyomo expression or a number, in dollars.
+        """
         return sum(point.weight_h * running_cost_per_h(point) for point in state._state.points)
 
     def probability(self, state: Any) -> float:
-        """Of that fault, given that one occurs. Normal operation has 0."""
+        """Give the probability of a state's fault, given that some fault occurs.
+
+        Args:
+            state: One of the blocks `model.state[fault]`.
+
+        Returns:
+            The fault's share of all the faults' weights. Normal operation has 0.
+        """
         fault = state._state.fault
         return self.case._fault_probability(fault) if fault else 0.0
 

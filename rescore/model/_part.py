@@ -39,10 +39,18 @@ class Part(Record):
         return cast(Case, vars(self)["_case"])
 
     def verify(self) -> None:
-        """Raise `InputError` if the settings do not fit `self.case`."""
+        """Make sure that the settings fit `self.case`. It is called whenever a case is made.
+
+        Raises:
+            InputError: If they do not, as where a bus is not on the feeder.
+        """
 
     def check(self, rules: Rules) -> None:
-        """State the rules that a plan must keep. They read `rules.cube`, and never the model."""
+        """State the rules that a plan must keep. They read `rules.cube`, and never the model.
+
+        Args:
+            rules: The plan's cube, and the methods that record what it breaks.
+        """
 
     @classmethod
     def _kind(cls) -> str:

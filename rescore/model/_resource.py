@@ -39,9 +39,35 @@ class Item(NamedTuple):
 class Resource(Part):
     """Something that a plan buys or operates. Subclass it, and give a case an instance.
 
-    Its settings are its fields. The model calls `purchase` once; then for each state `prepare`,
-    `inject` at each operating point, and `link`. Each is given a Pyomo block of the resource's
-    own, whose variables reach the cube with `name` before theirs.
+    Its settings are its fields, which `rescore.setting` declares and its constructor takes by
+    keyword. It needs only the methods that it uses. The model calls `purchase` once; then for each
+    state `prepare`, `inject` at each operating point, and `link`. Each is given a Pyomo block of
+    the resource's own, whose variables reach the cube with `name` before theirs.
+
+    A resource that supplies power needs a `check` that reads `rules.supply()`, or else its plans
+    fail the check.
+
+    Attributes:
+        label: Its name in figures. By default it is `name`.
+        colour: Its colour in figures, as "#RRGGBB".
+
+    Example:
+        >>> import pyomo.environ as pyo
+        >>> import rescore
+        >>> class Turbine(rescore.Resource):
+        ...     most_kw: float = rescore.setting(300.0, "What the river gives.", "kW", gt=0)
+        ...
+        ...     def inject(self, point):
+        ...         point.block.mw = pyo.Var(["3"], bounds=(0, self.most_kw / 1000))
+        ...         return rescore.Supply(point.block.mw)
+        ...
+        ...     def check(self, rules):
+        ...         kw, _ = rules.supply()
+        ...         rules.limit("rating", kw - self.most_kw, "it passes its rating")
+        >>> case = rescore.load_case("recovery/six-node").replace(resources=[Turbine()])
+        >>> result = rescore.solve(case, time_limit=30)
+        >>> round(result.served_pct["2-3"]), result.check().ok
+        (100, True)
     """
 
     label: ClassVar[str] = ""
@@ -65,23 +91,54 @@ class Resource(Part):
     )
 
     def purchase(self, block: Any) -> Any:
-        """Add what is decided before any fault. Return its price in dollars, if it has one."""
+        """Add what is decided before any fault, such as how many units are bought.
+
+        Args:
+            block: The resource's own Pyomo block, for those variables. Later it is the `purchased`
+                of each state and operating point.
+
+        Returns:
+            The price in dollars, as a Pyomo expression, or None if there is none.
+        """
 
     def prepare(self, state: State) -> None:
-        """Add what is decided once in a state, such as where a unit is sent."""
+        """Add what is decided once in a state, such as where a unit is sent.
+
+        Args:
+            state: Normal operation, or the day after one fault. Its `block` is for the variables
+                and constraints to add.
+        """
 
     def inject(self, point: OperatingPoint) -> Supply | None:
-        """Add the variables of one operating point, and return what they supply.
+        """Add the variables of one operating point, and say what they supply.
 
-        The model itself keeps that at zero while the bus is dark.
+        The model itself keeps that supply at zero while the bus is dark.
+
+        Args:
+            point: The operating point. Its `block` is for the variables and constraints to add.
+
+        Returns:
+            A `Supply`, in MW and Mvar by bus, or None if the resource supplies nothing here.
         """
         return None
 
     def link(self, state: State) -> None:
-        """Add what ties a state's operating points together, such as stored energy."""
+        """Add what ties a state's operating points together, such as stored energy.
+
+        Args:
+            state: The state, whose `points` now have what `inject` added. Its `paths` follow each
+                scenario through the day.
+        """
 
     def summary(self, cube: xr.Dataset) -> str:
-        """Its line in a result's summary. `cube` has its variables under their plain names."""
+        """Word the resource's line in a result's summary.
+
+        Args:
+            cube: The plan's cube, with the resource's variables under their plain names.
+
+        Returns:
+            The text of the line. By default it says how much the resource supplies, and where.
+        """
         if self._source not in cube["source"]:
             return ""
         given_kw = cube["p_supply_kw"].sel(source=self._source, drop=True).clip(min=0)

@@ -18,16 +18,25 @@ _VOLTAGE_TOLERANCE = 1e-5  # pu
 
 @dataclass(frozen=True)
 class Violation:
-    """A broken rule of the model, at its worst place. It fails the check."""
+    """A broken rule of the model, at its worst place. It fails the check.
+
+    `CheckReport.violations` holds them.
+
+    Attributes:
+        rule: The rule's short name.
+        message: What is wrong, and where.
+    """
 
     rule: str
     message: str
 
 
 class Rules:
-    """Collects the violations of one cube.
+    """Collects the violations of one plan. The `check` of each resource is given one.
 
-    A resource finds its own variables in `cube` under their plain names.
+    Args:
+        cube: The plan's cube, which it keeps as `cube`. A resource finds its own variables there
+            under their plain names.
     """
 
     def __init__(self, cube: xr.Dataset) -> None:
@@ -47,24 +56,54 @@ class Rules:
         return own
 
     def fail(self, rule: str, message: str) -> None:
-        """Record a violation. Each rule keeps its first."""
+        """Record a violation. Each rule keeps its first.
+
+        Args:
+            rule: The rule's short name. That of an added resource gets the resource's name before
+                it.
+            message: What is wrong, and where.
+        """
         if self._name:
             rule, message = f"{self._name}_{rule}", f"{self._name}: {message}"
         if all(known.rule != rule for known in self._violations):
             self._violations.append(Violation(rule, message))
 
     def forbid(self, rule: str, broken: xr.DataArray, what: str) -> None:
-        """`broken` must be false everywhere."""
+        """Record a violation if something is true anywhere.
+
+        Args:
+            rule: The rule's short name.
+            broken: An array over the cube's dimensions that must be false everywhere.
+            what: What is wrong where it is true. The message adds the place.
+        """
         if broken.values.any():
             self.fail(rule, f"{what} ({worst(broken.astype(float))[1]})")
 
     def limit(self, rule: str, excess: xr.DataArray, what: str, unit: str = "kW") -> None:
-        """`excess` must be zero or less wherever it is a number, but for 0.1 of rounding."""
+        """Record a violation if a limit is passed anywhere.
+
+        Args:
+            rule: The rule's short name.
+            excess: An array of each value less its limit. It must be zero or less wherever it is a
+                number, but for rounding of 0.1, or of 0.00001 in pu.
+            what: What is wrong, such as "it passes its rating". The message adds the largest excess
+                and its place.
+            unit: The unit of `excess`.
+        """
         if found := breach(excess, what, unit):
             self.fail(rule, found[1])
 
     def along(self, dimension: str, values: Mapping[str, Any], default: Any = 0.0) -> xr.DataArray:
-        """A table by bus, line or fault, as an array over the cube's labels."""
+        """Turn a dictionary into an array that can be compared with the cube's.
+
+        Args:
+            dimension: The dimension of the cube, such as "bus", "line" or "fault".
+            values: The values, by that dimension's labels.
+            default: The value at each label that `values` lacks.
+
+        Returns:
+            An xarray array over all the cube's labels of that dimension.
+        """
         labels = self._labels.get(dimension)
         if labels is None or not labels.indexes[dimension].equals(self.cube.indexes[dimension]):
             labels = self._labels[dimension] = xr.DataArray(coords=[self.cube[dimension]])
@@ -87,7 +126,13 @@ class Rules:
         return chosen.assign_coords(scenario=values["scenario"])
 
     def supply(self) -> tuple[xr.DataArray, xr.DataArray]:
-        """The resource's kW and kvar. A rule that reads them answers for them."""
+        """Read what the resource supplies. A rule that reads it answers for it.
+
+        Supply that no rule has read fails the check.
+
+        Returns:
+            Its kW and its kvar, as two arrays by bus, period, scenario and fault.
+        """
         self._claimed.add(self._source)
         return self._supply_of(self._source)
 

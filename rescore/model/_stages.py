@@ -16,7 +16,15 @@ from rescore.scenarios import Point, ScenarioSet
 class State:
     """Normal operation, or the day after one fault.
 
-    `block` is the resource's own Pyomo block for this state, and `purchased` its first stage.
+    The model gives one to a resource's `prepare` and `link`.
+
+    Attributes:
+        case: The case that is being built.
+        name: The fault's name, or "normal".
+        fault: The fault, with its `lines`. It is None in normal operation.
+        day: The periods and scenarios of this state.
+        block: The resource's own Pyomo block for this state.
+        purchased: Its first stage, which is the block that its `purchase` was given.
     """
 
     case: Case
@@ -33,7 +41,7 @@ class State:
 
     @property
     def points(self) -> list["OperatingPoint"]:
-        """In order of time. There are none until every resource has been prepared."""
+        """The operating points in order of time, once every resource has been prepared."""
         return list(self._points.values())
 
     @property
@@ -52,7 +60,16 @@ class State:
 
 @dataclass(frozen=True)
 class OperatingPoint:
-    """One period of one scenario in one state. `block` is the resource's own Pyomo block for it."""
+    """One period of one scenario in one state.
+
+    The model gives one to a resource's `inject`.
+
+    Attributes:
+        state: The state that it is part of.
+        t: The period, from 0.
+        scenario: The scenario within that period, from 0.
+        block: The resource's own Pyomo block for this point.
+    """
 
     state: State
     t: int
@@ -71,7 +88,7 @@ class OperatingPoint:
 
     @property
     def hours(self) -> float:
-        """The length of the period."""
+        """The length of the period, in hours."""
         return self.state.day.hours[self.t]
 
     @property
@@ -81,11 +98,21 @@ class OperatingPoint:
 
     @property
     def live(self) -> Mapping[str, Any]:
-        """By bus: a binary that is 1 if the bus has a voltage, or the number 1."""
+        """By bus, a binary variable that is 1 if the bus has a voltage, or the number 1."""
         return self._topology.live
 
     def level(self, series: str) -> Any:
-        """Of "load", "pv", "wind", or any other series that the case's `scenarios` have."""
+        """Give the level of one of the day's series at this point.
+
+        Args:
+            series: "load", "pv", "wind", or any other series that the case's `scenarios` have.
+
+        Returns:
+            The factor on each nominal load, or the kW available for each kW installed.
+
+        Raises:
+            InputError: If the study's day has no such series.
+        """
         if series not in self._levels:
             raise InputError(
                 f"the {self.state.case.study} study's day has no levels of {series!r}, but only "

@@ -130,10 +130,15 @@ def _tables(
 
 @dataclass(frozen=True)
 class PowerFlow:
-    """One AC power flow.
+    """One AC power flow, as `power_flow` returns it.
 
-    `buses` has `voltage_pu`, NaN where dark. `lines` has `closed`, `p_flow_kw`, `q_flow_kvar`
-    (both at `from_bus`), `current_a` and `loss_kw`.
+    In three phases, `buses` also has each phase's voltage and `unbalance_pct`, and `lines` has only
+    `closed`, and the fullest phase's `current_a` and `loading`.
+
+    Attributes:
+        buses: A table by bus, with `voltage_pu`. That is NaN where the bus is dark.
+        lines: A table by line, with `closed`, `p_flow_kw` and `q_flow_kvar` (both at `from_bus`),
+            `current_a` and `loss_kw`.
     """
 
     buses: pd.DataFrame
@@ -141,14 +146,17 @@ class PowerFlow:
 
     @property
     def loss_kw(self) -> float:
+        """The active power that all lines lose, in kW."""
         return float(self.lines["loss_kw"].sum())
 
     @property
     def min_voltage_pu(self) -> float:
+        """The lowest voltage of a live bus, in pu."""
         return float(self.buses["voltage_pu"].min())
 
     @property
     def min_voltage_bus(self) -> str:
+        """The name of the live bus with the lowest voltage."""
         return str(self.buses["voltage_pu"].idxmin())
 
     def __repr__(self) -> str:
@@ -169,11 +177,30 @@ def power_flow(
     injection_kw: Mapping[str, float] | None = None,
     phases: bool = False,
 ) -> PowerFlow:
-    """The AC power flow of a feeder, in its normal topology but for the lines named.
+    """Solve the AC power flow of a feeder, in its normal topology but for the lines named.
 
-    `injection_kw` adds generation at unity power factor, by bus, to that of the feeder's plants.
-    `source_pu` is the feeder's own by default. With `phases`, OpenDSS solves each phase, and
-    loads depend on their voltage as the feeder's file says.
+    Args:
+        feeder: The feeder, from `rescore.load_feeder`.
+        load_level: The factor on every bus's nominal load.
+        source_pu: The voltage held at each substation, in pu. Left out: the feeder's own.
+        open_lines: The names of lines to open. Buses that they cut off are dark.
+        close_lines: The names of ties to close.
+        injection_kw: By bus, generation in kW at unity power factor, on top of that of the feeder's
+            plants. Left out: none.
+        phases: Whether OpenDSS solves each phase, which needs the `opendss` extra. Loads then
+            depend on their voltage as the feeder's file says.
+
+    Returns:
+        A `PowerFlow`, with each bus's voltage, and each line's flow and loss.
+
+    Raises:
+        InputError: If a line or a bus is unknown, or the feeder cannot carry the load.
+
+    Example:
+        >>> import rescore
+        >>> flow = rescore.network.power_flow(rescore.load_feeder("ieee33"))
+        >>> round(flow.loss_kw, 1), round(flow.min_voltage_pu, 3), flow.min_voltage_bus
+        (202.7, 0.913, '18')
     """
     closed = feeder._closed_lines(open_lines, close_lines)
     buses, injection = feeder.bus_table(), injection_kw or {}

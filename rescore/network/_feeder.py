@@ -16,7 +16,25 @@ from rescore.records import Record
 
 
 class Bus(Record):
-    """A bus and its nominal load. `x` and `y` serve only the drawing."""
+    """A bus of a `Feeder`, and its nominal load. Powers are totals of the three phases.
+
+    Attributes:
+        name: Its name, which no other bus of the feeder has.
+        load_kw: Its nominal active load, in kW. Left out: 0.
+        load_kvar: Its nominal reactive load, in kvar. Left out: 0.
+        capacitor_kvar: The rating of its capacitors, in kvar. Left out: 0.
+        is_substation: Whether the upstream grid feeds it. Left out: it does not.
+        x: Its place across a drawing, which serves nothing else. It may be left out.
+        y: Its place up a drawing, likewise.
+        customers: How many customers it serves. Left out: unknown.
+        critical_load: The name of a critical load there, such as "County Hospital". Left out: it
+            has none.
+
+    Example:
+        >>> from rescore.network import Bus
+        >>> Bus(name="school", load_kw=120, load_kvar=40).load_kw
+        120.0
+    """
 
     name: str = Field(min_length=1)
     load_kw: float = Field(default=0.0, ge=0)
@@ -37,9 +55,27 @@ class Bus(Record):
 
 
 class Line(Record):
-    """A branch: an ideal `tap_ratio` at `from_bus`, then a series impedance.
+    """A branch of a `Feeder`: an ideal `tap_ratio` at `from_bus`, then a series impedance.
 
-    Within a feeder, a line without a name is called "from-to", and its parallels "from-to#2"...
+    Attributes:
+        from_bus: The name of the bus at one end.
+        to_bus: The name of the bus at the other.
+        r_ohm: Its resistance, in ohms per phase.
+        x_ohm: Its reactance, in ohms per phase.
+        name: Its name. Within a feeder, a line without one is called "from-to", and its parallels
+            "from-to#2" and so on.
+        kind: "line", which is the default, "switch", "regulator" or "transformer".
+        normally_open: Whether it is a tie, which is open until a plan closes it. Left out: it is
+            closed.
+        has_switch: Whether a plan can open it. Left out: it can.
+        ampacity_a: The most current that it may carry, in amperes. Left out: no limit.
+        tap_ratio: The factor on the voltage of `from_bus`, from 0.5 to 2. Left out: 1.
+        length_km: Its length in km, where its file states one. It sets the price of a tie.
+
+    Example:
+        >>> from rescore.network import Line
+        >>> Line(from_bus="grid", to_bus="school", r_ohm=0.5, x_ohm=0.4).ends
+        ('grid', 'school')
     """
 
     from_bus: str
@@ -65,14 +101,27 @@ class Line(Record):
 
     @property
     def ends(self) -> tuple[str, str]:
+        """The names of its two buses, `from_bus` first."""
         return self.from_bus, self.to_bus
 
 
 class Plant(Record):
-    """Generation or storage that a feeder's file lists.
+    """Generation or storage that a feeder's file lists, as `Feeder.plants` holds it.
 
-    `power_flow` has it at its stated output. A study takes its resources from its case instead,
-    to which `new_case` copies those that the study models.
+    `power_flow` has it at its stated output. A study takes its resources from its case instead, to
+    which `new_case` copies those that the study models.
+
+    Attributes:
+        bus: The name of its bus.
+        kind: "generator", "pv", "wind", "storage" or "other".
+        rating_kw: Its rating, in kW.
+        output_kw: The active power that it gives, in kW. Left out: 0.
+        output_kvar: The reactive power that it gives, in kvar. Left out: 0.
+
+    Example:
+        >>> from rescore.network import Plant
+        >>> Plant(bus="18", kind="pv", rating_kw=250, output_kw=100).rating_kw
+        250.0
     """
 
     bus: str
@@ -83,7 +132,35 @@ class Plant(Record):
 
 
 class Feeder(Record):
-    """Buses and lines. With its ties open, each bus has one path to one substation."""
+    """A distribution network. With its ties open, each bus has one path to one substation.
+
+    `rescore.load_feeder` reads one, or you can make one from its buses and lines. It is validated
+    and immutable.
+
+    Attributes:
+        name: Its name, as results show it.
+        base_kv: Its nominal line-to-line voltage, in kV.
+        buses: Its buses, two at least. Each is a `Bus`, or a dictionary of its fields.
+        lines: Its lines and ties. Each is a `Line`, or a dictionary of its fields.
+        description: One line on what it is. It may be left out, as may all that follow.
+        caveat: What a reader must know before trusting a result on this feeder.
+        source_pu: What its file holds the substations at, by default 1 pu. A case has its own
+            `substation_pu`.
+        plants: The generation and storage that its file lists.
+        notes: What its import dropped or approximated.
+        circuit: Its three phases, where its file has them. The rest is their balanced equivalent.
+
+    Example:
+        >>> from rescore.network import Bus, Feeder, Line
+        >>> feeder = Feeder(
+        ...     name="village",
+        ...     base_kv=12.47,
+        ...     buses=[Bus(name="grid", is_substation=True), Bus(name="school", load_kw=120)],
+        ...     lines=[Line(from_bus="grid", to_bus="school", r_ohm=0.5, x_ohm=0.4)],
+        ... )
+        >>> feeder.lines[0].name, feeder.load_kw
+        ('grid-school', 120.0)
+    """
 
     name: str
     base_kv: float = Field(gt=0)
@@ -143,35 +220,99 @@ class Feeder(Record):
 
     @property
     def substations(self) -> tuple[str, ...]:
+        """The names of the buses that the upstream grid feeds."""
         return tuple(bus.name for bus in self.buses if bus.is_substation)
 
     @property
     def load_kw(self) -> float:
+        """The nominal active load of all buses, in kW."""
         return sum(bus.load_kw for bus in self.buses)
 
     @property
     def load_kvar(self) -> float:
+        """The nominal reactive load of all buses, in kvar."""
         return sum(bus.load_kvar for bus in self.buses)
 
     def bus(self, name: str) -> Bus:
+        """Find a bus by its name.
+
+        Args:
+            name: The bus's name, as text.
+
+        Returns:
+            The `Bus`.
+
+        Raises:
+            InputError: If the feeder has no such bus.
+
+        Example:
+            >>> import rescore
+            >>> rescore.load_feeder("ieee33").bus("18").load_kw
+            90.0
+        """
         if name not in self._bus:
             raise unknown("bus", name, self._bus)
         return self._bus[name]
 
     def line(self, name: str) -> Line:
-        """The line of that name. "8-21" also finds the first line between those buses."""
+        """Find a line by its name, or by its two buses.
+
+        Args:
+            name: The line's name. "8-21" also finds the first line between those buses, whichever
+                way it runs.
+
+        Returns:
+            The `Line`.
+
+        Raises:
+            InputError: If the feeder has no such line.
+
+        Example:
+            >>> import rescore
+            >>> tie = rescore.load_feeder("ieee33").line("8-21")
+            >>> tie.name, tie.normally_open
+            ('21-8', True)
+        """
         if name not in self._line_by_alias:
             raise unknown("line", name, self._line_by_alias)
         return self._line_by_alias[name]
 
     def bus_table(self) -> pd.DataFrame:
+        """List the buses.
+
+        Returns:
+            A table by name, with a column for each field of `Bus`. `customers` and `critical_load`
+            are there only if some bus has them.
+        """
         return pd.DataFrame([bus.model_dump() for bus in self.buses]).set_index("name")
 
     def line_table(self) -> pd.DataFrame:
+        """List the lines and ties.
+
+        Returns:
+            A table by name, with a column for each field of `Line`. `length_km` is there only if
+            some line has it.
+        """
         return pd.DataFrame([line.model_dump() for line in self.lines]).set_index("name")
 
     def with_taps(self, ratio: float | Mapping[str, float]) -> "Feeder":
-        """A copy with every regulator, or the named lines, at another ratio."""
+        """Make a copy with every regulator, or the named lines, at another tap ratio.
+
+        Args:
+            ratio: One ratio for all regulators, or a ratio by the name of each line to change. 1.05
+                raises the voltage by 5 %.
+
+        Returns:
+            The new feeder. This one stays as it is.
+
+        Raises:
+            InputError: If a line is unknown, or a ratio is not from 0.5 to 2.
+
+        Example:
+            >>> import rescore
+            >>> rescore.load_feeder("ieee33").with_taps({"1-2": 1.05}).line("1-2").tap_ratio
+            1.05
+        """
         if isinstance(ratio, Mapping):
             ratios = {self.line(name).name: value for name, value in ratio.items()}
         else:

@@ -19,21 +19,48 @@ _ODD_SHARE = 300  # Of the median load.
 
 
 def list_feeders() -> list[str]:
-    """The names of the bundled feeders."""
+    """List the feeders that come with rescore.
+
+    Returns:
+        Their names in alphabetical order, as `rescore.load_feeder` and a case's `feeder` take them.
+
+    Example:
+        >>> from rescore.network import list_feeders
+        >>> "ieee33" in list_feeders()
+        True
+    """
     return sorted(path.parent.name for path in bundled("data", "feeders").glob("*/buses.csv"))
 
 
 def load_feeder(
     name_or_path: PathLike | Mapping[str, Any], lines: PathLike | None = None, **options: Any
 ) -> Feeder:
-    """A bundled feeder, a pandapower network, or a file: MATPOWER .m, pandapower .json, OpenDSS
-    .dss, or tables in CSV or Excel, as a folder, a workbook, or a pair with `lines`.
+    """Read a bundled feeder, a feeder's file, or a pandapower network.
 
-    `options` settle what tables leave unsaid: `kv`, `units`, `base_mva`, `substations`, `decimal`
-    and `encoding`. The feeder's `notes` list what was dropped or approximated.
+    Args:
+        name_or_path: A bundled feeder's name, a pandapower network, or a path. That is of a
+            MATPOWER .m, a pandapower .json or an OpenDSS .dss file, or of tables in CSV or Excel: a
+            folder, a workbook, or the first of two files.
+        lines: The path of the second table, where the buses and the lines are in two files. Left
+            out: there is no second file.
+        **options: What tables leave unsaid. `kv` is the line-to-line voltage, `units` has those of
+            columns that state none, as "kW, ohm", and `base_mva` is the base of values in per unit.
+            `substations` names those buses, `decimal` is "point" or "comma", and `encoding` is that
+            of a file not in Unicode. With `phases=True`, service transformers are folded into their
+            loads, and a bundled feeder that has a twin in three phases gives that.
 
-    With `phases=True`, service transformers are folded into their loads, and a bundled feeder
-    that has a twin in three phases gives that.
+    Returns:
+        A `rescore.network.Feeder`. Its `notes` list what was dropped or approximated.
+
+    Raises:
+        InputError: If the file cannot be read or is ambiguous, or the feeder is not radial or
+            cannot carry its load.
+
+    Example:
+        >>> import rescore
+        >>> feeder = rescore.load_feeder("ieee33")
+        >>> len(feeder.buses), feeder.base_kv, feeder.load_kw
+        (33, 12.66, 3715.0)
     """
     is_net = isinstance(name_or_path, Mapping)
     if isinstance(name_or_path, Mapping) and not {"bus", "f_hz"} <= name_or_path.keys():
@@ -131,9 +158,25 @@ def _flow(feeder: Feeder, load_level: float) -> PowerFlow | None:
 
 
 def describe_feeder(feeder: Feeder, *, phases: bool = False) -> str:
-    """Its size, load, base loss and lowest voltage, and what its import dropped or approximated.
+    """Describe a feeder in a few lines, to see whether it was read as you meant.
 
-    With `phases`, the loss and the voltage are those of unbalanced power flow.
+    Args:
+        feeder: The feeder, from `rescore.load_feeder`.
+        phases: Whether the loss and the voltage are those of unbalanced power flow, which needs the
+            `opendss` extra.
+
+    Returns:
+        Text with its size, load, base loss and lowest voltage, and what its import dropped or
+        approximated.
+
+    Example:
+        >>> import rescore
+        >>> print(rescore.network.describe_feeder(rescore.load_feeder("ieee33")))
+        ieee33...
+          Network  33 buses, 37 lines (5 open), 12.66 kV, fed at 1
+          Load     3,715.00 kW, 2,300.00 kvar
+          Loss     202.677 kW
+          Lowest   0.91309 pu at bus 18
     """
     flow = power_flow(feeder, phases=phases)
     ties = sum(line.normally_open for line in feeder.lines)

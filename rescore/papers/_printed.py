@@ -23,14 +23,31 @@ from rescore.studies import as_case
 def published_plan(
     case: Case | PathLike, fault: str | None = None, *, solver: str = "highs"
 ) -> Result:
-    """The paper's own plan for a bundled case, as our model values it.
+    """Put the paper's own plan for a bundled case into our model, to see how that values it.
 
     What the paper prints is held: hosting's switching, trips and, at most, its PV; recovery's
-    switching, trips and generators; the numbers of hardening's poles, generators and ties;
-    siting's site and ties; islanding's generator sites. The rest is chosen for the best.
+    switching, trips and generators; the numbers of hardening's poles, generators and ties; siting's
+    site and ties; islanding's generator sites. The rest is chosen for the best, within the case's
+    `time_limit_s`.
 
-    Recovery and siting print a plan for each fault, so they need `fault`. Hosting may have one.
-    The result is `infeasible` if the case's constraints do not admit the plan.
+    Args:
+        case: One of the papers' bundled cases, or its name.
+        fault: The name of the one fault to keep. Recovery and siting print a plan for each fault,
+            so they need it. Hosting may have one. Left out: all the case's faults.
+        solver: The solver: "highs", "scip" or "glpk", or "gurobi" or "cplex" where installed.
+
+    Returns:
+        A `Result`. It is `infeasible` if the case's constraints do not admit the plan.
+
+    Raises:
+        InputError: If the paper prints no plan for this case or this fault.
+
+    Example:
+        >>> import rescore
+        >>> case = rescore.load_case("hosting/ieee33-I").replace(time_limit_s=30)
+        >>> printed = rescore.published_plan(case, fault="1")
+        >>> round(printed.served_pct["1"], 1)
+        77.7
     """
     case = as_case(case)
     require_paper(case)

@@ -30,11 +30,29 @@ def reproduce(
     fresh: bool = False,
     progress: Callable[[Progress], None] | None = None,
 ) -> Reproduction:
-    """Set our results beside one paper's, or beside all five.
+    """Set our results beside the published figures of one paper, or of all five.
 
-    Slow cases come from store, unless `fresh`. The folder `out` gets each result as it is solved,
-    so that a second call goes on where this stopped. As each paper is done, it gets that paper's
-    tables and figures, and the ledger and report so far.
+    All five take some minutes.
+
+    Args:
+        study: The paper: "hosting", "recovery", "hardening", "siting" or "islanding". Left out: all
+            five.
+        out: A folder. It gets each result as it is solved, so that a second call goes on where this
+            stopped. As each paper is done, it gets that paper's tables and figures, and the ledger
+            and report so far. Left out: nothing is written.
+        fresh: Whether to solve the slow cases too, which takes far longer. Otherwise their stored
+            results are used.
+        progress: A function to call with a `rescore.solvers.Progress` at each step, such as
+            `print`. Left out: nothing is reported.
+
+    Returns:
+        A `rescore.results.Reproduction`, whose `ledger` has each published figure beside ours.
+
+    Example:
+        >>> import rescore
+        >>> found = rescore.reproduce("islanding")
+        >>> list(found.by_evidence.columns)
+        ['match', 'close', 'differs', 'not comparable']
     """
     study = None if study is None else study_named(study)
     papers = {name: paper_of(name) for name in BUNDLED if study in (None, name)}

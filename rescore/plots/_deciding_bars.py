@@ -15,9 +15,23 @@ _MOST_BARS = 25
 
 
 def sensitivity(sweep: Sweep, metric: str | None = None) -> Any:
-    """How far each setting of `sweep`, or of a screening, moves `metric`, the most on top.
+    """Draw how far each setting of a sweep or a screening moves a metric, the most on top.
 
-    Returns the figure of its `sensitivity`. A hollow bar rests on an unproven or a missing point.
+    Args:
+        sweep: What `rescore.sweep` or `rescore.screen` returned.
+        metric: One of `sweep.metrics`. Left out: the first of them.
+
+    Returns:
+        A HoloViews figure of `sweep.sensitivity(metric)`. A hollow bar rests on an unproven or a
+        missing point.
+
+    Raises:
+        InputError: If the metric is unknown, or too few points have a plan.
+
+    Example:
+        >>> import rescore
+        >>> swept = rescore.sweep("recovery/six-node", load_scale=[0.5, 1], time_limit=30)
+        >>> figure = rescore.plots.sensitivity(swept, "objective")
     """
     values, table = sweep._metric(metric), sweep.sensitivity(metric)
     name, unit = str(values.name), sweep._unit(str(values.name))
@@ -42,9 +56,19 @@ def sensitivity(sweep: Sweep, metric: str | None = None) -> Any:
 
 
 def regret_by_plan(regret: Regret) -> Any:
-    """Each plan's worst regret over the futures of `regret`, with what the gaps allow.
+    """Draw each plan's worst regret over the futures, with what the gaps allow.
 
-    Returns a figure, with the best plan on top.
+    Args:
+        regret: What `rescore.regret` returned.
+
+    Returns:
+        A HoloViews figure of bars, with the best plan on top.
+
+    Example:
+        >>> import rescore
+        >>> result = rescore.solve("recovery/six-node", time_limit=30)
+        >>> regrets = rescore.regret([result], {"load_scale": [0.5, 1]}, time_limit=30)
+        >>> figure = rescore.plots.regret_by_plan(regrets)
     """
     if not isinstance(regret, Regret):
         raise InputError("this is no table of regrets; rescore.regret makes one")

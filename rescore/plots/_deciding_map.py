@@ -24,9 +24,21 @@ _ON_LINES = ("switch",)  # A line may also be hardened, which is drawn along it.
 
 
 def alternatives_map(found: Alternatives) -> Any:
-    """The purchases that are in all of the plans in `found`, in some, or in none.
+    """Draw the purchases that are in all of some nearly equal plans, in some, or in none.
 
-    Returns a one-line diagram. A purchase with no place on it, as a depot's, is named in the title.
+    Args:
+        found: What `rescore.alternatives` returned.
+
+    Returns:
+        A one-line diagram, as a HoloViews figure. A purchase with no place on it, as a depot's, is
+        named in the title.
+
+    Example:
+        >>> import rescore
+        >>> offer = [{"bus": "3", "kva": 300, "cost": 1000}]
+        >>> case = rescore.load_case("recovery/six-node").replace(candidates=offer)
+        >>> found = rescore.alternatives(rescore.solve(case, time_limit=30), time_limit=30)
+        >>> figure = rescore.plots.alternatives_map(found)
     """
     if not isinstance(found, Alternatives):
         raise InputError("these are no alternatives; rescore.alternatives finds them")

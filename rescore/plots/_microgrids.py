@@ -24,8 +24,27 @@ _PARTS = {
 
 
 def resilience_curve(plans: style.Plans, fault: str | None = None) -> Any:
-    """The weighted critical load served, whose area is the resilience: one result, or several by
-    name. S-HM's curve is its own estimate, at the mean load and the moment of each operation."""
+    """Draw the weighted critical load that siting plans serve through an outage.
+
+    The area under a curve is the resilience. The curve of the method "s-hm" is its own estimate, at
+    the mean load and the moment of each operation.
+
+    Args:
+        plans: A siting result with a plan or its cube, or a dictionary of several by the names to
+            show.
+        fault: The name of the fault to draw. Left out: the figure has a menu of all.
+
+    Returns:
+        A HoloViews figure, in kW against hours.
+
+    Raises:
+        InputError: If a result has no plan, or is of another study.
+
+    Example:
+        >>> import rescore
+        >>> result = rescore.solve("siting/ieee33-common", method="t-hm", time_limit=30)
+        >>> figure = rescore.plots.resilience_curve(result, fault="blackout")
+    """
     cubes = style.cubes_of(plans)
     for cube in cubes.values():
         style.require_setting(cube, "resilience_curve", "max_microgrids", "siting")
@@ -74,7 +93,25 @@ def _stationary(cube: Any, fault: str) -> tuple[Any, Any]:
 
 
 def microgrid_dispatch(plan: style.Plan, fault: str | None = None) -> Any:
-    """What supplies the microgrids' own load and the feeder, and the generators' highest output."""
+    """Draw what supplies the microgrids' own load and the feeder, through an outage.
+
+    A dashed line marks the generators' highest output, which is their capacity less its margin.
+
+    Args:
+        plan: A siting result with a plan, or its cube.
+        fault: The name of the fault to draw. Left out: the figure has a menu of all.
+
+    Returns:
+        A HoloViews figure of stacked areas, in kW.
+
+    Raises:
+        InputError: If the result has no plan, or is of another study.
+
+    Example:
+        >>> import rescore
+        >>> result = rescore.solve("siting/ieee33-common", method="t-hm", time_limit=30)
+        >>> figure = rescore.plots.microgrid_dispatch(result, fault="blackout")
+    """
     cube = style.cube_of(plan)
     style.require_setting(cube, "microgrid_dispatch", "max_microgrids", "siting")
     edges, parts = style.steps(cube), cube["microgrid_kw"].sum(["bus", "scenario"])
@@ -111,7 +148,24 @@ def microgrid_dispatch(plan: style.Plan, fault: str | None = None) -> Any:
 
 
 def site_map(case: Case, ranking: pd.DataFrame) -> Any:
-    """The resilience that a microgrid gives at each site, from `rescore.rank_sites`."""
+    """Draw the resilience that a microgrid would give at each candidate site.
+
+    Args:
+        case: A siting case.
+        ranking: What `rescore.rank_sites` returned for it.
+
+    Returns:
+        A one-line diagram, as a HoloViews figure. The sites are coloured by their kWh, and the best
+        has a microgrid's symbol.
+
+    Raises:
+        InputError: If the case is of another study.
+
+    Example:
+        >>> import rescore
+        >>> case = rescore.load_case("siting/ieee37")
+        >>> figure = rescore.plots.site_map(case, rescore.rank_sites(case, time_limit=30))
+    """
     if not case._has(Microgrids):
         raise InputError("site_map needs a siting case")
     feeder, scores = case.feeder, ranking.dropna().round(1)

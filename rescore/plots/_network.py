@@ -23,7 +23,21 @@ from rescore.results import looks_of
 
 
 def feeder_map(subject: Feeder | Case, flow: PowerFlow | None = None) -> Any:
-    """A feeder's one-line diagram. A case adds its resources; `flow` colours buses by voltage."""
+    """Draw a feeder's one-line diagram.
+
+    Args:
+        subject: A feeder, or a case, which adds its resources.
+        flow: A power flow of that feeder, from `rescore.network.power_flow`. It colours the buses
+            by voltage, and gives the state of the switches. Left out: the feeder as it is built.
+
+    Returns:
+        A HoloViews figure.
+
+    Example:
+        >>> import rescore
+        >>> feeder = rescore.load_feeder("ieee33")
+        >>> figure = rescore.plots.feeder_map(feeder, rescore.network.power_flow(feeder))
+    """
     feeder = subject.feeder if isinstance(subject, Case) else subject
     case, sites = subject if isinstance(subject, Case) else None, sites_of(subject)
     drawing = Drawing(feeder, sites)
@@ -61,9 +75,26 @@ def feeder_map(subject: Feeder | Case, flow: PowerFlow | None = None) -> Any:
 
 
 def network(plan: style.Plan, fault: str | None = None, t: int | None = None) -> Any:
-    """The restored network: islands, dark buses, faults, switch states and resources.
+    """Draw the restored network, with its islands, dark buses, faults, switches and resources.
 
-    Hovering over a bus shows its lowest voltage and its expected load and supply in period `t`.
+    Hovering over a bus shows its lowest voltage and its expected load and supply in the period.
+
+    Args:
+        plan: A result with a plan, or its cube.
+        fault: The name of the fault to draw, or "normal" in a study with normal operation. Left
+            out: the figure has a menu of all.
+        t: The period to draw, from 0. Left out: the figure has a widget to choose it.
+
+    Returns:
+        A one-line diagram, as a HoloViews figure.
+
+    Raises:
+        InputError: If the result has no plan, or no such fault or period.
+
+    Example:
+        >>> import rescore
+        >>> result = rescore.solve("recovery/six-node", time_limit=30)
+        >>> figure = rescore.plots.network(result, fault="2-3", t=0)
     """
     cube = style.cube_of(plan)
     feeder = feeder_of(cube)

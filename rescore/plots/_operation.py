@@ -21,7 +21,24 @@ _POWER = hv.Dimension("power_kw", label="expected power", unit="kW")
 
 
 def feeder_voltages(flows: PowerFlow | Mapping[str, PowerFlow]) -> Any:
-    """Voltage by bus under one AC power flow, or under several by name."""
+    """Draw each bus's voltage under one AC power flow, or under several.
+
+    Args:
+        flows: What `rescore.network.power_flow` returned, or a dictionary of several on one feeder,
+            by the names to show.
+
+    Returns:
+        A HoloViews figure, in pu. A flow in three phases shows each phase.
+
+    Example:
+        >>> import rescore
+        >>> feeder = rescore.load_feeder("ieee33")
+        >>> flows = {
+        ...     "peak": rescore.network.power_flow(feeder),
+        ...     "night": rescore.network.power_flow(feeder, load_level=0.4),
+        ... }
+        >>> figure = rescore.plots.feeder_voltages(flows)
+    """
     named = {"AC power flow": flows} if isinstance(flows, PowerFlow) else flows
     layers = []
     for k, (name, flow) in enumerate(named.items()):
@@ -37,7 +54,23 @@ def feeder_voltages(flows: PowerFlow | Mapping[str, PowerFlow]) -> Any:
 
 
 def voltage_profile(plan: style.Plan, fault: str | None = None, t: int | None = None) -> Any:
-    """Each bus's range of voltage over the day, or in period `t`. A result adds AC power flow."""
+    """Draw each bus's range of voltage under a plan, against the limits.
+
+    Args:
+        plan: A result with a plan, or its cube. A result adds the voltages of AC power flow to the
+            model's.
+        fault: The name of the fault to draw, or "normal" in a study with normal operation. Left
+            out: the figure has a menu of all.
+        t: The period to draw, from 0. Left out: the range over the whole day.
+
+    Returns:
+        A HoloViews figure, in pu.
+
+    Example:
+        >>> import rescore
+        >>> result = rescore.solve("recovery/six-node", time_limit=30)
+        >>> figure = rescore.plots.voltage_profile(result, fault="2-3")
+    """
     cube = style.cube_of(plan)
     ac = plan.check().ac if isinstance(plan, Result) else None
     widest = case_entry(cube, "min_voltage_pu"), case_entry(cube, "max_voltage_pu")
@@ -96,7 +129,21 @@ def voltage_profile(plan: style.Plan, fault: str | None = None, t: int | None = 
 
 
 def dispatch(plan: style.Plan, fault: str | None = None) -> Any:
-    """Expected supply by source over the day, against demand. Export and charging are negative."""
+    """Draw a plan's expected supply by source over the day, against the demand.
+
+    Args:
+        plan: A result with a plan, or its cube.
+        fault: The name of the fault to draw, or "normal" in a study with normal operation. Left
+            out: the figure has a menu of all.
+
+    Returns:
+        A HoloViews figure of stacked areas, in kW. Export and charging are negative.
+
+    Example:
+        >>> import rescore
+        >>> result = rescore.solve("recovery/six-node", time_limit=30)
+        >>> figure = rescore.plots.dispatch(result, fault="2-3")
+    """
     cube = style.cube_of(plan)
     edges = style.steps(cube)
 

@@ -14,7 +14,25 @@ from rescore.results import outages, published
 
 
 def pv_by_bus(plans: style.Plans, *, with_paper: bool = False) -> Any:
-    """PV installed at each candidate bus, for one result or for several by name."""
+    """Draw the PV that hosting plans install at each candidate bus.
+
+    Args:
+        plans: A hosting result with a plan or its cube, or a dictionary of several by the names to
+            show.
+        with_paper: Whether to draw the paper's figures beside ours. It needs results of the papers'
+            bundled cases.
+
+    Returns:
+        A HoloViews figure of bars, in kW.
+
+    Raises:
+        InputError: If a result has no plan, or is of another study.
+
+    Example:
+        >>> import rescore
+        >>> result = rescore.load_stored("hosting/zhang118-I-thirteen")
+        >>> figure = rescore.plots.pv_by_bus(result, with_paper=True)
+    """
 
     def ours(cube: xr.Dataset) -> Figures:
         style.require_setting(cube, "pv_by_bus", "pv_buses", "hosting")
@@ -27,7 +45,21 @@ def pv_by_bus(plans: style.Plans, *, with_paper: bool = False) -> Any:
 
 
 def served_by_fault(plans: style.Plans, *, with_paper: bool = False) -> Any:
-    """The share of energy served in each fault, for one result or for several by name."""
+    """Draw the share of the day's energy that plans serve in each fault.
+
+    Args:
+        plans: A result with a plan or its cube, or a dictionary of several by the names to show.
+        with_paper: Whether to draw the paper's figures beside ours. It needs results of the papers'
+            bundled cases.
+
+    Returns:
+        A HoloViews figure of bars, in per cent.
+
+    Example:
+        >>> import rescore
+        >>> result = rescore.solve("recovery/six-node", time_limit=30)
+        >>> figure = rescore.plots.served_by_fault(result)
+    """
 
     def ours(cube: xr.Dataset) -> Figures:
         return {fault: share for fault, share in served_pct(cube).items() if fault != NORMAL}
@@ -41,8 +73,23 @@ def served_by_fault(plans: style.Plans, *, with_paper: bool = False) -> Any:
 def energy_by_fault(
     plans: style.Plans | Case, faults: Sequence[str] | None = None, *, with_paper: bool = False
 ) -> Any:
-    """The day's energy in service after each fault, or those in `faults`: with no action, and under
-    one result or several by name. A case alone gives the first."""
+    """Draw the day's energy in service after each fault, with no action and under each plan.
+
+    Args:
+        plans: A result with a plan or its cube, or a dictionary of several by the names to show. A
+            case in their place gives only the bars for no action.
+        faults: The names of the faults to draw. Left out: all.
+        with_paper: Whether to draw the paper's figures beside ours. It needs results of the papers'
+            bundled cases.
+
+    Returns:
+        A HoloViews figure of bars, in MWh.
+
+    Example:
+        >>> import rescore
+        >>> result = rescore.solve("recovery/six-node", time_limit=30)
+        >>> figure = rescore.plots.energy_by_fault({"the plan": result})
+    """
 
     def chosen(mwh: Mapping[str, float]) -> Figures:
         require_known("fault", map(str, faults or ()), mwh)
@@ -66,7 +113,24 @@ def energy_by_fault(
 
 
 def costs(plans: style.Plans, *, with_paper: bool = False) -> Any:
-    """What hardening plans spend in a year, but for normal operation: one, or several by name."""
+    """Draw what hardening plans spend in a year, item by item, but for normal operation.
+
+    Args:
+        plans: A hardening result with a plan or its cube, or a dictionary of several by the names
+            to show.
+        with_paper: Whether to draw the paper's figures beside ours. It needs results of the papers'
+            bundled cases.
+
+    Returns:
+        A HoloViews figure of bars, in dollars a year.
+
+    Raises:
+        InputError: If a result has no plan, or is of another study.
+
+    Example:
+        >>> import rescore
+        >>> figure = rescore.plots.costs(rescore.load_stored("hardening/ieee33-4-no-grid"))
+    """
 
     def ours(cube: xr.Dataset) -> Figures:
         style.require_setting(cube, "costs", "emergency_weight", "hardening")

@@ -20,7 +20,19 @@ from rescore.plots._drawing import Drawing
 
 
 def purchase_map(plan: style.Plan) -> Any:
-    """Of any study: the lines, switches and sources that are bought, and the critical loads."""
+    """Draw the lines, switches and sources that a plan buys, and the critical loads.
+
+    Args:
+        plan: A result of any study with a plan, or its cube.
+
+    Returns:
+        A one-line diagram, as a HoloViews figure.
+
+    Example:
+        >>> import rescore
+        >>> result = rescore.load_stored("recovery/ieee33-II")
+        >>> figure = rescore.plots.purchase_map(result)
+    """
     cube = style.cube_of(plan)
     return bought_on_map(cube, f"{case_entry(cube, 'name')}: what is bought, and where")
 
@@ -71,9 +83,21 @@ def bought_on_map(cube: xr.Dataset, title: str) -> Any:
 
 
 def restoration_curve(plan: style.Plan) -> Any:
-    """Of any study: the share that has supply through the mean fault, with the plan and without.
+    """Draw the share that has supply through the mean fault, with the plan and without.
 
-    It is of customers where the result counts them, and otherwise of the load.
+    It is a share of customers where the result counts them, and otherwise of the load.
+
+    Args:
+        plan: A result of any study with a plan, or its cube.
+
+    Returns:
+        A HoloViews figure, in per cent against hours. A band spans the plan's worst to its best
+        fault.
+
+    Example:
+        >>> import rescore
+        >>> result = rescore.load_stored("recovery/ieee33-II")
+        >>> figure = rescore.plots.restoration_curve(result)
     """
     cube = style.cube_of(plan)
     faults = cube["fault_probability"] > 0
@@ -117,7 +141,24 @@ def restoration_curve(plan: style.Plan) -> Any:
 
 
 def mixes(plan: style.Plan) -> Any:
-    """A portfolio beside its budget spent on each kind alone, with 95 % intervals."""
+    """Draw a portfolio beside its budget spent on each kind of measure alone.
+
+    Args:
+        plan: A portfolio result with a plan, or its cube.
+
+    Returns:
+        A HoloViews figure of bars, with the cost of the energy not served in the mean fresh storm,
+        and its 95 % interval. If no fresh storm was tried, only the plan has a bar.
+
+    Raises:
+        InputError: If the result has no plan, or is of another study.
+
+    Example:
+        >>> import rescore
+        >>> case = rescore.load_case("portfolio/ieee33")
+        >>> small = case.replace(storms=2, fresh_storms=10, horizon_h=24, budget=200_000, gap=1)
+        >>> figure = rescore.plots.mixes(rescore.solve(small, time_limit=30))
+    """
     cube = style.cube_of(plan)
     style.require_setting(cube, "mixes", "fresh_storms", "portfolio")
     metrics = metrics_of(cube)

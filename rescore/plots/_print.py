@@ -62,11 +62,20 @@ _MARKERS = {
 
 
 def save_figure(figure: Any, path: PathLike) -> None:
-    """Save a figure as a picture. It needs no browser, and returns nothing.
+    """Save a figure as a picture. It needs no browser.
 
-    `figure` is one from `rescore.plots`, or a list of them to stack. Of one that can be browsed,
-    the first view is saved: give its function a `fault` and a `t` for another. `path` ends in
-    .png, .svg or .pdf.
+    Args:
+        figure: A figure from `rescore.plots`, or a list of them to stack. Of one that can be
+            browsed, the first view is saved: give its function a `fault` and a `t` for another.
+        path: The file to write. Its ending, .png, .svg or .pdf, gives the format.
+
+    Raises:
+        InputError: If `path` has another ending, or the figure is not one of rescore's own.
+
+    Example:
+        >>> import rescore
+        >>> figure = rescore.plots.feeder_map(rescore.load_feeder("ieee33"))
+        >>> rescore.plots.save_figure(figure, "feeder.svg")
     """
     path = Path(path).expanduser()
     if path.suffix.lower() not in _FORMATS:

@@ -12,7 +12,21 @@ from rescore.scenarios import ScenarioSet
 
 
 def year_map(series: pd.Series) -> Any:
-    """An hourly series as a picture: days across, hours up."""
+    """Draw an hourly series as a picture, with the days across and the hours up.
+
+    Args:
+        series: Hourly values for whole days, such as `rescore.scenarios.load_profile` gives.
+
+    Returns:
+        A HoloViews image.
+
+    Raises:
+        InputError: If the series ends within a day.
+
+    Example:
+        >>> import rescore
+        >>> figure = rescore.plots.year_map(rescore.scenarios.load_profile())
+    """
     days = _days(series)
     axes = [
         hv.Dimension("day", label="day of the year"),
@@ -32,9 +46,23 @@ def year_map(series: pd.Series) -> Any:
 def scenario_day(
     day: ScenarioSet, name: str, year: pd.Series | None = None, *, method: str = ""
 ) -> Any:
-    """One series' scenarios, thicker where likelier, over the spread of the `year`.
+    """Draw one series' scenarios through the day, thicker where they are likelier.
 
-    `method` names the reduction in the title.
+    Args:
+        day: The scenarios, such as `rescore.scenarios.reduce_year` gives, or a case's `day`.
+        name: The series to draw, such as "load" or "pv".
+        year: The hourly series that they stand for, whose spread is drawn behind them. Left out:
+            only the scenarios are drawn.
+        method: The name of the reduction, for the title. Left out: the title names none.
+
+    Returns:
+        A HoloViews figure.
+
+    Example:
+        >>> import rescore
+        >>> load = rescore.scenarios.load_profile()
+        >>> day = rescore.scenarios.reduce_year(load.to_frame(), periods=6)
+        >>> figure = rescore.plots.scenario_day(day, "load", load, method="k-means")
     """
     require_known("series", [name], day.levels)
     hour, level = (

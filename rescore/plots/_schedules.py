@@ -21,9 +21,25 @@ _WEATHER = {
 
 
 def schedule(plan: style.Plan, quantity: str, fault: str | None = None) -> Any:
-    """A quantity's expected value over the day, at each bus that has it.
+    """Draw a quantity's expected value over the day, at each bus that has it.
 
-    It is a source with `_kw` or `_kvar`, as `dg_kvar`; `shed_kw`; `shed_kvar`; or `stored_kwh`.
+    Args:
+        plan: A result with a plan, or its cube.
+        quantity: A source with `_kw` or `_kvar` after it, as "dg_kvar"; "stored_kwh"; or "shed_kw"
+            or "shed_kvar", which are summed over the buses.
+        fault: The name of the fault to draw, or "normal" in a study with normal operation. Left
+            out: the figure has a menu of all.
+
+    Returns:
+        A HoloViews figure, with a curve for each bus.
+
+    Raises:
+        InputError: If the result has no plan, or no such quantity.
+
+    Example:
+        >>> import rescore
+        >>> result = rescore.solve("recovery/six-node", time_limit=30)
+        >>> figure = rescore.plots.schedule(result, "dg_kw", fault="2-3")
     """
     cube = style.cube_of(plan)
     quantities = _quantities(cube)
@@ -70,7 +86,21 @@ def _quantities(cube: xr.Dataset) -> dict[str, xr.DataArray]:
 
 
 def weather_day(case: Case) -> Any:
-    """An islanding case's wind, sun and temperature, hour by hour."""
+    """Draw an islanding case's wind, sun and temperature, hour by hour.
+
+    Args:
+        case: An islanding case that takes its day from a year of weather.
+
+    Returns:
+        A HoloViews layout of three figures, one above the other.
+
+    Raises:
+        InputError: If the case is of another study, or has ready scenarios.
+
+    Example:
+        >>> import rescore
+        >>> figure = rescore.plots.weather_day(rescore.load_case("islanding/ieee33-radial-1"))
+    """
     if not isinstance(case, WeatherDay) or case.scenarios:
         raise InputError("weather_day needs an islanding case that takes its day from a year")
     hours = slice(24 * (case.weather_day - 1), 24 * case.weather_day)
@@ -95,7 +125,21 @@ def weather_day(case: Case) -> Any:
 
 
 def priorities(case: Case) -> Any:
-    """The weight of each load's shedding."""
+    """Draw the weight of each load's shedding.
+
+    Args:
+        case: A case with the setting `priorities`. A bus that it does not list has 1.
+
+    Returns:
+        A HoloViews figure, with a bar for each bus that has a load.
+
+    Raises:
+        InputError: If the case's study has no priorities.
+
+    Example:
+        >>> import rescore
+        >>> figure = rescore.plots.priorities(rescore.load_case("islanding/ieee33-radial-1"))
+    """
     if (given := getattr(case, "priorities", None)) is None:
         raise InputError(f"a {case.study} case has no priorities")
     by_bus = {bus.name: given.get(bus.name, 1.0) for bus in case.feeder.buses if bus.load_kw}

@@ -19,7 +19,21 @@ _WIND = hv.Dimension("wind_mph", label="wind speed", unit="mph")
 
 
 def fragility(case: Case) -> Any:
-    """The probability that a pole falls, and the case's median and longest lines, by wind speed."""
+    """Draw the probability that a pole or a line falls, against the wind speed.
+
+    Args:
+        case: A hardening case.
+
+    Returns:
+        A HoloViews figure, with curves for one pole and for the case's median and longest lines.
+
+    Raises:
+        InputError: If the case is of another study.
+
+    Example:
+        >>> import rescore
+        >>> figure = rescore.plots.fragility(rescore.load_case("hardening/ieee33-4"))
+    """
     storms = _storms(case)
     poles, winds = storms._fragility["poles"], np.linspace(60, 180, 121)
     pole = np.array([pole_fragility(wind) for wind in winds])
@@ -65,7 +79,22 @@ def seasons(case: Case) -> Any:
 
 
 def damage_map(case: Case, fault: str | None = None) -> Any:
-    """The lines that a storm fells, and the buses that go dark, if nothing is bought."""
+    """Draw the lines that a storm fells, and the buses that go dark, if nothing is bought.
+
+    Args:
+        case: A hardening case.
+        fault: The name of the storm to draw. Left out: the figure has a menu of all.
+
+    Returns:
+        A one-line diagram, as a HoloViews figure.
+
+    Raises:
+        InputError: If the case is of another study, or has no such storm.
+
+    Example:
+        >>> import rescore
+        >>> figure = rescore.plots.damage_map(rescore.load_case("hardening/ieee33-4"), fault="10%")
+    """
     storms, feeder = _storms(case), case.feeder
     drawing, faults = Drawing(feeder, {}), {each.name: each for each in case._faults}
     risk = storms._fragility.round(3)
@@ -97,9 +126,22 @@ def damage_map(case: Case, fault: str | None = None) -> Any:
 
 
 def investment_map(plan: style.Plan) -> Any:
-    """The lines hardened, and the generators and ties bought.
+    """Draw the lines that a hardening plan hardens, and the generators and ties that it buys.
 
     Mobile units have no fixed place; `network` shows where each storm sends them.
+
+    Args:
+        plan: A hardening result with a plan, or its cube.
+
+    Returns:
+        A one-line diagram, as a HoloViews figure.
+
+    Raises:
+        InputError: If the result has no plan, or is of another study.
+
+    Example:
+        >>> import rescore
+        >>> figure = rescore.plots.investment_map(rescore.load_stored("hardening/ieee33-4-no-grid"))
     """
     cube = style.cube_of(plan)
     style.require_setting(cube, "investment_map", "emergency_weight", "hardening")
@@ -113,7 +155,23 @@ def investment_map(plan: style.Plan) -> Any:
 
 
 def cost_by_wind(plans: Iterable[style.Plan]) -> Any:
-    """The costs of hardening plans, but for normal operation, against each one's `wind_mph`."""
+    """Draw the yearly costs of hardening plans, but for normal operation, against the wind.
+
+    Args:
+        plans: Hardening results or their cubes, each of a case with another `wind_mph`.
+
+    Returns:
+        A HoloViews figure, with a stack of costs for each plan.
+
+    Raises:
+        InputError: If a result has no plan or is of another study, or two have the same wind.
+
+    Example:
+        >>> import rescore
+        >>> case = rescore.load_case("hardening/ieee33-3")
+        >>> plans = [rescore.solve(case.replace(wind_mph=mph), time_limit=30) for mph in (80, 100)]
+        >>> figure = rescore.plots.cost_by_wind(plans)
+    """
     cubes = [style.cube_of(plan) for plan in plans]
     for cube in cubes:
         style.require_setting(cube, "cost_by_wind", "emergency_weight", "hardening")

@@ -18,7 +18,20 @@ _KWH = hv.Dimension("kwh", label="energy not served", unit="kWh")
 
 
 def stress_curve(stress: Stress) -> Any:
-    """The share of faults that shed more than each amount, with the plan and with nothing done."""
+    """Draw the share of faults that shed more than each amount, with the plan and without.
+
+    Args:
+        stress: What `rescore.stress` returned.
+
+    Returns:
+        A HoloViews figure, in per cent against kWh. Where the faults were drawn at random, a band
+        marks the 95 % interval of each mean.
+
+    Example:
+        >>> import rescore
+        >>> result = rescore.solve("recovery/six-node", time_limit=30)
+        >>> figure = rescore.plots.stress_curve(rescore.stress(result, 5, time_limit=30))
+    """
     share, summary, layers = (
         hv.Dimension("share", label="faults that shed more", unit="%"),
         stress.summary(),
@@ -44,7 +57,21 @@ def stress_curve(stress: Stress) -> Any:
 
 
 def stress_map(stress: Stress, rank: int | None = None) -> Any:
-    """A fault's lines, and the energy that each bus loses. Rank 1 is the worst fault."""
+    """Draw the lines of one fault of a stress test, and the energy that each bus loses.
+
+    Args:
+        stress: What `rescore.stress` returned.
+        rank: Which fault to draw; 1 is the worst. Left out: the figure has a widget for the ten
+            worst.
+
+    Returns:
+        A one-line diagram, as a HoloViews figure.
+
+    Example:
+        >>> import rescore
+        >>> result = rescore.solve("recovery/six-node", time_limit=30)
+        >>> figure = rescore.plots.stress_map(rescore.stress(result, 5, time_limit=30), rank=1)
+    """
     feeder, table = feeder_of(stress.cube), stress.table()
     drawing, most_kwh = Drawing(feeder, {}), float(stress.cube["shed_kwh"].max()) or 1.0
 
@@ -74,7 +101,20 @@ def stress_map(stress: Stress, rank: int | None = None) -> Any:
 
 
 def year_voltages(replay: YearReplay) -> Any:
-    """Each day's range of voltage over all buses, against the limits and the scenarios' range."""
+    """Draw each day's range of voltage over all buses, through a whole year.
+
+    Args:
+        replay: What `rescore.replay_year` returned.
+
+    Returns:
+        A HoloViews figure, in pu, with the limits and the range in the plan's own scenarios.
+
+    Example:
+        >>> import rescore
+        >>> case = rescore.load_case("hosting/ieee33-V").replace(periods=2, faults=[])
+        >>> plan = rescore.solve(case, time_limit=30)
+        >>> figure = rescore.plots.year_voltages(rescore.replay_year(plan))
+    """
     voltage, case = replay.hours["voltage_pu"], replay.case
     low, high = (
         np.reshape(each.values, (-1, 24)) for each in (voltage.min("bus"), voltage.max("bus"))

@@ -53,7 +53,15 @@ hv.renderer("bokeh").webgl = False
 
 
 def setup() -> None:
-    """Make figures show in this notebook, also offline, each with a picture that is saved."""
+    """Make figures show in this notebook, also offline, each with a picture that is saved.
+
+    Call it once. A figure then shows when it is the last value of a cell. Outside a notebook,
+    `save_figure` writes one to a file.
+
+    Example:
+        >>> import rescore
+        >>> rescore.plots.setup()
+    """
     hv.Store.set_current_backend("bokeh")
     if shell := import_module("IPython").get_ipython():
         import_module("rescore_widgets._display").show_figures(shell)

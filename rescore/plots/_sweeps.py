@@ -21,9 +21,25 @@ _LETTER_PX, _ROW_PX = 6.6, 14  # What a figure in a cell needs.
 
 
 def sweep_lines(sweep: Sweep, metric: str | None = None, along: str | None = None) -> Any:
-    """A metric along one setting, with a line for each value of the others.
+    """Draw a sweep's metric along one setting, with a line for each value of the others.
 
     A hollow marker is an unproven plan, and a whisker reaches to the metric's bound, if it has one.
+
+    Args:
+        sweep: What `rescore.sweep` returned.
+        metric: One of `sweep.metrics`. Left out: the first of them.
+        along: The setting on the horizontal axis. Left out: the first of `sweep.settings`.
+
+    Returns:
+        A HoloViews figure.
+
+    Raises:
+        InputError: If the metric or the setting is unknown, or there would be over 14 lines.
+
+    Example:
+        >>> import rescore
+        >>> swept = rescore.sweep("recovery/six-node", load_scale=[0.5, 1], time_limit=30)
+        >>> figure = rescore.plots.sweep_lines(swept, "objective")
     """
     values = sweep._metric(metric)
     require_known("setting", [along := along or sweep.settings[0]], sweep.settings)
@@ -82,10 +98,28 @@ def sweep_lines(sweep: Sweep, metric: str | None = None, along: str | None = Non
 def sweep_map(
     sweep: Sweep, metric: str | None = None, x: str | None = None, y: str | None = None
 ) -> Any:
-    """A metric over two settings, as the mean over any others.
+    """Draw a sweep's metric over two settings, as the mean over any others.
 
     A grey cell has no plan, and a ring marks one that is unproven. Cells have their figures where
     those fit, and the hover always has.
+
+    Args:
+        sweep: A sweep of two settings or more, or what `rescore.regret` returned.
+        metric: One of `sweep.metrics`. Left out: the first of them.
+        x: The setting across. Left out: the first that is not `y`.
+        y: The setting upward. Left out: the first that is not `x`.
+
+    Returns:
+        A heat map, as a HoloViews figure.
+
+    Raises:
+        InputError: If the sweep has only one setting, or a name is unknown.
+
+    Example:
+        >>> import rescore
+        >>> grid = {"load_scale": [0.5, 1], "shedding_cost": [5, 20]}
+        >>> swept = rescore.sweep("recovery/six-node", grid, time_limit=30)
+        >>> figure = rescore.plots.sweep_map(swept, "objective")
     """
     values = sweep._metric(metric)
     if len(sweep.settings) < 2:
@@ -162,7 +196,25 @@ def sweep_map(
 
 
 def trade_off_curve(sweep: Sweep, chosen: int | None = None) -> Any:
-    """What `rescore.trade_off` found. Points count from 0, and `chosen` gets a ring."""
+    """Draw the least shedding under each bound of a trade-off.
+
+    Args:
+        sweep: What `rescore.trade_off` returned.
+        chosen: The point to mark with a ring, counted from 0. Left out: none is marked.
+
+    Returns:
+        A HoloViews figure. A hollow marker is an unproven plan.
+
+    Raises:
+        InputError: If the sweep is no trade-off curve, or has no such point.
+
+    Example:
+        >>> import rescore
+        >>> offer = [{"bus": "3", "kva": 300, "cost": 1000}]
+        >>> case = rescore.load_case("recovery/six-node").replace(candidates=offer)
+        >>> curve = rescore.trade_off(case, points=2, time_limit=30)
+        >>> figure = rescore.plots.trade_off_curve(curve, chosen=1)
+    """
     if "trade_off" not in sweep.cube.attrs:
         raise InputError("this sweep is no trade-off curve; rescore.trade_off makes one")
     names = json.loads(sweep.cube.attrs["trade_off"])

@@ -28,9 +28,23 @@ _MOST_CHARACTERS = 34
 
 
 def timeline(plan: style.Plan, fault: str | None = None) -> Any:
-    """When each group of buses is live, each operated switch closed, and each mobile unit there.
+    """Draw when each group of buses is live, each switch closed, and each mobile unit there.
 
-    Where lines are repaired, it shows when each is down and when its crew works on it.
+    Only the switches that are operated are drawn. Where lines are repaired, it shows when each is
+    down and when its crew works on it.
+
+    Args:
+        plan: A result with a plan, or its cube.
+        fault: The name of the fault to draw, or "normal" in a study with normal operation. Left
+            out: the figure has a menu of all.
+
+    Returns:
+        A HoloViews figure, with bars against hours.
+
+    Example:
+        >>> import rescore
+        >>> result = rescore.solve("recovery/six-node", time_limit=30)
+        >>> figure = rescore.plots.timeline(result, fault="2-3")
     """
     cube = style.cube_of(plan)
     edges, operated = np.append(0, cube["hours"].cumsum()), switch_operations(cube).any("t")

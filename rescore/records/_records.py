@@ -33,10 +33,27 @@ Table = Annotated[Mapping[str, _Value], AfterValidator(_FrozenDict)]
 
 
 def setting(default: Any, meaning: str, unit: str = "", *, label: str = "", **bounds: Any) -> Any:
-    """Declare a setting. Case files, `--set`, panels and the settings reference derive from this.
+    """Declare a setting of a resource or a study of your own.
 
-    `meaning` is its help text, and `label` its name in a panel, by default the key's words.
-    `bounds` are pydantic's `ge`, `gt`, `le` and `lt`. It returns the field for a class to hold.
+    Case files, `--set`, panels and the settings reference derive from this.
+
+    Args:
+        default: Its value where a case leaves it out. With `...`, a case must give one.
+        meaning: Its help text.
+        unit: Its unit, such as "kW". Left out: it has none.
+        label: Its name in a panel. Left out: the words of its key.
+        **bounds: Limits on its value, as pydantic names them: `ge` (at least), `gt` (above), `le`
+            (at most) and `lt` (below).
+
+    Returns:
+        The pydantic field, for a class to hold.
+
+    Example:
+        >>> import rescore
+        >>> class Flywheel(rescore.Resource):
+        ...     most_kw: float = rescore.setting(50.0, "Its rating.", "kW", gt=0)
+        >>> Flywheel().most_kw, Flywheel(most_kw=80).most_kw
+        (50.0, 80.0)
     """
     extra: Any = {"unit": unit}
     return Field(

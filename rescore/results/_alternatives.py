@@ -12,16 +12,22 @@ from rescore.results._sweep import Sweep, with_unit
 
 
 class Alternatives(Sweep):
-    """A sweep along `plan`. Plan 0 is the given one, and each other is within the slack of it.
+    """Plans that are nearly as good as a given one, as `rescore.alternatives` finds them.
 
-    `amount` has how much each plan buys of each `purchase`.
+    It is a `Sweep` along `plan`. Plan 0 is the given one, and each other is within the slack of it.
+    `result(plan=1)` gives one of them whole.
+
+    Attributes:
+        cube: As a sweep's. Its `amount` has how much each plan buys of each `purchase`.
     """
 
     def purchases(self) -> pd.DataFrame:
-        """By purchase on offer: whether it is `in` "all", "some" or "none" of the plans.
+        """Say of each purchase on offer whether the plans agree on it.
 
-        It is `proven` if that holds of every plan within the slack, and not only of those found.
-        `plans` counts those that buy it, and `least` and `most` are their amounts.
+        Returns:
+            A table by purchase. Its column `in` says whether "all", "some" or "none" of the plans
+            buy it. It is `proven` if that holds of every plan within the slack, and not only of
+            those found. `plans` counts those that buy it, and `least` and `most` are their amounts.
         """
         cube, amounts = self.cube, self.cube["amount"].values
         count = (amounts >= cube["purchase_threshold"].values).sum(axis=0)
@@ -42,7 +48,11 @@ class Alternatives(Sweep):
         return table.sort_values("plans", ascending=False, kind="stable")
 
     def to_dict(self) -> dict[str, Any]:
-        """The purchases and the plans, as plain data for JSON."""
+        """Give the purchases and the plans as plain data for JSON.
+
+        Returns:
+            A sweep's dictionary, with `slack`, `limit`, `stopped` and `purchases` too.
+        """
         purchases = plain_data(self.purchases().reset_index().to_dict("records"))
         own = {key: self.cube.attrs[key] for key in ("slack", "limit", "stopped")}
         return super().to_dict() | own | {"purchases": purchases}

@@ -9,11 +9,16 @@ from rescore.model import Case
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Information:
-    """Dollars a year.
+    """What planning for many storms is worth, as `rescore.value_of_information` finds it.
 
-    `scenarios` has a row for each storm under each load: the `objective` and the `investment` of
-    the plan for it alone, and the `expected_cost` of that investment over all. `values` has each
-    figure as `found`, and the range within which the solves' bounds prove it.
+    All costs are in dollars a year.
+
+    Attributes:
+        scenarios: A row for each storm under each load: the `objective` and the `investment` of the
+            plan for it alone, and the `expected_cost` of that investment over all.
+        values: Each figure as `found`, and the range from `at_least` to `at_most` within which the
+            solves' bounds prove it.
+        case: The hardening case.
     """
 
     scenarios: pd.DataFrame
@@ -22,10 +27,18 @@ class Information:
 
     @property
     def vss(self) -> float:
+        """The value of the stochastic solution, in dollars a year.
+
+        It is what the plan for all scenarios saves over the plan for their mean.
+        """
         return float(self.values.loc["vss", "found"])
 
     @property
     def evpi(self) -> float:
+        """The expected value of perfect information, in dollars a year.
+
+        It is what would be saved if the scenario were known before anything is bought.
+        """
         return float(self.values.loc["evpi", "found"])
 
     def __repr__(self) -> str:

@@ -12,7 +12,24 @@ from rescore.studies import as_case, restore_case
 
 
 def load_result(path: PathLike) -> Result:
-    """Open what `Result.save` wrote. It needs no other file."""
+    """Open a saved result. It needs no other file, since it holds its whole case.
+
+    Args:
+        path: The file that `Result.save` wrote.
+
+    Returns:
+        The `Result` that was saved.
+
+    Raises:
+        InputError: If the file is missing or damaged, holds no result, or is of a later format.
+
+    Example:
+        >>> import rescore
+        >>> result = rescore.solve("recovery/six-node", time_limit=30)
+        >>> result.save("plan.nc")
+        >>> rescore.load_result("plan.nc").status
+        'optimal'
+    """
     return result_in(read_cube(path), str(path))
 
 
@@ -25,7 +42,24 @@ def result_in(cube: xr.Dataset, path: str) -> Result:
 
 
 def load_stored(case: Case | PathLike) -> Result:
-    """The result that ships for a slow bundled case. A case that differs at all is refused."""
+    """Open the result that comes with a slow bundled case, in place of solving it.
+
+    Args:
+        case: The name of a bundled case, or that case itself.
+
+    Returns:
+        The stored `Result`. Its summary and its figures say that it is stored.
+
+    Raises:
+        InputError: If no result is stored for that name, and then the message lists those that are.
+            Also if the case differs at all from the one that was solved.
+
+    Example:
+        >>> import rescore
+        >>> result = rescore.load_stored("recovery/ieee33-II")
+        >>> result.has_plan, len(result.served_pct)
+        (True, 30)
+    """
     case, files = as_case(case), stored_files()
     if case.name not in files:
         raise InputError(

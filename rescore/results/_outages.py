@@ -8,7 +8,21 @@ from rescore.model import Case
 
 
 def outages(case: Case) -> pd.DataFrame:
-    """By fault: its lines, and the buses and the day's energy that it leaves in service."""
+    """List what each fault of a case cuts off if nothing is done. It needs no solve.
+
+    Args:
+        case: A case, from `rescore.load_case`.
+
+    Returns:
+        A table by fault, with its `lines`, the day's energy that is cut off (`disconnected_mwh`)
+        and that is not (`in_service_mwh`), and the buses that stay `in_service`.
+
+    Example:
+        >>> import rescore
+        >>> case = rescore.load_case("recovery/six-node")
+        >>> rescore.results.outages(case).loc["2-3", "in_service"]
+        '1, 2, 6'
+    """
     case = case._as_operated
     buses, rows = list(case.feeder._bus), []
     for fault in case._faults:

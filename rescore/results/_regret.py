@@ -30,10 +30,14 @@ def add_regrets(frame: xr.Dataset, maximize: bool) -> None:
 
 
 class Regret(Sweep):
-    """A sweep along `plan` and `future`. Each point operates a plan's purchases in a future.
+    """How each plan fares in each future, as `rescore.regret` finds it.
 
-    `regret` is how much worse its objective is than the best of the plans in that future, and
-    `regret_at_least` and `regret_at_most` are what the gaps allow.
+    It is a `Sweep` along `plan` and `future`. Each point operates a plan's purchases in a future.
+
+    Attributes:
+        cube: As a sweep's. Its `regret` is how much worse a point's objective is than the best of
+            the plans in that future, and `regret_at_least` and `regret_at_most` are what the gaps
+            allow.
     """
 
     @property
@@ -49,7 +53,13 @@ class Regret(Sweep):
         return list(table.index[table["verdict"].isin(["tie", "not known"])])
 
     def summary(self) -> pd.DataFrame:
-        """By plan, the best first: its worst regret with bounds, and what it buys."""
+        """Rank the plans by their worst regret.
+
+        Returns:
+            A table by plan, the best first, with its `verdict`, its `worst_regret` between
+            `at_least` and `at_most`, its `worst_future`, its `capital` in dollars and its
+            `purchases`.
+        """
         cube, counted = self.cube, ~self._doubts.impossible.all(axis=0)
         found, least, most = (cube[name].to_pandas().loc[:, counted] for name in _REGRETS)
         # It may be known to fail, though some of its points are missing.
@@ -81,7 +91,11 @@ class Regret(Sweep):
         return table
 
     def to_dict(self) -> dict[str, Any]:
-        """The choice, the summary and the table, as plain data for JSON."""
+        """Give the choice, the summary and the table as plain data for JSON.
+
+        Returns:
+            A sweep's dictionary, with `best`, `ties` and `plans` too.
+        """
         plans = plain_data(self.summary().reset_index().to_dict("records"))
         return super().to_dict() | {"best": self.best, "ties": self.ties, "plans": plans}
 

@@ -20,9 +20,16 @@ def untypeset(html: str) -> str:
 
 @dataclass(frozen=True)
 class Deviation:
-    """Where AC power flow departs most from a linear model or passes a limit.
+    """The place where AC power flow departs most from a linear model, or passes a limit.
 
-    It fails the check only where the case is `ac_safe`, and then only a limit does.
+    `CheckReport.deviations` holds them. One fails the check only where the case is `ac_safe`, and
+    then only if it is of a limit.
+
+    Attributes:
+        kind: What deviates, such as "voltage_error".
+        size: By how much, in `unit`.
+        unit: The unit of `size`, such as "pu".
+        message: The same in words, with its place.
     """
 
     kind: str
@@ -37,10 +44,16 @@ def _size(found: Deviation) -> str:
 
 @dataclass(frozen=True, repr=False)
 class CheckReport:
-    """`ac` holds the AC `voltage_pu`, `current_a`, `reference_kva` and `loss_kw` at each point.
+    """What the check of a plan found. `Result.check` gives one, which is true if it is `ok`.
 
-    On a feeder that has its phases, it also holds OpenDSS's `phase_voltage_pu`, `phase_current_a`,
-    `phase_reference_kva`, `unbalance_pct` and `phase_loss_kw`.
+    Attributes:
+        violations: The rules that the plan breaks. Any one fails the check.
+        deviations: Where AC power flow departs most from the model, or passes a limit.
+        ac: A dataset with the AC `voltage_pu`, `current_a`, `reference_kva` and `loss_kw` at each
+            operating point. On a feeder that has its phases, it also holds OpenDSS's
+            `phase_voltage_pu`, `phase_current_a`, `phase_reference_kva`, `unbalance_pct` and
+            `phase_loss_kw`.
+        unchecked: What no rule can read from a cube. It does not fail the check.
     """
 
     violations: tuple[Violation, ...]
@@ -51,12 +64,19 @@ class CheckReport:
 
     @property
     def ok(self) -> bool:
+        """Whether the plan passed, which it does if there are no violations."""
         return not self.violations
 
     def __bool__(self) -> bool:
         return self.ok
 
     def to_dict(self) -> dict[str, object]:
+        """Give the report as plain data for JSON.
+
+        Returns:
+            A dictionary with `ok`, `violations`, `deviations` and `unchecked`. In three phases,
+            `phases` has the lowest voltage and the largest unbalance.
+        """
         return {
             "ok": self.ok,
             "violations": [vars(each) for each in self.violations],

@@ -16,8 +16,14 @@ VERDICTS = ["match", "close", "differs", "not comparable"]
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Reproduction:
-    """`ledger` has a row for each published figure or conclusion. `runs` has one for each of
-    `results`, with its status and whether it is stored. `headlines` has the main figures."""
+    """Our results beside the papers', as `rescore.reproduce` gives them.
+
+    Attributes:
+        ledger: A row for each published figure or conclusion, with ours and a `verdict`.
+        runs: A row for each of `results`, with its status and whether it is stored.
+        results: Each `Result`, by the name of its run.
+        headlines: The main figures.
+    """
 
     ledger: pd.DataFrame
     runs: pd.DataFrame

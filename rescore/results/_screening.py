@@ -16,7 +16,11 @@ _LEADING = 3
 
 
 class Screening(Sweep):
-    """A sweep along `run`. From one run to the next of a trajectory, one setting moves."""
+    """Which settings move a metric most, as `rescore.screen` finds it.
+
+    It is a `Sweep` along `run`. From one run to the next of a trajectory, one setting moves.
+    `sensitivity` gives the ranking, and `result(run=0)` one run whole.
+    """
 
     @property
     def ranges(self) -> dict[str, list[Any]]:
@@ -24,20 +28,30 @@ class Screening(Sweep):
         return dict(self._design["ranges"])
 
     def table(self) -> pd.DataFrame:
-        """One row for each run: its settings, and what was found."""
+        """List the runs.
+
+        Returns:
+            A table with one row for each run, which has its settings and what was found.
+        """
         found = super().table().rename(columns=lambda name: stored_name(name, list(self.ranges)))
         return pd.DataFrame(self._design["runs"], found.index).join(found)
 
     def sensitivity(self, metric: str | None = None) -> pd.DataFrame:
-        """The settings by how far they are proven to move `metric`, the most first.
+        """Rank the settings by how far they are proven to move a metric.
 
-        An effect is the change in one step, scaled to the setting's whole range. `mu_star` is
-        the mean of their sizes, `mu` their mean with signs, and `sigma` their standard deviation.
-        `low` to `high` is a 95 % interval of `mu_star`, widened by what the solves leave open. The
-        ranks from `best_rank` to `worst_rank` are those that these intervals allow.
+        An effect is the change in one step, scaled to the setting's whole range.
 
-        Of a setting's `steps`, some may touch a run that is `unproven` or `missing`. Those that
-        touch an `infeasible` run have no effect, and are left out.
+        Args:
+            metric: One of `metrics`. Left out: the one that the screening was asked for.
+
+        Returns:
+            A table by setting, the one that matters most first. `mu_star` is the mean of its
+            effects' sizes, `mu` their mean with signs, and `sigma` their standard deviation. `low`
+            to `high` is a 95 % interval of `mu_star`, widened by what the solves leave open. The
+            ranks from `best_rank` to `worst_rank` are those that these intervals allow.
+
+            Of a setting's `steps`, some may touch a run that is `unproven` or `missing`. Those that
+            touch an `infeasible` run have no effect, and are left out.
         """
         values, doubts = self._metric(metric), self._doubts
         found = np.where(doubts.missing, np.nan, values)
@@ -72,7 +86,11 @@ class Screening(Sweep):
         return ranked(table.drop(columns=["order", "tie"]), table["low"], table["high"], 3)
 
     def to_dict(self) -> dict[str, Any]:
-        """The ranking and the runs, as plain data for JSON."""
+        """Give the ranking and the runs as plain data for JSON.
+
+        Returns:
+            A sweep's dictionary, with `ranges`, `metric` and `ranking` too.
+        """
         ranking = plain_data(self.sensitivity().reset_index().to_dict("records"))
         own = {"ranges": self.ranges, "metric": self.metrics[0], "ranking": ranking}
         return super().to_dict() | own

@@ -13,9 +13,24 @@ _DESCRIBING = {"name", "title", *NOTES, "feeder"}
 
 
 def side_by_side(results: Mapping[str, Result]) -> pd.DataFrame:
-    """A column for each result: its status, its gap and its metrics.
+    """Put several results into one table, to compare them.
 
-    Where there is a `mean_served_mwh`, `gain_pct` is its gain over the first result's.
+    Args:
+        results: The results, by the names that their columns get.
+
+    Returns:
+        A table with a column for each result, and rows for its status, its gap in per cent and its
+        metrics. Where there is a `mean_served_mwh`, `gain_pct` is its gain over the first result's.
+
+    Example:
+        >>> import rescore
+        >>> case = rescore.load_case("recovery/six-node")
+        >>> results = {
+        ...     "alone": rescore.solve(case.replace(generators=[]), time_limit=30),
+        ...     "generators": rescore.solve(case, time_limit=30),
+        ... }
+        >>> rescore.results.side_by_side(results).loc["mean_served_mwh"].to_dict()
+        {'alone': 0.5, 'generators': 0.85}
     """
     columns, first_mwh = {}, None
     for name, result in results.items():

@@ -19,13 +19,24 @@ _LEVEL = 0.95
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Stress:
-    """`cube` has `shed_kwh` and `unaided_kwh` by fault and bus, `damaged` by fault and line, and
-    each fault's `status`, `reason` and `gap`. A fault without a checked plan counts as unaided."""
+    """How a plan fares in many faults, as `rescore.stress` or `rescore.load_stress` gives it.
+
+    A fault without a checked plan counts as unaided, that is, as if nothing were done.
+
+    Attributes:
+        cube: A dataset with `shed_kwh` and `unaided_kwh` by fault and bus, `damaged` by fault and
+            line, and each fault's `status`, `reason` and `gap`.
+    """
 
     cube: xr.Dataset
 
     def table(self) -> pd.DataFrame:
-        """By fault, the worst first."""
+        """List the faults, the worst first.
+
+        Returns:
+            A table by fault, with the energy not served with the plan (`shed_kwh`) and without
+            (`unaided_kwh`), the `lines` lost, and the solve's `status`, `gap` and `reason`.
+        """
         totals = self.cube.drop_vars(["damaged", "line"]).map(
             lambda v: v.sum("bus") if "bus" in v.dims else v
         )
@@ -35,7 +46,14 @@ class Stress:
         return table[order].sort_values("shed_kwh", ascending=False, kind="stable")
 
     def summary(self) -> pd.DataFrame:
-        """Energy not served in kWh: its mean with a 95 % confidence interval, and its tail."""
+        """Sum up the energy not served over all faults, in kWh.
+
+        Returns:
+            A table with the columns "with the plan", "doing nothing" and "saved". Its rows are the
+            `mean`, its 95 % confidence interval from `mean_low` to `mean_high`, the `median`, the
+            95th percentile `p95`, the mean of the worst 5 % `cvar95`, and the `worst`. Faults that
+            were given, and not drawn, have no interval.
+        """
         shed, unaided = (self.cube[name].sum("bus").values for name in ("shed_kwh", "unaided_kwh"))
         samples = {"with the plan": shed, "doing nothing": unaided, "saved": unaided - shed}
         table = pd.DataFrame({name: self._figures(kwh) for name, kwh in samples.items()})
@@ -44,10 +62,19 @@ class Stress:
         return table
 
     def save(self, path: PathLike) -> None:
+        """Write the stress test to a netCDF file, for `rescore.load_stress`.
+
+        Args:
+            path: The file to write, such as "stress.nc".
+        """
         write_cube(self.cube, path)
 
     def to_dict(self) -> dict[str, Any]:
-        """The summary and the five worst faults, as plain data for JSON."""
+        """Give the summary and the five worst faults as plain data for JSON.
+
+        Returns:
+            A dictionary with the count of `faults`, each column of `summary`, and the `worst`.
+        """
         table = self.table()
         facts = {"case": case_entry(self.cube, "name"), "faults": len(table)}
         facts |= {key: self.cube.attrs[key] for key in ("origin", "seconds")}

@@ -29,16 +29,21 @@ _SWING = ["swing", "most_swing", "lowest", "highest", "lowest_at", "highest_at"]
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Sweep:
-    """`cube` is the study's, with one more dimension for each setting. `sweep["gap"]` reads it.
+    """A case solved at many points, as `rescore.sweep` or `rescore.load_sweep` gives it.
 
-    It also has each point's `status`, `reason`, `objective`, `bound`, `gap` and metrics. Its arrays
-    stay in their file until they are used.
+    `sweep["gap"]` reads a variable of its cube, and `result` gives one point whole.
+
+    Attributes:
+        cube: The study's cube, with one more dimension for each setting. It also has each point's
+            `status`, `reason`, `objective`, `bound`, `gap` and metrics. Its arrays stay in their
+            file until they are used.
     """
 
     cube: xr.Dataset
 
     @property
     def settings(self) -> list[str]:
+        """The names of the settings that vary, which are dimensions of the cube."""
         return list(self._labels)
 
     @property
@@ -52,13 +57,27 @@ class Sweep:
         return self.cube[name]
 
     def table(self) -> pd.DataFrame:
-        """One row for each point."""
+        """List the points.
+
+        Returns:
+            A table by the settings' values, with each point's status, objective and metrics.
+        """
         return self.cube[self._by_point].reset_coords(drop=True).to_dataframe(self.settings)
 
     def result(self, name: str | None = None, /, **point: Any) -> Result:
-        """The whole result at these values. A setting with one value can be left out.
+        """Give the whole result at one point.
 
-        In their place, `name` is that which `rescore.regret` gave one of this sweep's plans.
+        Args:
+            name: In place of the values, the name that `rescore.regret` gave one of this sweep's
+                plans, such as its `best`.
+            **point: Each setting's value, as in `load_scale=0.5`. A setting with one value can be
+                left out.
+
+        Returns:
+            The point's `Result`, to check, plot or save.
+
+        Raises:
+            InputError: If the sweep has no such point, or the point has no result.
         """
         require_known("setting", point, self.settings)
         if name is not None:
@@ -84,15 +103,20 @@ class Sweep:
         return found
 
     def sensitivity(self, metric: str | None = None) -> pd.DataFrame:
-        """The settings by how far they are proven to move `metric`, the most first.
+        """Rank the settings by how far they are proven to move a metric.
 
-        `lowest` and `highest` are of its mean over the other settings, and `swing` is their
-        difference. `most_swing` is the largest with the others held, and so shows interactions.
-        Only those values of the others count at which the setting has all its plans.
+        Args:
+            metric: One of `metrics`. Left out: the first of them.
 
-        `at_least` and `at_most` bound the swing of the whole grid, whatever its `unproven` and
-        `missing` points turn out to be. The ranks from `best_rank` to `worst_rank` are those
-        that these bounds allow. `proven_swing` is the swing over the proven points alone.
+        Returns:
+            A table by setting, the one that matters most first. `lowest` and `highest` are of the
+            metric's mean over the other settings, and `swing` is their difference. `most_swing` is
+            the largest with the others held, and so shows interactions. Only those values of the
+            others count at which the setting has all its plans.
+
+            `at_least` and `at_most` bound the swing of the whole grid, whatever its `unproven` and
+            `missing` points turn out to be. The ranks from `best_rank` to `worst_rank` are those
+            that these bounds allow. `proven_swing` is the swing over the proven points alone.
         """
         values, rows = self._metric(metric), {}
         low, high = self._doubts.interval(values)
@@ -118,11 +142,19 @@ class Sweep:
         return table.rename_axis("setting")
 
     def save(self, path: PathLike) -> None:
-        """Write netCDF to `path`, for `rescore.load_sweep`."""
+        """Write the sweep to a netCDF file, for `rescore.load_sweep`.
+
+        Args:
+            path: The file to write, such as "sweep.nc".
+        """
         write_content(copied(self.cube, self.settings), path, "sweep")
 
     def to_dict(self) -> dict[str, Any]:
-        """The table as plain data for JSON."""
+        """Give the table as plain data for JSON.
+
+        Returns:
+            A dictionary with the name of the `case`, the `settings`, and the `points`.
+        """
         points = plain_data(self.table().reset_index().to_dict("records"))
         return {"case": case_entry(self.cube, "name"), "settings": self.settings, "points": points}
 

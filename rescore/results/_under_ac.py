@@ -9,9 +9,25 @@ from rescore.results._result import Result
 
 
 def under_ac(results: Result | Mapping[str, Result]) -> pd.DataFrame:
-    """A row for one result, or for each of several by name. Energies are means over its faults.
+    """Show how plans fare under AC power flow, which has the losses that a model may leave out.
 
-    The last columns give the largest of each kind of deviation that the check reports, or 0.
+    Args:
+        results: A result with a plan, or a dictionary of several by name.
+
+    Returns:
+        A table with a row for each result. It has `check_passed`, `served_pct`, the model's and the
+        AC loss in kWh, and the lowest and highest AC voltage in pu. Energies are means over the
+        faults. The last columns give the largest of each kind of deviation that the check reports,
+        or 0.
+
+    Raises:
+        InputError: If a result has no plan.
+
+    Example:
+        >>> import rescore
+        >>> result = rescore.solve("recovery/six-node", time_limit=30)
+        >>> rescore.results.under_ac(result)["min_voltage_pu"].round(2).tolist()
+        [0.99]
     """
     if isinstance(results, Result):
         results = {results.case.name: results}

@@ -16,10 +16,13 @@ _ROUNDING = 1e-5
 
 @dataclass(frozen=True, repr=False, eq=False)
 class YearReplay:
-    """`hours` has `voltage_pu` by hour and bus. By hour it has `load_level`, `pv_level`,
-    `pv_output_kw`, `loss_kw`, and the highest `substation_kva` and `line_loading`.
+    """A hosting plan's normal operation in every hour, as `rescore.replay_year` gives it.
 
-    `planned` is the AC power flow of the plan's own normal operation.
+    Attributes:
+        hours: A dataset with `voltage_pu` by hour and bus. By hour it has `load_level`, `pv_level`,
+            `pv_output_kw`, `loss_kw`, and the highest `substation_kva` and `line_loading`.
+        planned: The AC power flow of the plan's own normal operation.
+        case: The plan's case.
     """
 
     hours: xr.Dataset
@@ -27,7 +30,12 @@ class YearReplay:
     case: Case
 
     def summary(self) -> pd.DataFrame:
-        """Each limit: its worst value in the scenarios and in the year, and the hours beyond it."""
+        """Set the year's worst values beside the limits.
+
+        Returns:
+            A table with a row for each `limit`, its worst value `in_scenarios` and `in_the_year`,
+            and the `hours_beyond` it.
+        """
         case, hours, planned = self.case, self.hours, self.planned
         year, voltage = hours["voltage_pu"], planned["voltage_pu"]
         # Limit, sign, worst in the scenarios, each hour's worst.
@@ -60,7 +68,12 @@ class YearReplay:
         return pd.DataFrame.from_dict(rows, orient="index", columns=columns)
 
     def to_dict(self) -> dict[str, Any]:
-        """The summary as plain data for JSON."""
+        """Give the summary as plain data for JSON.
+
+        Returns:
+            A dictionary with the counts of `hours` and `unsolved_hours`, the year's `pv_mwh` and
+            `loss_mwh`, and the `limits`.
+        """
         hours = self.hours
         totals = {
             name: float(hours[f"{key}_kw"].sum()) / 1e3

@@ -18,10 +18,30 @@ def draw_faults(
     spare: Iterable[str] = (),
     seed: int = 0,
 ) -> list[dict[str, Any]]:
-    """`count` different faults, named from "1", as a case's `faults` takes them.
+    """Draw different faults at random, each a set of lines that are lost together.
 
     Each number of lines is as likely as another, and so is each normally closed line outside
-    `spare`. A seed gives the same faults on every machine, and a larger `count` only adds to them.
+    `spare`.
+
+    Args:
+        feeder: The feeder whose lines fail.
+        count: How many faults to draw. A larger count only adds to those of a smaller.
+        fewest_lines: The fewest lines in one fault.
+        most_lines: The most lines in one fault.
+        spare: The names of lines that never fail. Left out: any can.
+        seed: The seed of the draws. It gives the same faults on every machine.
+
+    Returns:
+        A list as a case's `faults` takes it. Each fault has its `name`, from "1", and its `lines`.
+
+    Raises:
+        InputError: If the feeder has too few lines for such faults, or for so many.
+
+    Example:
+        >>> import rescore
+        >>> feeder = rescore.load_feeder("ieee33")
+        >>> rescore.scenarios.draw_faults(feeder, 2, fewest_lines=1, most_lines=2)
+        [{'name': '1', 'lines': ['15-16', '6-26']}, {'name': '2', 'lines': ['2-3', '7-8']}]
     """
     spared = {feeder.line(name).name for name in spare}
     exposed = [line.name for line in feeder._closed_lines() if line.name not in spared]

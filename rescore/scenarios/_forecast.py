@@ -23,10 +23,27 @@ def draw_loads(
     hours: ArrayLike | None = None,
     seed: int = 0,
 ) -> ScenarioSet:
-    """Algorithm 2: `count` days, cut to `keep` by forward selection.
+    """Draw days of load round a forecast, and keep the few that best stand for them.
 
-    Each period's `forecast` level is multiplied by its own draw of N(1, `deviation`). Without
-    `hours`, the periods share 24 hours evenly. A seed gives the same days on every machine.
+    This is Algorithm 2 of Ghasemi et al. (2021). Each period's level is multiplied by its own
+    normal draw with a mean of 1, and `forward_selection` cuts the days down.
+
+    Args:
+        forecast: The load level of each period, as a factor on the nominal load.
+        count: How many days to draw, 5,000 at most.
+        keep: How many of them to keep.
+        deviation: The standard deviation of the forecast's error, as a share; 0.05 is 5 %.
+        hours: The length of each period, in hours. Left out: the periods share 24 hours evenly.
+        seed: The seed of the draws. It gives the same days on every machine.
+
+    Returns:
+        A `ScenarioSet` of the series "load", with one scenario for each day that is kept.
+
+    Example:
+        >>> from rescore.scenarios import draw_loads
+        >>> day = draw_loads([0.6, 1.0, 0.8], count=100, keep=2)
+        >>> day.hours, len(day.points)
+        ((8.0, 8.0, 8.0), 6)
     """
     levels = np.asarray(forecast, float)
     if levels.ndim != 1 or not levels.size or not (np.isfinite(levels) & (levels >= 0)).all():
@@ -46,11 +63,25 @@ def draw_loads(
 def forward_selection(
     samples: ArrayLike, keep: int, probability: ArrayLike | None = None
 ) -> tuple[Indices, Floats]:
-    """The rows of `samples` to keep, in the order chosen, and their probabilities.
+    """Choose the few samples that best stand for many.
 
     As in Heitsch and Römisch (2003), each step adds the row that brings the samples nearest, in
-    expectation, to those kept. A row left out gives its probability to the nearest one kept. Fewer
-    than `keep` come back if they already equal every sample.
+    expectation, to those kept. A row left out gives its probability to the nearest one kept.
+
+    Args:
+        samples: An array with one sample in each row, and 5,000 rows at most.
+        keep: How many to keep. Fewer come back if they already equal every sample.
+        probability: Each sample's weight. Left out: all are equally likely.
+
+    Returns:
+        Two arrays. The first has the numbers of the rows to keep, in the order chosen, and the
+        second has their probabilities.
+
+    Example:
+        >>> from rescore.scenarios import forward_selection
+        >>> rows, chances = forward_selection([[1.0], [1.1], [1.2], [1.3], [5.0]], keep=2)
+        >>> rows.tolist(), chances.round(2).tolist()
+        ([2, 4], [0.8, 0.2])
     """
     rows = np.asarray(samples, float)
     if not rows.ndim or not rows.size or not np.isfinite(rows).all():

@@ -19,9 +19,23 @@ FRAGILITY_BASE, FRAGILITY_GROWTH = 1e-4, 0.0421
 def pole_fragility(
     wind_mph: float, *, base: float = FRAGILITY_BASE, growth: float = FRAGILITY_GROWTH
 ) -> float:
-    """The probability that one pole falls, `base` × exp(`growth` × `wind_mph`) and 1 at most: (50).
+    """Give the probability that one pole falls in a wind.
 
-    The paper's curve, which is the default, reaches 1 at 219 mph.
+    It is `base` × exp(`growth` × `wind_mph`), and 1 at most: equation (50) of Ghasemi et al.
+    (2021). The paper's curve, which is the default, reaches 1 at 219 mph.
+
+    Args:
+        wind_mph: The wind speed, in mph.
+        base: The probability with no wind.
+        growth: The rate at which the probability grows, for each mph.
+
+    Returns:
+        The probability, from 0 to 1.
+
+    Example:
+        >>> from rescore.scenarios import pole_fragility
+        >>> round(pole_fragility(130), 4)
+        0.0238
     """
     if not 0 <= wind_mph < math.inf:
         raise InputError(f"wind_mph = {wind_mph}: it must be a number, 0 or more")
@@ -42,11 +56,30 @@ def line_fragility(
     base: float = FRAGILITY_BASE,
     growth: float = FRAGILITY_GROWTH,
 ) -> pd.DataFrame:
-    """By normally closed line: its `poles`, and the `probability` that any of them falls: (51).
+    """Give the probability that each line of a feeder falls in a wind.
 
-    A line's length goes by its resistance, with one pole at least, unless `poles` names it. A cable
-    has 0, and so has a switch, a regulator or a transformer. With `ties`, those have poles too.
-    `base` and `growth` are those of `pole_fragility`.
+    A line falls if any of its poles does: equation (51) of Ghasemi et al. (2021). Its length goes
+    by its resistance, with one pole at least. A switch, a regulator or a transformer has none.
+
+    Args:
+        feeder: The feeder.
+        wind_mph: The wind speed, in mph.
+        poles_per_ohm: A line's poles for each ohm of its resistance.
+        poles: By line, its number of poles, in place of that estimate. A cable has 0. Left out: all
+            are estimated.
+        ties: Whether the normally open lines have poles too.
+        base: A pole's probability of falling with no wind, as in `pole_fragility`.
+        growth: The rate at which that grows for each mph, as in `pole_fragility`.
+
+    Returns:
+        A table by normally closed line, or by any line with `ties`. It has the line's `poles`, and
+        the `probability` that any of them falls.
+
+    Example:
+        >>> import rescore
+        >>> table = rescore.scenarios.line_fragility(rescore.load_feeder("ieee33"), wind_mph=130)
+        >>> int(table.loc["2-3", "poles"]), round(float(table.loc["2-3", "probability"]), 2)
+        (5, 0.11)
     """
     if not 0 <= poles_per_ohm < math.inf:
         raise InputError(f"poles_per_ohm = {poles_per_ohm}: it must be a number, 0 or more")
@@ -68,10 +101,27 @@ def line_fragility(
 def threshold_damage(
     fragility: pd.DataFrame, thresholds: Iterable[float] | int, *, seed: int = 0
 ) -> list[dict[str, Any]]:
-    """Algorithm 1: for each threshold, a storm that fells every line likelier to fall than that.
+    """Make a storm for each threshold, which fells every line likelier to fall than that.
 
-    A whole number draws so many thresholds between 0 and 1. A storm's weight is in proportion to
-    its threshold: (52). The storms are as a case's `faults` takes them, the mildest first.
+    This is Algorithm 1 of Ghasemi et al. (2021). A storm's weight is in proportion to its
+    threshold, by their equation (52).
+
+    Args:
+        fragility: Each line's `probability` of falling, from `line_fragility`.
+        thresholds: Probabilities above 0 and up to 1, as 0.1 for 10 %. A whole number in their
+            place draws so many at random.
+        seed: The seed of those draws.
+
+    Returns:
+        A list as a case's `faults` takes it, the mildest storm first. Each has its `name`, its
+        `lines` and its `weight`.
+
+    Example:
+        >>> import rescore
+        >>> table = rescore.scenarios.line_fragility(rescore.load_feeder("ieee33"), wind_mph=130)
+        >>> storms = rescore.scenarios.threshold_damage(table, [0.1, 0.3])
+        >>> [(storm["name"], len(storm["lines"])) for storm in storms]
+        [('30%', 2), ('10%', 20)]
     """
     if isinstance(thresholds, int):
         chance = _chance(thresholds, seed)
@@ -95,9 +145,24 @@ def threshold_damage(
 
 
 def sample_damage(fragility: pd.DataFrame, count: int, *, seed: int = 0) -> list[dict[str, Any]]:
-    """Plain Monte Carlo: `count` storms, in which each line falls with its own probability.
+    """Draw storms in which each line falls with its own probability, by plain Monte Carlo.
 
-    Storms that come out alike are merged, and their weights added.
+    Args:
+        fragility: Each line's `probability` of falling, from `line_fragility`.
+        count: How many storms to draw. Those that come out alike are merged and their weights
+            added, so fewer may come back.
+        seed: The seed of the draws.
+
+    Returns:
+        A list as a case's `faults` takes it. Each storm has its `name`, its `lines` and its
+        `weight`, and the weights sum to 1.
+
+    Example:
+        >>> import rescore
+        >>> table = rescore.scenarios.line_fragility(rescore.load_feeder("ieee33"), wind_mph=90)
+        >>> storms = rescore.scenarios.sample_damage(table, 100)
+        >>> len(storms), round(sum(storm["weight"] for storm in storms), 6)
+        (49, 1.0)
     """
     chance, probability = _chance(count, seed), fragility["probability"].to_numpy()
     drawn = Counter(

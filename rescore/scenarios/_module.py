@@ -9,7 +9,15 @@ from rescore.scenarios._source import Source
 
 
 class PvModule(Record):
-    """A PV module's data sheet. The defaults are the paper's, of 222 W."""
+    """A PV module's data sheet, for `pv_module_profile`.
+
+    Give its settings by keyword. The defaults are the islanding paper's, of a module of 222 W.
+
+    Example:
+        >>> from rescore.scenarios import PvModule
+        >>> PvModule(nominal_cell_c=48).open_circuit_v
+        36.96
+    """
 
     open_circuit_v: float = setting(
         36.96, "The PV module's open-circuit voltage.", "V", label="Open circuit", gt=0
@@ -33,9 +41,26 @@ class PvModule(Record):
 
 
 def pv_module_profile(source: Source = "miami", module: PvModule | None = None) -> pd.Series:
-    """Hourly output of a flat module, in kW per kW at its maximum power point.
+    """Work out the hourly output of a flat PV module, from its data sheet and the weather.
 
-    The fill factor (77) cancels in that ratio. As printed, (75) counts the temperature from 0 °C.
+    These are equations (73) to (77) of Behzadi, Bagheri and Rabiee (2023). The fill factor (77)
+    cancels in the ratio to the rating. As printed, (75) counts the temperature from 0 °C.
+
+    Args:
+        source: A bundled weather year's name, or a file of weather with sun and temperature.
+        module: The data sheet. Left out: the paper's.
+
+    Returns:
+        A series by hour, in kW per kW at the module's maximum power point.
+
+    Raises:
+        InputError: If the weather cannot be read, or has no `ghi_w_m2` or no `temp_air_c`.
+
+    Example:
+        >>> from rescore.scenarios import pv_module_profile
+        >>> output = pv_module_profile("miami")
+        >>> len(output), round(float(output.mean()), 2)
+        (8760, 0.18)
     """
     module = module or PvModule._parse({})
     weather = read_weather(source)

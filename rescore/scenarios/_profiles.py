@@ -24,10 +24,29 @@ _CALM = {"temp_air_c": 20.0, "wind_speed_m_s": 1.0}
 
 
 def load_profile(source: Source = "simbench-semiurban", **options: Any) -> pd.Series:
-    """Hourly load as a share of its peak: a bundled name, "FILE.csv" or "FILE.csv:COLUMN".
+    """Read a year of hourly load, as a share of its peak.
 
-    `options` settle what a file leaves unsaid: `column`, `sheet`, `dates`, `clock`, `timezone`,
-    `stamps`, `step_min`, `units`, `decimal` and `encoding`. `attrs["notes"]` says what was done.
+    Args:
+        source: "simbench-rural", "simbench-semiurban", "simbench-urban", "simbench-commercial" or
+            "rts79", or a file, as "FILE.csv" or "FILE.csv:COLUMN".
+        **options: What a file leaves unsaid. `column` and `sheet` say what to read. `dates` is
+            "day-first" or "month-first", `clock` is "local" or "utc", and `timezone` is the
+            feeder's. `stamps` says whether a time marks the "start" or the "end" of its step, and
+            `step_min` is the minutes between rows that have no times. `units`, `decimal` and
+            `encoding` are as in `rescore.load_feeder`.
+
+    Returns:
+        A series named "load", by hour, whose highest value is 1. Its `attrs["notes"]` says what was
+        done to the file's values.
+
+    Raises:
+        InputError: If the source is unknown, or its file cannot be read or is ambiguous.
+
+    Example:
+        >>> from rescore.scenarios import load_profile
+        >>> load = load_profile("rts79")
+        >>> len(load), float(load.max()), round(float(load.mean()), 2)
+        (8736, 1.0, 0.61)
     """
     notes: list[str] = []
     if source == "rts79":
@@ -44,10 +63,24 @@ def load_profile(source: Source = "simbench-semiurban", **options: Any) -> pd.Se
 
 
 def pv_profile(source: Source = "miami", **options: Any) -> pd.Series:
-    """Hourly PV output in kW per kW installed: a bundled weather year, or a file.
+    """Read a year of hourly PV output, or work it out from a year of weather.
 
-    A file holds either that output, or weather. If it names no site, its panels lie flat.
-    `options` are those of `load_profile`.
+    Args:
+        source: The bundled weather year "miami", or a file that holds either that output or
+            weather. If the file names no site, its panels lie flat.
+        **options: What a file leaves unsaid, as in `load_profile`.
+
+    Returns:
+        A series named "pv", by hour, in kW per kW installed.
+
+    Raises:
+        InputError: If the file cannot be read, has no sun, or is not per kW installed.
+
+    Example:
+        >>> from rescore.scenarios import pv_profile
+        >>> sun = pv_profile("miami")
+        >>> len(sun), round(float(sun.mean()), 2)
+        (8760, 0.17)
     """
     series = read_weather(source, **options)
     if "pv_pu" in series.table:
@@ -75,10 +108,29 @@ def wind_profile(
     hub_m: float = 30.0,
     **options: Any,
 ) -> pd.Series:
-    """Hourly wind power in kW per kW installed, from a weather year's wind speed at 10 m.
+    """Work out a year of hourly wind power, from a weather year's wind speed at 10 m.
 
     The speed rises with height by the one-seventh power, and the output linearly with the speed.
-    renewables.ninja's wind export has the output already. `options` are those of `load_profile`.
+
+    Args:
+        source: The bundled weather year "miami", or a file of weather. renewables.ninja's wind
+            export has the output already, which is taken as it is.
+        cut_in_m_s: The speed at the hub, in m/s, above which the turbine gives power.
+        rated_m_s: The speed, in m/s, from which it gives its rating.
+        cut_out_m_s: The speed, in m/s, at which it stops.
+        hub_m: The height of its hub, in metres.
+        **options: What a file leaves unsaid, as in `load_profile`.
+
+    Returns:
+        A series named "wind", by hour, in kW per kW installed.
+
+    Raises:
+        InputError: If the three speeds are out of order, or the file has no wind.
+
+    Example:
+        >>> from rescore.scenarios import wind_profile
+        >>> round(float(wind_profile("miami", hub_m=80).mean()), 2)
+        0.33
     """
     if not (0 <= cut_in_m_s < rated_m_s <= cut_out_m_s and hub_m > 0):
         raise InputError("a turbine needs 0 ≤ cut_in_m_s < rated_m_s ≤ cut_out_m_s, and hub_m > 0")

@@ -22,11 +22,31 @@ def reduce_year(
     keep_extremes: bool = False,
     seed: int = 0,
 ) -> ScenarioSet:
-    """Cluster hourly series, one to a column and starting at midnight, into scenarios.
+    """Cluster a year of hourly series into one day, with a few scenarios in each period.
 
-    Each period is clustered alone, as in the paper. With `whole_days`, scenario c is the same
-    group of days in every period. `keep_extremes` gives the days on which a series is highest
-    or lowest scenarios of their own, on top of the clusters.
+    Args:
+        year: A table with one series to a column and one hour to a row. It starts at midnight, and
+            has whole days.
+        periods: How many equal periods the day has. It must divide 24.
+        scenarios_per_period: How many clusters to find in each period.
+        method: "kmeans", whose scenarios are means, or "kmedoids", whose scenarios each occurred.
+        whole_days: Whether a scenario is the same group of days in every period. Otherwise each
+            period is clustered alone, as in the hosting paper.
+        keep_extremes: Whether the days on which a series is highest or lowest get scenarios of
+            their own, on top of the clusters.
+        seed: The seed of the clustering.
+
+    Returns:
+        A `ScenarioSet` with a series for each column, and the `error` of each.
+
+    Raises:
+        InputError: If `periods` does not divide the day, or `year` has gaps or a part of a day.
+
+    Example:
+        >>> from rescore.scenarios import load_profile, reduce_year
+        >>> day = reduce_year(load_profile().to_frame(), periods=4, scenarios_per_period=2)
+        >>> day.hours, len(day.points)
+        ((6.0, 6.0, 6.0, 6.0), 8)
     """
     require_known("reduction method", [method], METHODS)
     if not 0 <= seed < 2**32:
@@ -67,9 +87,24 @@ def reduce_year(
 
 
 def seasonal_days(load: pd.Series, *, periods: int = 24) -> ScenarioSet:
-    """The mean day of spring, summer, autumn and winter, as four scenarios of equal weight.
+    """Give the mean day of spring, summer, autumn and winter, as four scenarios.
 
-    `load` is hourly, from 1 January. Spring starts on 1 March, as north of the equator.
+    Spring starts on 1 March, as north of the equator.
+
+    Args:
+        load: One year of hourly load from 1 January, such as `load_profile` gives.
+        periods: How many equal periods the day has. It must divide 24.
+
+    Returns:
+        A `ScenarioSet` of the series "load", with the seasons in that order and of equal weight.
+
+    Raises:
+        InputError: If `periods` does not divide the day, or the load is not of one whole year.
+
+    Example:
+        >>> from rescore.scenarios import load_profile, seasonal_days
+        >>> seasonal_days(load_profile(), periods=2).probability[0]
+        (0.25, 0.25, 0.25, 0.25)
     """
     days = by_day(load.to_frame(), periods).mean(axis=(2, 3))
     if not 364 <= len(days) <= 366:

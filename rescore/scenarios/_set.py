@@ -27,9 +27,28 @@ Point = tuple[int, int]
 
 
 class ScenarioSet(Record):
-    """Levels of named series, such as "load" and "pv", as `levels[name][t][scenario]`.
+    """A day of periods, each with weighted scenarios of load, sun or other series.
 
-    Probabilities sum to one in each period. Probability 0 pads a period with fewer scenarios.
+    `reduce_year`, `seasonal_days`, `draw_loads` and `load_scenarios` give one, or you can make one.
+    A case takes it as its `scenarios`, and has the one that it uses as its `day`.
+
+    Attributes:
+        hours: The length of each period, in hours.
+        probability: Each scenario's probability, as `probability[t][scenario]`. They sum to one in
+            each period. Probability 0 pads a period with fewer scenarios.
+        levels: The levels of named series, such as "load" and "pv", as `levels[name][t][scenario]`.
+        error: By series, the RMS distance of each hour of the year from its scenario, over the
+            peak. It is empty unless a year was reduced.
+
+    Example:
+        >>> from rescore.scenarios import ScenarioSet
+        >>> day = ScenarioSet(
+        ...     hours=[8, 16],
+        ...     probability=[[1, 0], [0.3, 0.7]],
+        ...     levels={"load": [[0.5, 0], [1.0, 0.8]]},
+        ... )
+        >>> day.points
+        [(0, 0), (1, 0), (1, 1)]
     """
 
     hours: tuple[PositiveFloat, ...] = Field(min_length=1)
@@ -58,7 +77,12 @@ class ScenarioSet(Record):
         return [(t, c) for t, row in enumerate(self.probability) for c, p in enumerate(row) if p]
 
     def to_frame(self) -> pd.DataFrame:
-        """One row per operating point."""
+        """List the operating points.
+
+        Returns:
+            A table by `t` and `scenario`, with the period's `start_h` and `hours`, the
+            `probability`, and the level of each series.
+        """
         rows = [
             {"t": t, "scenario": c, "start_h": self._start_h(t), "hours": self.hours[t]}
             | {"probability": self.probability[t][c]}
@@ -68,7 +92,11 @@ class ScenarioSet(Record):
         return pd.DataFrame(rows).set_index(["t", "scenario"])
 
     def save(self, path: PathLike) -> None:
-        """Write JSON that `load_scenarios` and a case's `scenarios` key read."""
+        """Write the JSON file that `load_scenarios` and a case's `scenarios` key read.
+
+        Args:
+            path: The file to write, such as "day.json".
+        """
         with replacing(path) as scratch:
             stored = {"format_version": _FORMAT_VERSION} | self.model_dump(mode="json")
             scratch.write_text(json.dumps(stored) + "\n", encoding="utf-8")
@@ -158,7 +186,23 @@ class ScenarioSet(Record):
 
 
 def load_scenarios(path: PathLike) -> ScenarioSet:
-    """Read what `ScenarioSet.save` wrote."""
+    """Read a saved day of scenarios.
+
+    Args:
+        path: The file that `ScenarioSet.save` wrote.
+
+    Returns:
+        The `ScenarioSet` that was saved.
+
+    Raises:
+        InputError: If the file is missing, or is not a valid scenario file.
+
+    Example:
+        >>> from rescore.scenarios import draw_loads, load_scenarios
+        >>> draw_loads([0.6, 1.0], count=50).save("day.json")
+        >>> load_scenarios("day.json").hours
+        (12.0, 12.0)
+    """
     try:
         stored = parse_json(read_text(Path(path)), str(path))
     except json.JSONDecodeError as error:

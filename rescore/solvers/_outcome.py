@@ -32,7 +32,14 @@ def status_of(objective: float, bound: float, gap: float) -> Status:
 
 @dataclass(frozen=True)
 class Progress:
-    """A moment in a solve. `objective` is NaN before the first plan."""
+    """A moment in a solve, as its `progress` function is given it. It prints as one line.
+
+    Attributes:
+        seconds: The time since the solve began.
+        objective: That of the best plan so far. It is NaN before the first plan.
+        bound: The objective that no plan can beat, as far as is proven.
+        stage: What the search is doing, in words.
+    """
 
     seconds: float
     objective: float
@@ -41,6 +48,7 @@ class Progress:
 
     @property
     def gap(self) -> float:
+        """The distance to the bound as a share of the objective, or infinity without either."""
         return relative_gap(self.objective, self.bound)
 
     def __str__(self) -> str:
@@ -55,7 +63,14 @@ class Progress:
 
 @dataclass(frozen=True)
 class Outcome:
-    """The end of a solve. `objective` is NaN without a plan."""
+    """The end of a solve, as `solve_model` returns it.
+
+    Attributes:
+        status: `optimal` (gap proven), `feasible` (gap open), `no_plan` or `infeasible`.
+        objective: That of the best plan. It is NaN without a plan.
+        bound: The objective that no plan can beat, as far as is proven.
+        seconds: How long the solve took.
+    """
 
     status: Status
     objective: float
@@ -64,6 +79,7 @@ class Outcome:
 
     @property
     def gap(self) -> float:
+        """The distance to the bound as a share of the objective, or infinity without either."""
         return relative_gap(self.objective, self.bound)
 
 

@@ -175,10 +175,37 @@ def solve_model(
     warm_start: bool = False,
     progress: Callable[[Progress], None] | None = None,
 ) -> Outcome:
-    """Solve a linear Pyomo model and load the best plan into its variables.
+    """Solve a linear Pyomo model, and load the best plan into its variables.
 
-    With `warm_start`, the values that its integer variables hold are tried first; some are enough.
-    A time-out or Ctrl-C keeps the best plan.
+    A time-out or Ctrl-C keeps the best plan. Unlike `rescore.solve`, this makes no cube and runs no
+    check.
+
+    Args:
+        model: A Pyomo model with one active objective, such as `rescore.build_model` gives.
+        solver: The solver: "highs", "scip" or "glpk", or "gurobi" or "cplex" where installed.
+        time_limit: Seconds after which the solve stops.
+        gap: The solve ends once no plan can beat its own by more than this share; 0.01 is 1 %.
+        warm_start: Whether the values that the model's integer variables hold are tried first. Some
+            are enough.
+        progress: A function to call with a `Progress` as the plan or the bound improves. Left out:
+            nothing is reported.
+
+    Returns:
+        An `Outcome`, with the status, the objective and the bound.
+
+    Raises:
+        InputError: If the model is not linear, or an option is wrong.
+
+    Example:
+        >>> import pyomo.environ as pyo
+        >>> from rescore.solvers import solve_model
+        >>> model = pyo.ConcreteModel()
+        >>> model.units = pyo.Var(within=pyo.NonNegativeIntegers)
+        >>> model.enough = pyo.Constraint(expr=200 * model.units >= 500)
+        >>> model.cost = pyo.Objective(expr=10 * model.units)
+        >>> outcome = solve_model(model, time_limit=30)
+        >>> outcome.status, round(outcome.objective), round(model.units.value)
+        ('optimal', 30, 3)
     """
     if not (time_limit > 0 and 0 <= gap <= 1):
         raise InputError(f"time_limit = {time_limit} must be positive, and gap = {gap} from 0 to 1")
@@ -214,7 +241,20 @@ def solve_model(
 
 
 def export_model(model: Any, path: PathLike) -> None:
-    """Write a Pyomo model, with its names, as a `.lp` or `.mps` file."""
+    """Write a Pyomo model, with its names, to a file that other solvers read.
+
+    Args:
+        model: A Pyomo model, such as `rescore.build_model` gives.
+        path: The file to write. Its ending, .lp or .mps, gives the format.
+
+    Raises:
+        InputError: If `path` has another ending, or cannot be written.
+
+    Example:
+        >>> import rescore
+        >>> model = rescore.build_model("recovery/six-node")
+        >>> rescore.solvers.export_model(model, "six-node.lp")
+    """
     import pyomo.environ  # noqa: F401  (registers the writers)
 
     require_known("model format", [Path(path).suffix], (".lp", ".mps"))

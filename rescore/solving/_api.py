@@ -27,14 +27,42 @@ def solve(
     client: Any = None,
     extend: Callable[[Any], Any] | None = None,
 ) -> Result:
-    """Solve a case and check its plan. A time-out or Ctrl-C keeps the best plan so far.
+    """Find the best plan for a case, and check it.
 
-    `gap` and `time_limit` (seconds) replace the case's own. `start` is an earlier result on the
-    same feeder, whose switching is tried first. `progress` is called as the plan or bound improves.
-    `client` is a dask client or a scheduler's address, to which `auto` sends its subproblems.
+    A time-out or Ctrl-C keeps the best plan so far. A case that has no plan raises no error: the
+    result's `status` and `reason` say so.
 
-    `extend` is called with the model that `build_model` gives, and may add variables, constraints
-    and terms of the objective. The cube has its variables, under their own names.
+    Args:
+        case: A case, the name of a bundled case, or the path of a case file.
+        solver: The solver: "highs", "scip" or "glpk", or "gurobi" or "cplex" where installed.
+        method: How to search. "auto" takes the study's fastest method that suits the case, and
+            "extensive" gives the whole model to the solver. Each study's page lists its others.
+        gap: The solve ends once no plan can beat its own by more than this share; 0.01 is 1 %. Left
+            out: the case's `gap`.
+        time_limit: Seconds after which the solve stops. Left out: the case's `time_limit_s`.
+        start: An earlier result on the same feeder, whose switching is tried first. Left out: the
+            search starts afresh.
+        progress: A function to call with a `rescore.solvers.Progress` as the plan or the bound
+            improves, such as `print`. Left out: nothing is reported.
+        client: A dask `Client`, or a scheduler's address, to which "auto" sends its subproblems.
+            Left out: all is solved on this machine.
+        extend: A function to call with the Pyomo model that `build_model` gives. It may add
+            variables, constraints and terms of the objective, and the cube has its variables under
+            their own names. Left out: the study's own model.
+
+    Returns:
+        A `Result`, with the plan, its status, its objective and the bound on that.
+
+    Raises:
+        InputError: If the case or an option is wrong, or the method declines the case.
+
+    Example:
+        >>> import rescore
+        >>> result = rescore.solve("recovery/six-node", time_limit=30)
+        >>> result.status, round(result.objective)
+        ('optimal', 2500)
+        >>> result.check().ok
+        True
     """
     case = as_case(case)
     with connected(client) as cluster:
@@ -44,9 +72,26 @@ def solve(
 
 
 def build_model(case: Case | PathLike) -> Any:
-    """The whole Pyomo model, to read, extend, or pass to `rescore.solvers`.
+    """Build the whole Pyomo model of a case, to read, extend, or pass to `rescore.solvers`.
 
     Where the model needs the answer of an earlier solve, as islanding's two optima, this runs it.
+    Powers in the model are in MW and Mvar.
+
+    Args:
+        case: A case, the name of a bundled case, or the path of a case file.
+
+    Returns:
+        A Pyomo model, not yet solved. It has the purchases, the `objective`, and a block
+        `state[fault]` for each fault.
+
+    Raises:
+        InputError: If the case is wrong, or a solve that the model needs first has no plan.
+
+    Example:
+        >>> import rescore
+        >>> model = rescore.build_model("recovery/six-node")
+        >>> list(model.state)
+        ['2-3']
     """
     case = as_case(case)
     require_solvable(case)
@@ -68,9 +113,28 @@ def rank_sites(
     solver: str = "highs",
     time_limit: float | None = None,
 ) -> pd.DataFrame:
-    """A siting case's candidates, best first: what one microgrid at each restores, and its size.
+    """Rank a siting case's candidate sites by what one microgrid at each restores.
 
-    A site that the time limit leaves no time for has NaN.
+    Args:
+        case: A siting case, the name of a bundled one, or the path of its file.
+        method: How each site's restoration is found: by the heuristic "t-hm" or "s-hm", or by
+            "auto" or "exhaustive".
+        solver: The solver: "highs", "scip" or "glpk", or "gurobi" or "cplex" where installed.
+        time_limit: Seconds for the whole ranking. Left out: the case's `time_limit_s`.
+
+    Returns:
+        A table by site, the best first, with `resilience_kwh`, the weighted critical energy that is
+        served, and `capacity_kw`, the microgrid's size. A site that the time limit leaves no time
+        for has NaN.
+
+    Raises:
+        InputError: If the case is not a siting case, or the method declines it.
+
+    Example:
+        >>> import rescore
+        >>> ranking = rescore.rank_sites("siting/ieee37", time_limit=30)
+        >>> list(ranking.index)
+        ['731', '702', '733']
     """
     case = as_case(case)
     if not case._has(Microgrids):

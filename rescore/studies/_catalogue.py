@@ -51,12 +51,38 @@ def as_case(case: Case | PathLike) -> Case:
 
 
 def list_cases() -> dict[str, str]:
-    """The title of each bundled case, by name."""
+    """List the cases that come with rescore.
+
+    Returns:
+        The title of each bundled case, by the name that `load_case` and `solve` take.
+
+    Example:
+        >>> import rescore
+        >>> rescore.list_cases()["recovery/six-node"]
+        "The paper's small example, for one hour"
+    """
     return {name: read_toml(path)["title"] for name, path in _bundled_cases().items()}
 
 
 def load_case(name_or_path: PathLike) -> Case:
-    """A bundled case, such as "hosting/ieee33-I", or a TOML file."""
+    """Read a bundled case, or a case file.
+
+    Args:
+        name_or_path: The name of a bundled case, such as "hosting/ieee33-I", or the path of a TOML
+            file. `list_cases` gives the names.
+
+    Returns:
+        A validated `Case` of the study that the file names.
+
+    Raises:
+        InputError: If there is no such case, or one of its settings is wrong.
+
+    Example:
+        >>> import rescore
+        >>> case = rescore.load_case("recovery/six-node")
+        >>> case.study, [fault.name for fault in case.faults]
+        ('recovery', ['2-3'])
+    """
     where = str(name_or_path)
     data = _read(name_or_path, Path(), [])
     name = where if where in _bundled_cases() else Path(where).stem

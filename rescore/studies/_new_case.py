@@ -38,10 +38,35 @@ def new_case(
     weather: File | None = None,
     seed: int = 0,
 ) -> str:
-    """The text of a case file for your feeder, with each choice explained.
+    """Make the text of a first case file for your feeder, with each choice explained.
 
-    A file is a path, or a mapping with `file` and its options. A `Feeder` or a pandapower network
-    is written into the case whole.
+    All but the feeder's own data is assumed, so read the text and edit it. Each file below is a
+    path, or a dictionary with `file` and the options of `load_feeder` or
+    `rescore.scenarios.load_profile`.
+
+    Args:
+        study: "hosting", "recovery", "hardening", "siting", "islanding" or "portfolio", or the name
+            of a study of your own.
+        feeder: A bundled feeder's name or a feeder's file. A `Feeder` or a pandapower network is
+            written into the case whole.
+        load: The file of a year of load, or a bundled one's name. Left out: "simbench-semiurban".
+        weather: The file of a year of weather, or a bundled one's name. Left out: "miami", in the
+            studies that need weather.
+        seed: The seed of the random choices, such as the faults.
+
+    Returns:
+        The case as TOML text. Write it to a file for `load_case`.
+
+    Raises:
+        InputError: If a file cannot be read, or `weather` is given to a study that takes none.
+
+    Example:
+        >>> from pathlib import Path
+        >>> import rescore
+        >>> text = rescore.new_case("recovery", "ieee33")
+        >>> _ = Path("first.toml").write_text(text, encoding="utf-8")
+        >>> rescore.load_case("first.toml").feeder.name
+        'ieee33'
     """
     study = study_named(study)
     network, entry = _feeder_entry(feeder)

@@ -78,8 +78,41 @@ class Study(Objective):
     """A question, as resources, a formulation and an objective. To subclass it is to register it.
 
     Its name is the class's in lower case, with `_` between words, and its question is the
-    docstring. A case of it has the settings of all its parts, and the study's own fields.
-    Substations, capacitors, loads and the case's `generators` are parts of every study.
+    docstring. A case of it has the settings of all its parts, and the study's own fields, which
+    `setting` declares. Substations, capacitors, loads and the case's `generators` are parts of
+    every study.
+
+    A subclass defines `objective`, and sets those class attributes that differ from the default.
+    `make_case` then gives a case to solve.
+
+    Attributes:
+        resources: The classes of its resources, from `rescore.resources` or your own. Also
+            `Budget`, `Risk` and `PartialShedding` of `rescore.model`, where it uses them.
+        formulation: The power flow: `Lossless` by default, `PiecewiseLosses` or `ConicLosses`.
+        switching: `Switching` by default, with one arrangement for each fault, or
+            `DynamicSwitching`, with one for each period.
+        horizon: Where the operating points come from. By default it is `ClusteredYear`.
+        normal_operation: Whether there is a state with no fault, which must keep every limit too.
+            By default there is none.
+        maximize: Whether the objective is maximized. By default it is minimized.
+        fixed: Settings of the parts that the study holds at a value, and does not show.
+        unit: The unit of the objective, by default "$".
+
+    Example:
+        >>> import rescore
+        >>> class LeastShedding(rescore.Study):
+        ...     '''How little energy need be lost?'''
+        ...
+        ...     unit = "kWh"
+        ...
+        ...     def objective(self, model):
+        ...         states = model.state.values()
+        ...         return {"shed": sum(self.probability(s) * self.shed_kwh(s) for s in states)}
+        >>> faults = [{"name": "storm", "lines": ["3-4"]}]
+        >>> case = LeastShedding.make_case(feeder="six-node", faults=faults, periods=1)
+        >>> result = rescore.solve(case, time_limit=30)
+        >>> case.study, result.served_pct
+        ('least_shedding', {'storm': 100.0})
     """
 
     resources: ClassVar[Sequence[type[Part]]] = ()
@@ -108,12 +141,31 @@ class Study(Objective):
     """Its own figures, and the function in `rescore.plots` that draws each."""
 
     def metrics(self, cube: xr.Dataset) -> dict[str, Any]:
-        """Figures of a plan for `result.metrics`, beside those that every study has."""
+        """Work out the study's own figures of a plan. Override it to add some.
+
+        Args:
+            cube: The plan's cube.
+
+        Returns:
+            Figures by name for `result.metrics`, beside those that every study has. By default
+            there are none.
+        """
         return {}
 
     @classmethod
     def make_case(cls, **settings: Any) -> Case:
-        """A case of this study. `feeder` is the one setting that every study needs."""
+        """Make a case of this study.
+
+        Args:
+            **settings: The settings of the study and of its parts, as a case file has them.
+                `feeder` is the one that every study needs.
+
+        Returns:
+            A validated `Case`, for `rescore.solve`.
+
+        Raises:
+            InputError: If a setting is unknown, missing or wrong.
+        """
         return cls._case_type()._parse(settings)
 
     @classmethod

@@ -43,13 +43,44 @@ def alternatives(
     progress: Callable[[Count], None] | None = None,
     extend: Callable[[Any], Any] | None = None,
 ) -> Alternatives:
-    """Find the plans that differ most from `result`, a plan or its file, and are nearly as good.
+    """Find the plans that differ most from a given one, and are nearly as good.
 
-    `slack` is the share by which their objective may be worse. Each next plan changes as many as it
-    can of the purchases on which all before it agree, until none can change or `most_plans` are
-    found. `extend` must be the one that `result` was solved with. The other options are `sweep`'s.
+    Each next plan changes as many as it can of the purchases on which all before it agree, until
+    none can change or `most_plans` are found. Ctrl-C gives the plans so far.
 
-    Returns `Alternatives`, whose `purchases()` says what is in all of the plans, some or none.
+    Args:
+        result: A result with a plan that passed its check, or the path of a saved one.
+        slack: The share by which another plan's objective may be worse, from 0 to below 1; 0.02 is
+            2 %.
+        most_plans: The most plans to find, beside the given one.
+        solver: The solver of each solve, as in `rescore.solve`.
+        method: The method of each solve, as in `rescore.solve`.
+        gap: The relative gap at which each solve ends; 0.01 is 1 %. Left out: the case's `gap`.
+        time_limit: Seconds for each solve, and not for all. Left out: the case's `time_limit_s`.
+        out: A file, ending in .nc, for the answer. Each solve is saved as it ends, so the same call
+            later goes on from there. Left out: nothing is saved.
+        workers: How many local processes solve side by side. Left out: one for each core.
+        client: A dask `Client`, or a scheduler's address, to solve on in place of `workers`. Left
+            out: this machine.
+        progress: A function to call as solves end, such as `print`. Its argument has `done`,
+            `total` and `seconds`. Left out: nothing is reported.
+        extend: The function that `result` was solved with, which must be given if there was one.
+
+    Returns:
+        A `rescore.results.Alternatives`, whose `purchases()` says what is in all of the plans, in
+        some or in none.
+
+    Raises:
+        InputError: If the result has no checked plan, or its case leaves nothing to buy.
+
+    Example:
+        >>> import rescore
+        >>> offer = [{"bus": "3", "kva": 300, "cost": 1000}]
+        >>> case = rescore.load_case("recovery/six-node").replace(candidates=offer)
+        >>> result = rescore.solve(case, time_limit=30)
+        >>> others = rescore.alternatives(result, slack=0.02, time_limit=30)
+        >>> others.purchases()["in"].to_dict()
+        {'generator 3': 'all'}
     """
     plan = result if isinstance(result, Result) else load_result(result)
     case = limited(plan.case, gap, time_limit)

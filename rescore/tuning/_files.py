@@ -38,9 +38,22 @@ _RECENT = 4  # Results in memory. The next point starts from one of the last.
 
 
 def load_sweep(path: PathLike) -> Sweep:
-    """Open the file at `path`, which `save` or `out` wrote. Its arrays are read when used.
+    """Open a saved sweep. Its arrays are read from the file when they are used.
 
-    Returns a `Sweep`, or the `Screening`, `Regret` or `Alternatives` that was saved.
+    Args:
+        path: The file that `Sweep.save`, or the `out` of a sweep, wrote.
+
+    Returns:
+        A `rescore.results.Sweep`, or the `Screening`, `Regret` or `Alternatives` that was saved.
+
+    Raises:
+        InputError: If the file is missing or damaged, or holds no sweep.
+
+    Example:
+        >>> import rescore
+        >>> _ = rescore.sweep("recovery/six-node", load_scale=[0.5], time_limit=30, out="sweep.nc")
+        >>> rescore.load_sweep("sweep.nc").settings
+        ['load_scale']
     """
     cube = read_cube(path, "sweep", lazily=True)
     try:
@@ -50,7 +63,24 @@ def load_sweep(path: PathLike) -> Sweep:
 
 
 def load_stress(path: PathLike) -> Stress:
-    """Open what `Stress.save` wrote."""
+    """Open a saved stress test.
+
+    Args:
+        path: The file that `Stress.save` wrote.
+
+    Returns:
+        The `rescore.results.Stress` that was saved.
+
+    Raises:
+        InputError: If the file is missing or damaged, or holds no stress test.
+
+    Example:
+        >>> import rescore
+        >>> result = rescore.solve("recovery/six-node", time_limit=30)
+        >>> rescore.stress(result, [["1-2"]], time_limit=30).save("stress.nc")
+        >>> rescore.load_stress("stress.nc").table()["lines"].tolist()
+        ['1-2']
+    """
     return Stress(read_cube(path, "stress"))
 
 

@@ -26,9 +26,30 @@ _ROWS = {
 
 
 def value_of_information(subject: Result | Case | PathLike, **options: Any) -> Information:
-    """A hardening case planned for each scenario alone and for their mean: Table 9, VSS, EVPI.
+    """Find what planning for many storms is worth, and what foreseeing the storm would be.
 
-    Given a result, it does not solve the whole case again. `options` go to each `solve`.
+    A hardening case is planned for each scenario alone, and for their mean. That gives the
+    hardening paper's Table 9, the value of the stochastic solution (VSS), and the expected value of
+    perfect information (EVPI).
+
+    Args:
+        subject: A hardening case, its bundled name or its file. Given its result instead, this does
+            not solve the whole case again.
+        **options: Options for each `rescore.solve`, such as `solver`, `gap` and `time_limit`.
+
+    Returns:
+        A `rescore.results.Information`, with `vss` and `evpi` in dollars a year.
+
+    Raises:
+        InputError: If the case is not a hardening case, or its `cvar_weight` is not 0.
+
+    Example:
+        With only one storm, there is nothing to foresee:
+
+        >>> import rescore
+        >>> worth = rescore.value_of_information("hardening/ieee33-common", time_limit=30)
+        >>> round(worth.evpi)
+        0
     """
 
     case = subject.case if isinstance(subject, Result) else as_case(subject)

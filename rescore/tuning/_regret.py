@@ -49,14 +49,49 @@ def regret(
     progress: Callable[[Count], None] | None = None,
     extend: Callable[[Any], Any] | None = None,
 ) -> Regret:
-    """Keep what each plan buys, operate it in each future, and name the least worst regret.
+    """Choose among plans by how well each holds up in futures that it was not made for.
 
-    `plans` are results or their files, in a list or by name; or a sweep, of whose plans those that
-    differ are taken. `futures` are cases, or changes to the first plan's case, in a list or by
-    name; or a sweep; or lists of values by setting, as `sweep` takes. Left out, they are the cases
-    that the plans were made for. The other options are `sweep`'s.
+    What each plan buys is kept, and operated in each future. Its regret there is how much worse its
+    objective is than that of the best of the plans. The choice is the plan whose worst regret is
+    least.
 
-    Returns a `Regret`, with `best`, `ties`, `summary()` by plan and `table()` by plan and future.
+    Args:
+        plans: Results or their files, in a list or in a dictionary by name. Or a sweep or its file,
+            of whose plans those that differ are taken.
+        futures: Cases, or dictionaries of changes to the first plan's case, in a list or in a
+            dictionary by name. Or a sweep or its file. Or lists of values by setting, as `sweep`
+            takes. Left out: the cases that the plans were made for.
+        solver: The solver of each solve, as in `rescore.solve`.
+        method: The method of each solve, as in `rescore.solve`.
+        gap: The relative gap at which each solve ends; 0.01 is 1 %. Left out: the case's `gap`.
+        time_limit: Seconds for each solve, and not for all. Left out: the case's `time_limit_s`.
+        out: A file, ending in .nc, for the answer. Each solve is saved as it ends, so the same call
+            later goes on from there. Left out: nothing is saved.
+        workers: How many local processes solve side by side. Left out: one for each core.
+        client: A dask `Client`, or a scheduler's address, to solve on in place of `workers`. Left
+            out: this machine.
+        progress: A function to call as solves end, such as `print`. Its argument has `done`,
+            `total` and `seconds`. Left out: nothing is reported.
+        extend: A function that adds to the Pyomo model of each solve, as in `rescore.solve`. Left
+            out: the study's own model.
+
+    Returns:
+        A `rescore.results.Regret`, with `best`, `ties`, `summary()` by plan, and `table()` by plan
+        and future.
+
+    Raises:
+        InputError: If a plan cannot be bought in a future, as in one of another study or feeder.
+
+    Example:
+        >>> import rescore
+        >>> offer = [{"bus": "3", "kva": 300, "cost": 1000}]
+        >>> case = rescore.load_case("recovery/six-node").replace(candidates=offer)
+        >>> plans = {
+        ...     "buy": rescore.solve(case, time_limit=30),
+        ...     "wait": rescore.solve(case.replace(budget=0), time_limit=30),
+        ... }
+        >>> rescore.regret(plans, {"shedding_cost": [2, 20]}, time_limit=30).best
+        'buy'
     """
     bought, cases = _lists(plans, futures)
     cases = {name: limited(case, gap, time_limit) for name, case in cases.items()}

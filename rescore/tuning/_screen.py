@@ -38,14 +38,45 @@ def screen(
     progress: Callable[[Count], None] | None = None,
     extend: Callable[[Any], Any] | None = None,
 ) -> Screening:
-    """Rank the settings of `case` by how far they move `metric`, from few solves.
+    """Rank many settings by how far they move a metric, from few solves.
 
-    `ranges` gives each setting's lowest and highest value, or two choices of one that is no number.
-    Each of the `trajectories` starts at random, by `seed`, and moves every setting once: it takes
-    one solve more than there are settings. `metric` is by default the objective, or the study's
-    first metric if the objective has no unit. The other options are `sweep`'s.
+    This is the method of Morris (1991). Each trajectory starts at random and moves every setting
+    once, so it takes one solve more than there are settings.
 
-    Returns a `Screening`, whose `sensitivity` ranks any metric with no further solve.
+    Args:
+        case: A case, the name of a bundled case, or the path of a case file.
+        ranges: By setting, its lowest and its highest value, or two choices of one that is no
+            number.
+        metric: The name of the figure to rank by. Left out: the objective, or the study's first
+            metric if the objective has no unit.
+        trajectories: How many trajectories to follow, 2 or more. More narrow the intervals.
+        seed: The seed of the trajectories.
+        solver: The solver of each solve, as in `rescore.solve`.
+        method: The method of each solve, as in `rescore.solve`.
+        gap: The relative gap at which each solve ends; 0.01 is 1 %. Left out: the case's `gap`.
+        time_limit: Seconds for each solve, and not for all. Left out: the case's `time_limit_s`.
+        out: A file, ending in .nc, for the answer. Each solve is saved as it ends, so the same call
+            later goes on from there. Left out: nothing is saved.
+        workers: How many local processes solve side by side. Left out: one for each core.
+        client: A dask `Client`, or a scheduler's address, to solve on in place of `workers`. Left
+            out: this machine.
+        progress: A function to call as solves end, such as `print`. Its argument has `done`,
+            `total` and `seconds`. Left out: nothing is reported.
+        extend: A function that adds to the Pyomo model of each solve, as in `rescore.solve`. Left
+            out: the study's own model.
+
+    Returns:
+        A `rescore.results.Screening`, whose `sensitivity` ranks any metric with no further solve.
+
+    Raises:
+        InputError: If a setting or the metric is unknown, or the case refuses a value in a range.
+
+    Example:
+        >>> import rescore
+        >>> ranges = {"shedding_cost": (5, 20), "max_voltage_pu": (1.05, 1.1)}
+        >>> screened = rescore.screen("recovery/six-node", ranges, trajectories=2, time_limit=30)
+        >>> list(screened.sensitivity().index)
+        ['shedding_cost', 'max_voltage_pu']
     """
     case = limited(as_case(case), gap, time_limit)
     run = Runner(case, solver, method, workers, client, progress, extend=extend)

@@ -45,11 +45,42 @@ def stress(
     client: Any = None,
     progress: Callable[[Count], None] | None = None,
 ) -> Stress:
-    """The energy not served in each of many faults, with the plan's investments and with nothing.
+    """Try a plan on many faults that it was not made for.
 
-    `faults` is a number to draw, or each one's lines. A random fault has from `lines[0]` to
-    `lines[1]` lines, by default as the plan's own have. With `wind_mph`, a hurricane fells them.
-    `gap` and `time_limit` are each fault's. Ctrl-C gives the faults so far.
+    What the plan bought is kept, and each fault is restored as well as that allows. The energy not
+    served is set beside what is lost if nothing is bought or done. Ctrl-C gives the faults so far.
+
+    Args:
+        plan: A result with a plan, or the path of a saved one.
+        faults: How many faults to draw, or a list with the names of each fault's lines.
+        lines: The fewest and the most lines of a random fault. Left out: as the plan's own faults
+            have.
+        wind_mph: The wind speed, in mph, of a hurricane that fells each line by its fragility. Left
+            out: lines fail at random, all alike.
+        seed: The seed of the draws.
+        solver: The solver: "highs", "scip" or "glpk", or "gurobi" or "cplex" where installed.
+        gap: The relative gap at which each fault's solve ends; 0.01 is 1 %. Left out: the case's
+            `gap`.
+        time_limit: Seconds for each fault.
+        workers: How many local processes solve side by side. Left out: one for each core.
+        client: A dask `Client`, or a scheduler's address, to solve on in place of `workers`. Left
+            out: this machine.
+        progress: A function to call as faults end, such as `print`. Its argument has `done`,
+            `total` and `seconds`. Left out: nothing is reported.
+
+    Returns:
+        A `rescore.results.Stress`, with `summary()` over all faults and `table()` by fault.
+
+    Raises:
+        InputError: If the result has no plan, or more than one of a list of faults, `lines` and
+            `wind_mph` is given.
+
+    Example:
+        >>> import rescore
+        >>> result = rescore.solve("recovery/six-node", time_limit=30)
+        >>> stressed = rescore.stress(result, [["1-2"], ["3-4"]], time_limit=30)
+        >>> stressed.table()[["lines", "shed_kwh", "unaided_kwh"]].round().values.tolist()
+        [['1-2', 750.0, 1100.0], ['3-4', 0.0, 350.0]]
     """
     plan = plan if isinstance(plan, Result) else load_result(plan)
     require_plan(plan.cube)

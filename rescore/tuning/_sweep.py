@@ -40,12 +40,43 @@ def sweep(
     extend: Callable[[Any], Any] | None = None,
     **settings: Iterable[Any],
 ) -> Sweep:
-    """Solve every combination of the values in `vary`, or given by keyword.
+    """Solve a case at every combination of some settings' values.
 
-    With `out`, each point is saved as it ends, and the same call later goes on from there. Ctrl-C
-    gives the points so far. `gap` and `time_limit` are each point's. Points run in `workers` local
-    processes, by default one for each core, or on the dask `client` or scheduler's address.
-    `extend` is as in `solve`.
+    Each combination is a point. One that the case refuses, or that has no plan, does not stop the
+    others: its `status` and `reason` say so. Ctrl-C gives the points so far.
+
+    Args:
+        case: A case, the name of a bundled case, or the path of a case file.
+        vary: By setting, the values to try. Left out: only those given by keyword.
+        solver: The solver of each solve, as in `rescore.solve`.
+        method: The method of each solve, as in `rescore.solve`.
+        gap: The relative gap at which each solve ends; 0.01 is 1 %. Left out: the case's `gap`.
+        time_limit: Seconds for each solve, and not for all. Left out: the case's `time_limit_s`.
+        out: A file, ending in .nc, for the answer. Each solve is saved as it ends, so the same call
+            later goes on from there. Left out: nothing is saved.
+        workers: How many local processes solve side by side. Left out: one for each core.
+        client: A dask `Client`, or a scheduler's address, to solve on in place of `workers`. Left
+            out: this machine.
+        progress: A function to call as solves end, such as `print`. Its argument has `done`,
+            `total` and `seconds`. Left out: nothing is reported.
+        extend: A function that adds to the Pyomo model of each solve, as in `rescore.solve`. Left
+            out: the study's own model.
+        **settings: More settings to vary, by keyword, as in `load_scale=[0.5, 1]`.
+
+    Returns:
+        A `rescore.results.Sweep`, with `table()` by point, and `result(...)` for a point's plan.
+
+    Raises:
+        InputError: If there is nothing to vary, a setting is unknown, or there are over 10,000
+            points.
+
+    Example:
+        >>> import rescore
+        >>> swept = rescore.sweep("recovery/six-node", load_scale=[0.5, 1.0], time_limit=30)
+        >>> swept.table()["objective"].round().to_dict()
+        {0.5: 0.0, 1.0: 2500.0}
+        >>> swept.result(load_scale=0.5).served_pct
+        {'2-3': 100.0}
     """
     case = limited(as_case(case), gap, time_limit)
     run = Runner(case, solver, method, workers, client, progress, extend=extend)

@@ -31,9 +31,43 @@ def trade_off(
     progress: Callable[[Count], None] | None = None,
     extend: Callable[[Any], Any] | None = None,
 ) -> Sweep:
-    """The least shedding under `points` bounds on investment, PV or loss, with each one's plan.
+    """Trace the least shedding that each bound on another goal allows, with each one's plan.
 
-    It finds the two ends, and then sweeps the bound between them. The options are `sweep`'s.
+    The other goal is the study's: investment, PV or loss. This finds the curve's two ends, and then
+    sweeps the bound between them.
+
+    Args:
+        case: A case, the name of a bundled case, or the path of a case file.
+        points: How many bounds to try, 2 or more. Where one plan is the best in both goals, the
+            curve has only that.
+        solver: The solver of each solve, as in `rescore.solve`.
+        method: The method of each solve, as in `rescore.solve`.
+        gap: The relative gap at which each solve ends; 0.01 is 1 %. Left out: the case's `gap`.
+        time_limit: Seconds for each solve, and not for all. Left out: the case's `time_limit_s`.
+        out: A file, ending in .nc, for the answer. Each solve is saved as it ends, so the same call
+            later goes on from there. Left out: nothing is saved.
+        workers: How many local processes solve side by side. Left out: one for each core.
+        client: A dask `Client`, or a scheduler's address, to solve on in place of `workers`. Left
+            out: this machine.
+        progress: A function to call as solves end, such as `print`. Its argument has `done`,
+            `total` and `seconds`. Left out: nothing is reported.
+        extend: A function that adds to the Pyomo model of each solve, as in `rescore.solve`. Left
+            out: the study's own model.
+
+    Returns:
+        A `rescore.results.Sweep` along the bound, with each point's `shedding` in kWh, or in kVAh
+        for hosting. `rescore.plots.trade_off_curve` draws it.
+
+    Raises:
+        InputError: If the study has no such curve, the case has no fault, or an end has no plan.
+
+    Example:
+        >>> import rescore
+        >>> offer = [{"bus": "3", "kva": 300, "cost": 1000}]
+        >>> case = rescore.load_case("recovery/six-node").replace(candidates=offer)
+        >>> curve = rescore.trade_off(case, points=2, time_limit=30)
+        >>> curve.table()[["investment", "shedding"]].round().values.tolist()
+        [[0.0, 250.0], [1000.0, 0.0]]
     """
     case = limited(as_case(case), gap, time_limit)
     run = Runner(case, solver, method, workers, client, progress, extend=extend)

@@ -22,8 +22,28 @@ def has_a_year(case: Case) -> bool:
 
 
 def replay_year(plan: Result | PathLike) -> YearReplay:
-    """Each hour has its own load and sun, and is run as the nearest scenario of its period is:
-    generators give the same, and PV the same share of what it has, at the same power factor."""
+    """Run a hosting plan's normal operation in every hour of its year, under AC power flow.
+
+    Each hour has its own load and sun, and is run as the nearest scenario of its period is:
+    generators give the same, and PV the same share of what it has, at the same power factor.
+
+    Args:
+        plan: A hosting result with a plan, or the path of a saved one.
+
+    Returns:
+        A `rescore.results.YearReplay`, whose `summary()` counts the hours beyond each limit.
+
+    Raises:
+        InputError: If the plan is of another study, its case has ready scenarios or added
+            resources, or its profiles have changed since it was made.
+
+    Example:
+        >>> import rescore
+        >>> case = rescore.load_case("hosting/ieee33-V").replace(periods=2, faults=[])
+        >>> plan = rescore.solve(case, time_limit=30)
+        >>> rescore.replay_year(plan).hours.sizes["hour"]
+        8760
+    """
     plan = plan if isinstance(plan, Result) else load_result(plan)
     require_plan(plan.cube)
     if not (isinstance(case := plan.case, ClusteredYear) and has_a_year(case)):

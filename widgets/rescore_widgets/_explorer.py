@@ -34,7 +34,22 @@ class _Side:
 
 
 class Explorer(Panel):
-    """Slices a result, or a saved one's file, by bus, period, scenario and fault."""
+    """A panel that slices a result by bus, period, scenario and fault.
+
+    It shows itself as a cell's last value, and its `widget` goes into a layout of your own.
+
+    Args:
+        result: A result with a plan, or the path of a saved one. Left out: the panel offers to open
+            a file.
+
+    Example:
+        >>> import rescore
+        >>> from rescore_widgets import Explorer
+        >>> explorer = Explorer(rescore.solve("recovery/six-node", time_limit=30))
+        >>> explorer.pin()
+        >>> explorer.pinned is explorer.result
+        True
+    """
 
     def __init__(self, result: Result | PathLike | None = None) -> None:
         self._result: Result | None = None
@@ -85,27 +100,38 @@ class Explorer(Panel):
 
     @property
     def result(self) -> Result | None:
+        """The result that is shown, or None."""
         return self._result
 
     @property
     def pinned(self) -> Result | None:
+        """The result that is kept beside the one shown, or None."""
         return self._pinned
 
     def show(self, result: Result | PathLike) -> None:
-        """Draw another result, with the same choices where it has them."""
+        """Draw another result, with the same choices where it has them.
+
+        Args:
+            result: A result with a plan, or the path of a saved one.
+        """
         result = with_plan(result)
         with LOCK:
             self._result = result
             self._rebuild()
 
     def pin(self, result: Result | PathLike | None = None) -> None:
-        """Keep a run, by default the one shown, beside whatever is shown later."""
+        """Keep a run beside whatever is shown later, to compare the two.
+
+        Args:
+            result: A result with a plan, or the path of a saved one. Left out: the one shown.
+        """
         result = self._result if result is None else with_plan(result)
         with LOCK:
             self._pinned = result
             self._rebuild()
 
     def unpin(self) -> None:
+        """Stop showing the pinned run."""
         with LOCK:
             self._pinned = None
             self._rebuild()

@@ -13,7 +13,17 @@ def progress_text(now: Progress) -> str:
 
 
 class ProgressLine:
-    """Pass one as `progress=` to see the best plan, bound and gap as they improve."""
+    """A line in a notebook that shows a solve's best plan, bound and gap as they improve.
+
+    It appears where it is made. Pass it as the `progress` of `rescore.solve`.
+
+    Example:
+        >>> import rescore
+        >>> from rescore_widgets import ProgressLine
+        >>> line = ProgressLine()
+        HTML(value='')
+        >>> result = rescore.solve("recovery/six-node", time_limit=30, progress=line)
+    """
 
     def __init__(self) -> None:
         self.label = ipywidgets.HTML()  # A Label would typeset a bus's name as TeX.

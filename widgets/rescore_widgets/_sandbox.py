@@ -36,7 +36,20 @@ _RUN = ("highs", "auto")
 
 
 class Sandbox(Panel):
-    """One hour of a case's feeder and generators, starting from its first fault."""
+    """A panel in which you fault lines and switch by hand, and then ask for the optimum.
+
+    It shows itself as a cell's last value, and its `widget` goes into a layout of your own.
+
+    Args:
+        case: A case, the name of a bundled one, or the path of a case file. The panel takes one
+            hour of its feeder and generators, and starts from its first fault.
+
+    Example:
+        >>> from rescore_widgets import Sandbox
+        >>> sandbox = Sandbox("recovery/six-node")
+        >>> sandbox.case.faults[0].lines
+        ('2-3',)
+    """
 
     def __init__(self, case: Case | PathLike = "hosting/ieee33-I") -> None:
         own = {} if case in _FEEDERS.values() else {"yours": case}
@@ -93,13 +106,17 @@ class Sandbox(Panel):
         return self._result
 
     def solve(self) -> None:
-        """Ask for the optimum. It returns at once."""
+        """Ask for the optimum, as the button does. It returns at once; `wait` gives the result."""
         with LOCK:
             if not self._form.error:
                 self._solving.start(self.case, *_RUN)
 
     def wait(self) -> Result | None:
-        """Block until the solve has ended, and give `result`."""
+        """Block until the solve has ended.
+
+        Returns:
+            The panel's `result`, which is None if no optimum is known for its `case`.
+        """
         self._solving.wait()
         return self._result
 

@@ -13,7 +13,21 @@ from rescore_widgets._study import StudyPanel
 
 
 class ScenarioPanel(Panel):
-    """The scenario reduction of a hosting or recovery case."""
+    """A panel that reduces a year of load and sun to one day, as you change how.
+
+    It shows itself as a cell's last value, and its `widget` goes into a layout of your own.
+
+    Args:
+        case: A hosting or recovery case, its bundled name, or the path of its file.
+
+    Raises:
+        InputError: If the case clusters no year, as where it has ready scenarios.
+
+    Example:
+        >>> from rescore_widgets import ScenarioPanel
+        >>> len(ScenarioPanel("hosting/ieee33-I").scenarios.points)
+        24
+    """
 
     def __init__(self, case: Case | PathLike = "hosting/ieee33-I") -> None:
         case = case if isinstance(case, Case) else rescore.load_case(case)

@@ -39,9 +39,23 @@ from rescore_widgets._sources import FEEDER_SUFFIXES
 
 
 class StudyPanel(Panel):
-    """A panel for a study by name, for a case or its file, or to go on from a result or its file.
+    """A panel in which you set a case's settings, solve it, and look at the plan.
 
-    `extend` is as in `rescore.solve`, and applies to every solve of the panel.
+    It shows itself as a cell's last value, and its `widget` goes into a layout of your own.
+
+    Args:
+        subject: A study's name, such as "hosting"; a case, its bundled name or its file; or a
+            result or its file, to go on from.
+        extend: A function that adds to the model of every solve of the panel, as in
+            `rescore.solve`. Left out: the study's own model.
+
+    Example:
+        >>> from rescore_widgets import StudyPanel
+        >>> panel = StudyPanel("recovery/six-node")
+        >>> panel.set(load_scale=0.5, time_limit_s=30)
+        >>> panel.solve()
+        >>> panel.wait().status
+        'optimal'
     """
 
     def __init__(
@@ -99,7 +113,7 @@ class StudyPanel(Panel):
 
     @property
     def case(self) -> Case:
-        """As the controls have it. While one holds a bad value, the last valid case."""
+        """The case as the controls have it. While one holds a bad value, the last valid case."""
         return self._form.case
 
     @property
@@ -108,12 +122,16 @@ class StudyPanel(Panel):
         return self._result
 
     def set(self, **settings: Any) -> None:
-        """Move controls from code."""
+        """Move controls from code.
+
+        Args:
+            **settings: The new values, by the keys that `Case.replace` takes.
+        """
         with LOCK:
             self._form.set(settings)
 
     def solve(self) -> None:
-        """As the button does. It returns at once."""
+        """Start a solve, as the button does. It returns at once; `wait` gives the result."""
         with LOCK:
             if self._form.error:
                 self._solving.status.say("Not solved: a setting is wrong.", "bad")
@@ -126,7 +144,11 @@ class StudyPanel(Panel):
         self._solving.cancel()
 
     def wait(self) -> Result | None:
-        """Block until the solve has ended, and give `result`."""
+        """Block until the solve has ended.
+
+        Returns:
+            The panel's `result`, which is the last one with a plan, or None if there is none.
+        """
         self._solving.wait()
         return self._result
 

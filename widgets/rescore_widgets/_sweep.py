@@ -49,9 +49,23 @@ _NOTHING = "(nothing)"
 
 
 class SweepPanel(Panel):
-    """For a case or its file, or to look through a sweep or its file. `extend` is as in `solve`.
+    """A panel in which you sweep or screen a case's settings, and compare the plans.
 
-    It keeps every point that it has finished, so a job that is started again goes on from them.
+    It keeps every point that it has finished, so a job that is started again goes on from them. It
+    shows itself as a cell's last value, and its `widget` goes into a layout of your own.
+
+    Args:
+        subject: A case, its bundled name or its file; or a sweep or its file, to look through.
+        extend: A function that adds to the model of every solve of the panel, as in
+            `rescore.solve`. Left out: the study's own model.
+
+    Example:
+        >>> from rescore_widgets import SweepPanel
+        >>> panel = SweepPanel("recovery/six-node")
+        >>> panel.set(load_scale=[0.5, 1])
+        >>> panel.run()  # Each point has 60 s at most.
+        >>> panel.wait().table()["status"].tolist()
+        ['optimal', 'optimal']
     """
 
     def __init__(
@@ -136,6 +150,7 @@ class SweepPanel(Panel):
 
     @property
     def case(self) -> Case:
+        """The case whose settings are varied."""
         return self._case
 
     @property
@@ -145,11 +160,19 @@ class SweepPanel(Panel):
 
     @property
     def result(self) -> rescore.Result | None:
-        """That of the point that is shown."""
+        """The result of the point that is shown, or None."""
         return self._views.result
 
     def set(self, **vary: str | Iterable[Any]) -> None:
-        """Choose up to twelve settings and their values from code."""
+        """Choose up to twelve settings and their values from code.
+
+        Args:
+            **vary: By setting, a list of values, or text as its box takes it, such as "1, 2, 5" or
+                "0:1:5".
+
+        Raises:
+            InputError: If a setting is unknown, or there are more than twelve.
+        """
         require_settings(self._case, vary)
         if len(vary) > _ROWS:
             raise InputError(f"the panel varies {_ROWS} settings at most; rescore.sweep takes more")
@@ -165,7 +188,7 @@ class SweepPanel(Panel):
             self._changed()
 
     def run(self) -> None:
-        """As the button does. It returns at once, as do the other jobs."""
+        """Start the sweep, as the button does. It returns at once, as do the other jobs."""
         chosen = self._chosen()
         self._start(lambda run: run_sweep(run, _parsed(run.case, chosen)))
 
@@ -177,6 +200,7 @@ class SweepPanel(Panel):
         )
 
     def trade_off(self) -> None:
+        """Trace the case's trade-off curve, with five points."""
         self._start(lambda run: trace(run, _CURVE_POINTS))
 
     def regret(self) -> None:
@@ -187,7 +211,7 @@ class SweepPanel(Panel):
             self._start(lambda run: run_regret(run, sweep), sweep._base_case())
 
     def alternatives(self) -> None:
-        """Find those of the plan that is shown."""
+        """Find other plans within the slack of the one that is shown."""
         slack, shown = self._slack.value / 100, self.sweep
         plan = shown.result(plan=0) if isinstance(shown, Alternatives) else self.result
         if isinstance(shown, Regret):  # Its own results have nothing left to buy.
@@ -201,11 +225,16 @@ class SweepPanel(Panel):
             self._start(lambda run: run_alternatives(run, plan, slack), plan.case)
 
     def cancel(self) -> None:
+        """Stop the job, and keep the points that it has finished."""
         if self._job:
             self._job.stop.set()
 
     def wait(self) -> Sweep | None:
-        """Block until the job has ended, and give `sweep`."""
+        """Block until the job has ended.
+
+        Returns:
+            The panel's `sweep`, which is what the last job found, or None if none has found one.
+        """
         while self._job and not self._job.done.wait(_POLL_S):
             pass
         return self.sweep

@@ -130,7 +130,10 @@ CLUSTERING_KEYS = (
 
 
 class ClusteredYear(LoadYear):
-    """Load and sun, clustered into one day."""
+    """A year of load and sun, clustered into one day of scenarios.
+
+    It is the default `horizon` of a `rescore.Study`, whose cases then have these settings.
+    """
 
     _YEAR_KEYS: ClassVar[frozenset[str]] = frozenset([*CLUSTERING_KEYS, "scenarios"])
 

@@ -20,9 +20,24 @@ _COLUMNS = ["source", "quantity", "published", "ours"]
 
 
 def replay(case: Case) -> pd.DataFrame:
-    """Apply the paper's own plan to the case, and count what it serves or costs.
+    """Apply the paper's own plan to a case, and count what it serves or costs.
 
     Nothing is optimized, so each row should `match` to the paper's last digit.
+
+    Args:
+        case: One of the papers' bundled cases, from `rescore.load_case`.
+
+    Returns:
+        A table by `source` in the paper and `quantity`, with `published`, `ours` and `match`.
+
+    Raises:
+        InputError: If the paper prints no plan for this case.
+
+    Example:
+        >>> import rescore
+        >>> table = rescore.results.replay(rescore.load_case("hosting/ieee33-I"))
+        >>> bool(table["match"].all())
+        True
     """
     rows = [list(map(_text, row)) for row in require_paper(case).replayed(case)]
     if not rows:
@@ -32,7 +47,27 @@ def replay(case: Case) -> pd.DataFrame:
 
 
 def compare(result: Result | Information) -> pd.DataFrame:
-    """A result beside the paper's for the case of that name. They share only some inputs."""
+    """Set a result's figures beside the paper's for the case of that name.
+
+    The two share only some inputs, so they need not agree.
+
+    Args:
+        result: A result of one of the papers' bundled cases, or what `rescore.value_of_information`
+            gave for one.
+
+    Returns:
+        A table by `source` in the paper and `quantity`, with `published`, `ours` and their
+        `difference`.
+
+    Raises:
+        InputError: If the result has no plan, or no paper has a case of its name.
+
+    Example:
+        >>> import rescore
+        >>> result = rescore.load_stored("recovery/ieee33-II")
+        >>> list(rescore.results.compare(result).columns)
+        ['published', 'ours', 'difference']
+    """
     if isinstance(result, Information):
         rows = list(_hardening.scenarios_compared(result))
     else:
