@@ -13,7 +13,6 @@ from rescore.model import Case, Storms, case_entry
 from rescore.plots import _style as style
 from rescore.plots._drawing import Drawing
 from rescore.plots._portfolio import bought_on_map
-from rescore.scenarios import pole_fragility
 
 _WIND = hv.Dimension("wind_mph", label="wind speed", unit="mph")
 
@@ -36,7 +35,7 @@ def fragility(case: Case) -> Any:
     """
     storms = _storms(case)
     poles, winds = storms._fragility["poles"], np.linspace(60, 180, 121)
-    pole = np.array([pole_fragility(wind) for wind in winds])
+    pole = np.array([storms._pole_fragility(wind) for wind in winds])
     chance = hv.Dimension("probability", label="probability of failure", unit="%")
     counts = {1: "one pole"}
     for count, name in [(poles.max(), "longest"), (round(poles.median()), "median")]:

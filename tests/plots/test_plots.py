@@ -171,6 +171,12 @@ def test_the_cost_plots_show_the_metrics(hardened, small):
         plots.investment_map(small)
 
 
+def test_the_fragility_plot_follows_the_curve_of_its_case(hardened):
+    case = hardened.case.replace(fragility_base=0.001, fragility_growth=0.02)
+    curve = layer(plots.fragility(case), "one pole")
+    assert curve[100] == pytest.approx(100 * 0.001 * np.exp(2))
+
+
 def test_the_siting_plots_show_the_plan(sited):
     curve = layer(plots.resilience_curve({"ours": sited}, "cut"), "ours")
     assert trapezoid(curve["power_kw"], curve["hour"]) == pytest.approx(
