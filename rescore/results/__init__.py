@@ -86,3 +86,8 @@ def __getattr__(name: str) -> Any:
     if name in ("compare", "replay"):
         return getattr(import_module("rescore.papers._tables"), name)
     raise AttributeError(f"module 'rescore.results' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    """With those two, so that `help` and completion find them."""
+    return sorted({*globals(), *__all__})
