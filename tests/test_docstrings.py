@@ -162,6 +162,7 @@ def test_the_example_runs(name, tmp_path, monkeypatch):
     if name in NEEDS and not find_spec(NEEDS[name]):
         pytest.skip(f"it needs {NEEDS[name]}")
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("rescore.tuning._workers.cores", lambda: 1)  # Starting one takes longest.
     example = doctest.DocTestParser().get_doctest(
         EXAMPLES[name], {"__name__": "__main__"}, name, None, None
     )
