@@ -12,7 +12,11 @@ from rescore.records import setting
 
 
 class Budget(Part):
-    """`model.investment` is the price of all that the resources buy, in dollars of capital."""
+    """A limit on the capital that a plan may spend.
+
+    List it in the `resources` of a `rescore.Study`. The objective can then use `model.investment`,
+    which is the price of all that the resources buy, in dollars of capital.
+    """
 
     budget: float | None = setting(
         None,

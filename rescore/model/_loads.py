@@ -78,12 +78,22 @@ class Loads(Resource):
 
 
 class PartialShedding(Loads):
-    """Any share of a live bus's load may be shed after a fault, at its own power factor."""
+    """Any share of a live bus's load may be shed after a fault, at its own power factor.
+
+    List it in the `resources` of a `rescore.Study`. Without it, a live bus is served in full.
+    """
 
     _READS: ClassVar[Mapping[str, tuple[str, ...]]] = {"served": BY_BUS}
 
     def inject(self, point: OperatingPoint) -> Supply | None:
-        """`served` is the load level that each bus gets. To the flows, what is shed is a supply."""
+        """Add `served`, the load level that each bus gets at one operating point.
+
+        Args:
+            point: The operating point.
+
+        Returns:
+            The load that is shed, which to the flows is a supply. In normal operation it is None.
+        """
         if point.state.fault is None:
             return None
         block, level, live = point.block, point.level("load"), point.live

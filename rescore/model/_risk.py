@@ -37,7 +37,11 @@ def confidence_interval(sample: ArrayLike) -> tuple[float, float]:
 
 
 class Risk(Part):
-    """The conditional value at risk (Rockafellar and Uryasev 2000) of the faults' shedding cost."""
+    """The conditional value at risk (Rockafellar and Uryasev 2000) of the faults' shedding cost.
+
+    That is the mean cost of the worst faults. A study lists it in its `resources`, and has what
+    `cost` returns as a term of its objective.
+    """
 
     cvar_weight: float = setting(
         0.0,
@@ -56,9 +60,15 @@ class Risk(Part):
     )
 
     def cost(self, model: Any, terms: Mapping[str, Any]) -> Any:
-        """Add `model.risk_cost` and return it. `terms` has each fault's cost times its probability.
+        """Add `model.risk_cost` to the model, and return it.
 
-        Unless it has all the faults, there is no risk.
+        Args:
+            model: The Pyomo model that the study's `objective` is given.
+            terms: By fault, its cost times its probability. Unless it has all the faults, there is
+                no risk.
+
+        Returns:
+            The Pyomo expression of `cvar_weight` times the mean cost of the worst faults.
         """
         chances = self._chances
         if not (self.cvar_weight and chances and terms.keys() == chances.keys()):

@@ -19,11 +19,30 @@ OCTAGON = [
 
 @dataclass(frozen=True)
 class Supply:
-    """What a resource puts into the feeder at one operating point.
+    """What a resource puts into the feeder at one operating point, as its `inject` returns it.
 
-    `p` and `q` are Pyomo expressions by bus, in MW and Mvar, and negative where it takes power.
-    `cost_per_h` is in dollars. The other fields are the most that the output can be. They are no
-    constraints, but bound the flows; left out, they follow from the variables' own bounds.
+    The fields from `p_max` to `p_drawn` are the most that the output can be. They are no
+    constraints, but bound the flows. Left out, they follow from the variables' own bounds.
+
+    Attributes:
+        p: By bus, the active power in MW, as Pyomo expressions. It is negative where the resource
+            takes power.
+        q: By bus, the reactive power in Mvar, likewise. Left out: none.
+        p_max: By bus, the most MW that it can give.
+        q_max: By bus, the most Mvar that it can give or take.
+        p_total: The most MW over all buses.
+        q_total: The most Mvar over all buses.
+        p_drawn: By bus, the most MW that it can take from the feeder.
+        cost_per_h: Its running cost, in dollars an hour. Left out: nothing.
+
+    Example:
+        >>> import pyomo.environ as pyo
+        >>> import rescore
+        >>> block = pyo.ConcreteModel()  # In `inject`, this is `point.block`.
+        >>> block.mw = pyo.Var(["18"], bounds=(0, 0.3))
+        >>> supply = rescore.Supply(block.mw, cost_per_h=80 * block.mw["18"])
+        >>> list(supply.p)
+        ['18']
     """
 
     p: Mapping[str, Any]

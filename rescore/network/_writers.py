@@ -17,7 +17,22 @@ from rescore.network._formats._tables import FORMAT_VERSION, SUFFIXES
 
 
 def save_feeder(feeder: Feeder, path: PathLike) -> None:
-    """Write a folder of tables, pandapower's JSON if `path` ends in .json, or OpenDSS's .dss."""
+    """Write a feeder as a folder of tables, or as a file for pandapower or OpenDSS.
+
+    Args:
+        feeder: The feeder to write.
+        path: A file that ends in .json, for pandapower, which needs that extra; or one that ends in
+            .dss, for OpenDSS; or else a folder, which gets buses.csv, lines.csv and feeder.toml.
+
+    Raises:
+        InputError: If `path` is another kind of file, or cannot be written.
+
+    Example:
+        >>> import rescore
+        >>> rescore.network.save_feeder(rescore.load_feeder("ieee33"), "my_feeder")
+        >>> rescore.load_feeder("my_feeder").load_kw
+        3715.0
+    """
     target = Path(path).expanduser()
     if target.suffix.lower() == ".json":
         net = to_pandapower(feeder)
@@ -37,7 +52,24 @@ def save_feeder(feeder: Feeder, path: PathLike) -> None:
 
 
 def to_pandapower(feeder: Feeder) -> Any:
-    """The feeder as a pandapower network, at one voltage. It needs the `pandapower` extra."""
+    """Turn a feeder into a pandapower network, at one voltage. It needs the `pandapower` extra.
+
+    Args:
+        feeder: The feeder. One in three phases gives its balanced equivalent.
+
+    Returns:
+        The pandapower network, with the feeder's buses, loads, capacitors, plants, lines and
+        switches, and an external grid at each substation.
+
+    Raises:
+        InputError: If pandapower is not installed.
+
+    Example:
+        >>> import rescore
+        >>> net = rescore.network.to_pandapower(rescore.load_feeder("ieee33"))
+        >>> len(net.bus), len(net.line)
+        (33, 37)
+    """
     try:
         import pandapower as pp
     except ImportError:

@@ -18,7 +18,17 @@ _ROUNDING_H = 1e-6
 
 
 class RepairCrews(Resource):
-    """Each repairs one line at a time. A line serves from the first period after its repair."""
+    """Crews that repair the fallen lines, each one line at a time.
+
+    A line serves from the first period after its repair. Give one to a case as in the example, or
+    list the class in the `resources` of a study. The study's switches must be able to move in every
+    period.
+
+    Example:
+        >>> import rescore
+        >>> crews = rescore.resources.RepairCrews(crews=1, repair_h=4)
+        >>> case = rescore.load_case("recovery/ieee33-I").replace(resources=[crews])
+    """
 
     label: ClassVar[str] = "repair crews"
     _SOURCE: ClassVar[str] = "repairs"

@@ -25,7 +25,15 @@ from rescore.records import Table, setting
 
 
 class DemandResponse(Resource):
-    """Load that moves within the day and keeps its energy."""
+    """Load that moves within the day and keeps its energy.
+
+    Give one to a case as in the example, or list the class in the `resources` of a study.
+
+    Example:
+        >>> import rescore
+        >>> flexible = rescore.resources.DemandResponse(demand_response=0.1)
+        >>> case = rescore.load_case("hosting/ieee33-I").replace(resources=[flexible])
+    """
 
     _SOURCE: ClassVar[str] = "shift"
     _SUPPLIES: ClassVar[bool] = False
@@ -58,7 +66,14 @@ class DemandResponse(Resource):
         return self.demand_response_by_bus.get(bus, self.demand_response)
 
     def inject(self, point: OperatingPoint) -> Supply:
-        """To the branch flow, load put off is a supply, at the load's own power factor: (19)."""
+        """Add the load that each bus puts off at one operating point, by the paper's (19).
+
+        Args:
+            point: The operating point.
+
+        Returns:
+            The load put off, which to the branch flow is a supply, at the load's own power factor.
+        """
         loads = [
             bus for bus in self.case.feeder.buses if bus.load_kw and self._flexibility(bus.name)
         ]

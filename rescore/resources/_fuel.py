@@ -12,7 +12,15 @@ from rescore.resources._mobile_generators import MobileGenerators
 
 
 class LimitedFuel(Resource):
-    """Each generator, fixed or mobile, has one tank for each fault."""
+    """Each generator, fixed or mobile, has one tank of fuel for each fault.
+
+    Give one to a case as in the example, or list the class in the `resources` of a study.
+
+    Example:
+        >>> import rescore
+        >>> tanks = rescore.resources.LimitedFuel(fuel_h=12)
+        >>> case = rescore.load_case("recovery/ieee33-I").replace(resources=[tanks])
+    """
 
     label: ClassVar[str] = "fuel"
     _SOURCE: ClassVar[str] = "tanks"

@@ -159,7 +159,18 @@ class Candidate(Generator):
 
 
 class NewGenerators(Generators):
-    """The case's `generators`, and more that the model may buy."""
+    """The case's `generators`, and more that the model may buy.
+
+    List the class in the `resources` of a `rescore.Study`, whose cases then have its settings, as
+    those of recovery do. It cannot be added to a case.
+
+    Example:
+        >>> import rescore
+        >>> offer = [{"bus": "3", "kva": 300, "cost": 1000}]
+        >>> case = rescore.load_case("recovery/six-node").replace(candidates=offer)
+        >>> rescore.solve(case, time_limit=30).metrics["dg_buses"]
+        ['3']
+    """
 
     _PURCHASES: ClassVar[Mapping[str, str]] = {"bought": "bus"}
     _READS: ClassVar[Mapping[str, tuple[str, ...]]] = {"runs": ("bus", "t")}
@@ -217,7 +228,11 @@ class NewGenerators(Generators):
         ]
 
     def prepare(self, state: State) -> None:
-        """Where a new generator cannot lead, it must wait for its bus to be live."""
+        """Where a new generator cannot lead an island, make it wait for its bus to be live.
+
+        Args:
+            state: Normal operation, or the day after one fault.
+        """
         if state.fault and not self.case._one(Switching)._FLOATING:
             for period, topology in zip(state._periods(), state._topologies, strict=True):
                 _add_running(period, state.purchased.bought, topology.live)

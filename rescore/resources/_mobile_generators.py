@@ -25,7 +25,16 @@ from rescore.resources._ratings import check_box, check_power_factor
 
 
 class MobileGenerators(MobileUnits):
-    """Generators that wait at depots, and drive to a bus after a fault."""
+    """Generators that wait at depots, and drive to a bus after a fault.
+
+    Give one to a case as in the example, or list the class in the `resources` of a study.
+
+    Example:
+        >>> import rescore
+        >>> yard = {"name": "yard", "max_units": 2, "travel_h": {"18": 1, "33": 2}}
+        >>> fleet = rescore.resources.MobileGenerators(depots=[yard], mobile_kva=250)
+        >>> case = rescore.load_case("recovery/ieee33-I").replace(resources=[fleet])
+    """
 
     label: ClassVar[str] = "mobile generators"
     _SOURCE: ClassVar[str] = "mobile"

@@ -11,7 +11,16 @@ from rescore.resources._storage import Storage
 
 
 class MobileStorage(MobileUnits, Storage):
-    """Batteries that wait at depots, and drive to a bus after a fault."""
+    """Batteries that wait at depots, and drive to a bus after a fault.
+
+    Give one to a case as in the example, or list the class in the `resources` of a study.
+
+    Example:
+        >>> import rescore
+        >>> yard = {"name": "yard", "max_units": 2, "travel_h": {"18": 1, "33": 2}}
+        >>> fleet = rescore.resources.MobileStorage(depots=[yard], storage_kwh=800)
+        >>> case = rescore.load_case("hosting/ieee33-IV").replace(resources=[fleet])
+    """
 
     _SOURCE: ClassVar[str] = "storage"
     _ADDABLE: ClassVar[bool] = True

@@ -57,7 +57,16 @@ class Inverters(Resource):
 
 
 class PvPlants(Inverters):
-    """PV that is there already, and may be curtailed at will."""
+    """PV that is there already, and may be curtailed at will.
+
+    Give one to a case as in the example, or list the class in the `resources` of a study. The
+    study's day must have levels of "pv".
+
+    Example:
+        >>> import rescore
+        >>> roofs = rescore.resources.PvPlants(pv_kw={"18": 100, "33": 50})
+        >>> case = rescore.load_case("hosting/ieee33-II").replace(resources=[roofs])
+    """
 
     _ADDABLE: ClassVar[bool] = True
 

@@ -101,7 +101,11 @@ class Storage(Resource):
         return Supply(output, p_max=most, p_drawn=most)
 
     def link(self, state: State) -> None:
-        """The charge at the end of each period, along each scenario. A unit brings its own."""
+        """Add the charge at the end of each period, along each scenario. A unit brings its own.
+
+        Args:
+            state: The state, with all its operating points.
+        """
         block, paths, size = state.block, state.paths, self.storage_kwh / BASE_KVA
         units = [self._units_at(state, t) for t in range(len(state.day.hours))]
         first, lowest, highest, last = self._charges
@@ -207,7 +211,15 @@ class CycledStorage(Storage):
 
 
 class FixedStorage(CycledStorage):
-    """A unit at each of some buses. It ends the day as full as it starts."""
+    """A storage unit at each of some buses. It ends the day as full as it starts.
+
+    Give one to a case as in the example, or list the class in the `resources` of a study.
+
+    Example:
+        >>> import rescore
+        >>> battery = rescore.resources.FixedStorage(storage_buses=["18"], storage_kwh=600)
+        >>> case = rescore.load_case("hosting/ieee33-I").replace(resources=[battery])
+    """
 
     _ADDABLE: ClassVar[bool] = True
 

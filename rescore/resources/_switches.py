@@ -25,7 +25,17 @@ from rescore.resources._prices import PRICES
 
 
 class NewSwitches(Resource):
-    """A switch parts a load block, at the end of its line that is nearer the substation."""
+    """Sectionalizing switches that the model may buy.
+
+    A switch parts a load block, at the end of its line that is nearer the substation. List the
+    class in the `resources` of a `rescore.Study`, whose cases then have its settings, as those of
+    portfolio do. It cannot be added to a case.
+
+    Example:
+        >>> import rescore
+        >>> case = rescore.load_case("portfolio/ieee33")
+        >>> case = case.replace(switch_sites=["13-14", "29-30"], switch_cost=12_000)
+    """
 
     label: ClassVar[str] = "switches"
     _SOURCE: ClassVar[str] = "sectionalizers"

@@ -10,7 +10,21 @@ from rescore.records import Table, setting
 
 
 class WindPlants(Resource):
-    """Wind turbines that are there already, and may be curtailed at will."""
+    """Wind turbines that are there already, and may be curtailed at will.
+
+    Give one to a case as in the example, or list the class in the `resources` of a study. The
+    study's day must have levels of "wind".
+
+    Example:
+        >>> import rescore
+        >>> day = {"hours": [1], "probability": [[1]]}
+        >>> day["levels"] = {"load": [[1]], "pv": [[0]], "wind": [[0.8]]}
+        >>> turbines = rescore.resources.WindPlants(wind_kw={"3": 400})
+        >>> case = rescore.load_case("recovery/six-node")
+        >>> case = case.replace(scenarios=day, resources=[turbines])
+        >>> round(rescore.solve(case, time_limit=30).served_pct["2-3"])
+        100
+    """
 
     colour: ClassVar[str] = "#56B4E9"
     _SOURCE: ClassVar[str] = "wind"

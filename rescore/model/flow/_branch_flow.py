@@ -26,7 +26,10 @@ from rescore.records import Floats, Indices
 
 
 class Lossless(Part):
-    """Linear branch flow with no losses. Each line's rating is a polygon."""
+    """Linear branch flow with no losses. Each line's rating is a polygon.
+
+    It is the default `formulation` of a `rescore.Study`.
+    """
 
     _READS: ClassVar[Mapping[str, tuple[str, ...]]] = {"p": BY_LINE, "q": BY_LINE, "v": BY_BUS}
     _ROUND_RATINGS: ClassVar[bool] = False

@@ -21,7 +21,10 @@ from rescore.records import Floats, setting
 
 
 class ConicLosses(Lossless):
-    """Branch flow with its true losses, relaxed to second-order cones."""
+    """Branch flow with its true losses, relaxed to second-order cones.
+
+    Name it as the `formulation` of a `rescore.Study`.
+    """
 
     _READS: ClassVar[Mapping[str, tuple[str, ...]]] = {**Lossless._READS, "current": BY_LINE}
     _WRITES: ClassVar[tuple[str, ...]] = ("current_a", "p_loss_kw")

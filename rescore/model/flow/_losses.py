@@ -34,7 +34,10 @@ def loss_share(case: Case) -> float:
 
 
 class PiecewiseLosses(Lossless):
-    """Losses that are piecewise linear in each line's kW and kvar."""
+    """Branch flow with losses that are piecewise linear in each line's kW and kvar.
+
+    Name it as the `formulation` of a `rescore.Study`.
+    """
 
     _READS: ClassVar[Mapping[str, tuple[str, ...]]] = {**Lossless._READS, "current": BY_LINE}
     _WRITES: ClassVar[tuple[str, ...]] = ("current_a", "p_loss_kw")

@@ -25,7 +25,10 @@ from rescore.records import Flags, setting
 
 
 class Switching(Part):
-    """The switches are set once after a fault. An island needs one of the case's generators."""
+    """The switches are set once after a fault. An island needs one of the case's generators.
+
+    It is the default `switching` of a `rescore.Study`.
+    """
 
     _FLOATING: ClassVar[bool] = False
     """Whether any source that can lead may do so, and at any voltage within the limits."""
@@ -221,7 +224,10 @@ class Switching(Part):
 
 
 class DynamicSwitching(Switching):
-    """Switches may move in every period. A master stays one for the day."""
+    """Switches may move in every period. A generator that leads an island does so for the day.
+
+    Name it as the `switching` of a `rescore.Study`.
+    """
 
     keep_restored: bool = setting(
         True,
