@@ -217,3 +217,17 @@ def test_a_saved_result_opens_whole(islanded, tmp_path):
 def test_bad_settings_are_named(changes, message):
     with pytest.raises(InputError, match=message):
         rescore.load_case("islanding/ieee33-radial-1").replace(**changes)
+
+
+@pytest.mark.slow
+def test_the_general_method_proves_no_bound_that_the_conic_plan_beats():
+    case = rescore.load_case("islanding/ieee33-common")
+    day = {name: [table[-1]] for name, table in case.day.levels.items()}
+    case = case.replace(
+        scenarios={"hours": [24], "probability": [[1]], "levels": day},
+        loss_optimum_mwh=0.9,
+        shedding_optimum_mwh=27.7,
+    )
+    conic, general = (rescore.solve(case, method=m, time_limit=60) for m in ("auto", "general"))
+    assert general.bound <= conic.objective + 1e-6
+    assert general.objective == pytest.approx(conic.objective, rel=2 * case.gap)

@@ -64,8 +64,8 @@ class _Decomposition:
         self.most = {name: _most(problem, row) for name, row in self.shares.items()}
         """What is proven of each share."""
         self._ideal, self._pairs = dict(self.most), list[_Cut]()
-        self._apart = structure.independent(problem)
-        """Then the solve that restores a state also bounds it."""
+        self._apart = not len(problem.cones) and structure.independent(problem)
+        """Then the solve that restores a state also bounds it. With cones, that bound can fail."""
         self._inactive_if_cautious = structure.all_points_but(lambda state: [peak_point(state)])
 
     def bound_first_stage(self) -> None:
