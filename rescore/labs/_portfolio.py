@@ -18,8 +18,10 @@ def pose(draw: Draw) -> dict[str, Any]:
     faults = [{"name": name, "lines": draw.several(lines, 2)} for name in "12"]
     money = {"budget": draw(range(90_000, 170_001, 10_000)), "load_scale": draw(steps(0.8, 1.2, 9))}
     case = varied(draw, "portfolio", faults=faults, **money)
-    repairs = [(name, draw(range(100, 901, 50), usual=n), draw(range(2, 9), usual=h))
-               for name, n, h in (("north", 400, 3), ("east", 250, 6), ("south", 700, 4))]  # fmt: skip
+    repairs = [
+        (name, draw(range(100, 901, 50), usual=customers), draw(range(2, 9), usual=hours))
+        for name, customers, hours in (("north", 400, 3), ("east", 250, 6), ("south", 700, 4))
+    ]
     return {
         "case": case,
         "budget": case._value("budget"),

@@ -92,6 +92,8 @@ class Search:
 
     def whole_model(self, tiled: bool) -> Any:
         """A `tiled` one lacks rows until it is compiled, so no user may get it."""
+        if self.extension and self.extension.model.component("state") is None:
+            del self.extension  # A special method has taken it apart for its first stage.
         if self.extension:
             return self.extension.model
         case = self.prepared

@@ -1,6 +1,6 @@
 """Feeders, their files, their topology and their AC power flow."""
 
-from rescore.network._ac import PowerFlow, power_flow, solve_flows as solve_flows
+from rescore.network._ac import PowerFlow, solve_flows as solve_flows
 from rescore.network._commands import Operation as Operation, state_script as state_script
 from rescore.network._engine import LIVE_PU as LIVE_PU, engine_of as engine_of
 from rescore.network._feeder import Bus, Feeder, Line, Plant
@@ -11,6 +11,7 @@ from rescore.network._phases import (
     from_centre as from_centre,
     phase_network as phase_network,
 )
+from rescore.network._power_flow import power_flow
 from rescore.network._readers import (
     describe_feeder,
     for_phases as for_phases,

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from rescore.common import InputError
-from rescore.network._ac import power_flow
 from rescore.network._circuit import Circuit
 from rescore.network._feeder import Feeder
 from rescore.network._phase_flow import phase_flow
+from rescore.network._power_flow import power_flow
 
 WARNING, DISAGREES = "WARNING: ", "an import that disagrees"
 _LOAD_SHARE, _LOSS_SHARE, _VOLTAGE_PU = 0.01, 0.02, 0.002

@@ -5,13 +5,14 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from rescore.common import InputError, PathLike, about, bundled, unknown
-from rescore.network._ac import PowerFlow, power_flow
+from rescore.network._ac import PowerFlow
 from rescore.network._comparison import DISAGREES, NO_PHASES, WARNING, compared, with_circuit
 from rescore.network._draft import Draft
 from rescore.network._feeder import Feeder
 from rescore.network._folding import folded, without_default_ratings
 from rescore.network._formats import _matpower, _opendss, _pandapower, _tables
 from rescore.network._phase_flow import PhaseFlow
+from rescore.network._power_flow import power_flow
 from rescore.network._source import FeederFile
 
 _COLLAPSED_PU = 0.5

@@ -144,3 +144,14 @@ def test_the_mix_beats_each_kind_alone_in_fresh_storms(seed):
     mixes = result.metrics["fresh_mixes"]
     assert len(mixes) == 9 and result.check().ok and replay(result)
     assert all(mixes[name]["beyond_plan_interval"][0] > 0 for name in mixes if name != "this plan")
+
+
+def test_a_small_case_is_proven_under_a_rule_on_its_purchases():
+    def no_poles(model):
+        model.hardened.fix(0)
+
+    case = portfolio(chain(), [["a-b"]], budget=1e6, poles={"a-b": 1})
+    free, bound = rescore.solve(case), rescore.solve(case, extend=no_poles)
+    whole = rescore.solve(case, method="extensive", extend=no_poles)
+    assert free.objective == pytest.approx(0) and bound.status == "optimal"
+    assert bound.objective == pytest.approx(whole.objective) and whole.objective > 0

@@ -39,7 +39,8 @@ def is_kept(line):
     parameters = inspect.signature(getattr(owner, member)).parameters
     if argument not in parameters:
         return False
-    by_place = parameters[argument].kind is inspect.Parameter.POSITIONAL_OR_KEYWORD
+    kind = parameters[argument].kind
+    by_place = kind is inspect.Parameter.POSITIONAL_OR_KEYWORD or argument == "self"
     return place is None or (by_place and list(parameters).index(argument) == int(place))
 
 
