@@ -1,7 +1,8 @@
 """Build the manual, with no network: `python -m sphinx -W docs build/manual`.
 
 The pages are plain Markdown, so that GitHub shows them too. What only Sphinx understands is added
-here: the sidebar follows the lists of index.md, and the API reference follows each `__all__`.
+here: the sidebar follows the lists of index.md, the API reference follows each `__all__`, and the
+formulations follow the equations in the source.
 """
 
 import inspect
@@ -18,6 +19,7 @@ from sphinx.util import logging
 from sphinx.writers.html5 import HTML5Translator
 
 import rescore
+from rescore.formulations import manual_pages
 
 project = html_title = "rescore"
 release = rescore.__version__
@@ -47,6 +49,7 @@ python_use_unqualified_type_names = True
 toc_object_entries_show_parents = "hide"
 
 _DOCS = Path(__file__).parent
+_STUDIES = ["hosting", "recovery", "hardening", "siting", "islanding", "portfolio"]
 _LOG = logging.getLogger(__name__)
 
 
@@ -56,11 +59,15 @@ def public_packages() -> list[str]:
     return re.findall(r"^\| `(rescore[\w.]*)` \|", text, flags=re.M)
 
 
-def _write_api(_: Sphinx) -> None:
-    folder = _DOCS / "api"
-    folder.mkdir(exist_ok=True)
-    pages = {folder / f"{package}.rst": _api_page(package) for package in public_packages()}
-    for stale in set(folder.glob("*.rst")) - set(pages):
+def _write_pages(_: Sphinx) -> None:
+    _write("api", {f"{package}.rst": _api_page(package) for package in public_packages()})
+    _write("equations", {f"{name}.md": text for name, text in manual_pages(_STUDIES).items()})
+
+
+def _write(name: str, texts: dict[str, str]) -> None:
+    (folder := _DOCS / name).mkdir(exist_ok=True)
+    pages = {folder / file: text for file, text in texts.items()}
+    for stale in set(folder.iterdir()) - set(pages):
         stale.unlink()
     for path, text in pages.items():
         if not path.exists() or path.read_text(encoding="utf-8") != text:
@@ -113,6 +120,11 @@ def _add_contents(_: Sphinx, page: str, source: list[str]) -> None:
         for section in source[0].split("\n## ")[1:]:
             listed = re.findall(r"^- \[.*?\]\(([\w-]+)\.md\)", section, flags=re.M)
             source[0] += _toctree(listed, f":caption: {section.splitlines()[0]}")
+    elif page == "formulations":
+        names = [*_STUDIES, "further"]
+        links = "".join(f"- [](equations/{name}.md)\n" for name in names)
+        source[0] = source[0].replace("<!-- pages -->", links)
+        source[0] += _toctree([f"equations/{name}" for name in names])
     elif page == "api":
         for package in public_packages():
             link = f"| [`{package}`](api/{package}.rst) |"
@@ -156,7 +168,7 @@ def _visit_math_block(writer: HTML5Translator, node: nodes.math_block) -> None:
 
 def setup(app: Sphinx) -> None:
     app.add_html_math_renderer("mathml", (_visit_math, None), (_visit_math_block, None))
-    app.connect("builder-inited", _write_api)
+    app.connect("builder-inited", _write_pages)
     app.connect("source-read", _add_contents)
     app.connect("doctree-read", _keep_units)
     app.connect("autodoc-process-docstring", _list_fields, priority=600)  # After napoleon.

@@ -4,3 +4,4 @@ Private; `rescore` has `formulation`.
 """
 
 from rescore.formulations._formulation import formulation as formulation
+from rescore.formulations._pages import manual_pages as manual_pages

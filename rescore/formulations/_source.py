@@ -21,6 +21,19 @@ def source_of(doc: str) -> str:
     return f"# {path.relative_to(_ROOT.parent).as_posix()}\n{shown}"
 
 
+def declared() -> dict[str, tuple[str, str]]:
+    """Every equation in the library, with its file's first sentence and its name there."""
+    found = {}
+    for doc, (_, _, nodes) in _index().items():
+        *_, own = (each for each in nodes if isinstance(each, ast.stmt))
+        named = re.match(r"(?:\w+\.(\w+) =|_add_rows\([\w.]+, '(\w+)')", ast.unparse(own))
+        scope = [each.name for each in nodes if isinstance(each, ast.FunctionDef)]
+        name = (named[1] or named[2]) if named else scope[-1] if scope else "objective"
+        assert isinstance(module := nodes[0], ast.Module)
+        found[doc] = (ast.get_docstring(module) or "").split("\n")[0], name
+    return found
+
+
 @cache
 def _index() -> dict[str, tuple[Path, str, list[ast.AST]]]:
     found: dict[str, tuple[Path, str, list[ast.AST]]] = {}

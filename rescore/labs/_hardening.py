@@ -13,7 +13,7 @@ _LEEWAY, _NEAR_THE_BEST = 1.75, 1.05
 
 
 def pose(draw: Draw) -> dict[str, Any]:
-    wind_mph, level = draw(range(116, 126), usual=121), draw(steps(0.34, 0.42, 9))
+    wind_mph, level = draw(range(116, 126), usual=121), draw(steps(0.34, 0.42, 81))
     case = varied(draw, "hardening", periods=2, gap=1e-4, wind_mph=wind_mph, mean_load_level=level)
     return {
         "case": case,

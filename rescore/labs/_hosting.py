@@ -8,10 +8,20 @@ from rescore.labs._posing import fallen_lines, steps, varied
 from rescore.model import Fault, expected_kwh
 from rescore.network import power_flow
 
+# With fewer switches and periods, a solve takes a second or two.
+_QUICK: dict[str, Any] = {
+    **{"periods": 4, "scenarios_per_period": 1, "gap": 1e-4},
+    "switches": ["2-19", "3-23", "5-6", "10-11", "13-14", "23-24", "6-26", "29-30", "30-31"],
+}
+
 
 def pose(draw: Draw) -> dict[str, Any]:
-    levels = {"peak_load_level": draw(steps(0.8, 0.88, 17)), "sun_scale": draw(steps(0.8, 1.1, 7))}
-    case = varied(draw, "hosting", periods=4, scenarios_per_period=1, gap=1e-4, **levels)
+    own = {
+        "peak_load_level": draw(steps(0.78, 0.86, 81)),
+        "sun_scale": draw(steps(0.8, 1.1, 7)),
+        "mobile_kva": draw([100, 140, 200, 400]),
+    }
+    case = varied(draw, "hosting", **_QUICK, **own)
     return {
         "case": case,
         "lines": fallen_lines(draw, case.feeder, ["2-3", "7-8", "15-16", "24-25"]),
@@ -19,8 +29,8 @@ def pose(draw: Draw) -> dict[str, Any]:
         "bus": draw(["18", "17", "16", "15", "14", "13", "33", "32", "31"]),
         "fault": draw(["2", "1", "3"]),
         "curtailment": draw(steps(0.2, 0.4, 5)),
-        "fleet_pct": draw([90, 86, 93]),
-        "new_kva": draw([700, 750, 800]),
+        "fleet_pct": 90,
+        "new_kva": draw([800, 900, 1000], usual=700),
         "every_fault_pct": 88,
     }
 

@@ -18,7 +18,7 @@ _NO_CHOICE: dict[str, Any] = {
 def pose(draw: Draw) -> dict[str, Any]:
     kva = draw(range(480, 601, 10), usual=500)
     units = [{"bus": unit.bus, "kva": kva} for unit in usual_case("islanding")._value("candidates")]
-    own = {"candidates": units, "load_scale": draw(steps(0.85, 0.95, 11))}
+    own = {"candidates": units, "load_scale": draw(steps(0.85, 0.95, 101))}
     # With the optima given and few switches, a solve takes a second or two.
     quick = {"periods": 2, "switches": ["7-8"], "loss_optimum_mwh": 1, "shedding_optimum_mwh": 1}
     case = varied(draw, "islanding", gap=0.003, **own, **quick)
@@ -27,12 +27,12 @@ def pose(draw: Draw) -> dict[str, Any]:
         "case": case,
         "line": (line := draw(["2-3", "3-4", "4-5", "5-6", "3-23", "6-7", "27-28", "28-29"])),
         "bus": case.feeder.line(line).from_bus,
-        "load_level": draw(steps(0.6, 1.2, 13), usual=1.0),
+        "load_level": draw(steps(0.6, 1.2, 61), usual=1.0),
         "stuck": draw(["7-8", "9-10", "14-15", "32-33"], usual="1-2"),
         # Where loss has no price, every dispatch ties. A graded answer needs just one real loss.
         "unpriced": unpriced if draw.seed is None else unpriced.replace(**_NO_CHOICE),
         "kva": kva,
-        "target_pct": draw([56, 62, 68, 74], usual=75),
+        "target_pct": draw([64, 70, 76], usual=75),
     }
 
 

@@ -16,7 +16,10 @@ _NEAR_THE_BEST = 1.02
 def pose(draw: Draw) -> dict[str, Any]:
     lines = ["2-3", "3-4", "4-5", "2-6", "6-7", "7-8"]
     faults = [{"name": name, "lines": draw.several(lines, 2)} for name in "12"]
-    money = {"budget": draw(range(90_000, 170_001, 10_000)), "load_scale": draw(steps(0.8, 1.2, 9))}
+    money = {
+        "budget": draw(range(90_000, 170_001, 10_000)),
+        "load_scale": draw(steps(0.8, 1.2, 41)),
+    }
     case = varied(draw, "portfolio", faults=faults, **money)
     repairs = [
         (name, draw(range(100, 901, 50), usual=customers), draw(range(2, 9), usual=hours))

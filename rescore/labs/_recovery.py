@@ -11,7 +11,7 @@ from rescore.results import Result, published
 
 
 def pose(draw: Draw) -> dict[str, Any]:
-    case = varied(draw, "recovery", periods=2, gap=1e-3, load_scale=draw(steps(1.2, 1.4, 21)))
+    case = varied(draw, "recovery", periods=2, gap=1e-3, load_scale=draw(steps(1.2, 1.4, 201)))
     feeder, plan = case.feeder, published("recovery/ieee33-II")["plans"]["14"]
     lines, ties = ["5-6", "6-26", "24-25", "26-27"], ties_of(feeder)
     lines = fallen_lines(draw, feeder, lines)
@@ -20,7 +20,7 @@ def pose(draw: Draw) -> dict[str, Any]:
     down = list(next(each.lines for each in case.faults if each.name == "14"))
     opened, closed = list(plan["opened"]["0"]), list(plan["closed"]["0"])
     while draw.seed is not None:
-        down, closed = fallen_lines(draw, feeder, down), draw.several(ties, 3)
+        down, closed = fallen_lines(draw, feeder, down[:2]), draw.several(ties, 3)
         opened = [draw(each.name for each in feeder._closed_lines(down))]
         islands = find_islands(feeder._bus, left := feeder._closed_lines(down + opened, closed))
         if len(left) - len(feeder.buses) + len(islands) == 1:  # There is just one loop.
@@ -31,7 +31,7 @@ def pose(draw: Draw) -> dict[str, Any]:
         "plan": "The paper's plan for it" if draw.seed is None else "A colleague's plan for it",
         "down": down,
         "opened": opened,
-        "closed": closed,
+        "closed": [feeder.line(name).name for name in closed],
         "bus": draw(["28", "11", "20"]),
         "kva": draw(range(200, 401, 50)),
     }

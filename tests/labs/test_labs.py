@@ -15,7 +15,14 @@ from rescore.cli import main
 from rescore.labs import BUNDLED_LABS as BUNDLED, Lab, handouts as versions
 from rescore.labs._judging import require
 
-VARIANTS = {}
+VARIANTS = {
+    "hosting": "f3b5fc4d4033",
+    "recovery": "0346710e244b",
+    "hardening": "d5746998c3d4",
+    "siting": "e699a7b29f51",
+    "islanding": "0ac8655b87ac",
+    "portfolio": "fe8ec76c0074",
+}
 # By task: a wrong answer that is no mere number, and a part of its hint.
 WRONG = {
     "hosting": {1: (["2", "3"], "5 missing, 1 too many"), 5: (3, "serve"), 6: ("30", "no tie")},
