@@ -44,4 +44,4 @@ def time_a_class(study: str, count: int, folder: Path) -> str:
 if __name__ == "__main__":
     for name in sys.argv[2:] or BUNDLED_LABS:
         with tempfile.TemporaryDirectory() as scratch:
-            print(time_a_class(name, int([*sys.argv, 40][1]), Path(scratch)), flush=True)
+            print(time_a_class(name, int([*sys.argv, "40"][1]), Path(scratch)), flush=True)

@@ -1,9 +1,6 @@
 """The manual's pages of formulations."""
 
-import re
-from collections import defaultdict
-
-from rescore.formulations._formulation import Section, formulation
+from rescore.formulations._formulation import Section, _parts, formulation
 from rescore.formulations._notation import Equation
 from rescore.formulations._source import declared
 
@@ -21,13 +18,16 @@ def manual_pages(studies: list[str]) -> dict[str, str]:
         pages[study] = "\n\n".join([*head, model._repr_markdown_(), *parts])
         for each in (each for part in model.values() for each in part._equations):
             left.pop(each.doc, None)
-    by_file = defaultdict(list)
-    for doc, (title, name) in left.items():
-        by_file[re.split(r"[.:]| \(|, (?:at|and)", title)[0]].append(Equation(name, doc))
-    parts = [
-        str(Section(title, "", tuple(own))).removeprefix("#") for title, own in by_file.items()
-    ]
+    parts = []
+    for key, part in _parts().items():
+        own = tuple(Equation(name, doc) for doc, name in left.items() if _key_of(name) == key)
+        parts += [str(Section(part["title"], part["idea"], own)).removeprefix("#")] * bool(own)
     idea = (
         "A case has these rows only with certain settings, such as `phases`, or a certain feeder."
     )
     return pages | {"further": "\n\n".join(["# Further constraints", idea, *parts])}
+
+
+def _key_of(name: str) -> str:
+    """Only the three-phase flow collects rows under names that its source does not spell out."""
+    return next((key for key, part in _parts().items() if name in part["names"]), "flow")

@@ -21,16 +21,14 @@ def source_of(doc: str) -> str:
     return f"# {path.relative_to(_ROOT.parent).as_posix()}\n{shown}"
 
 
-def declared() -> dict[str, tuple[str, str]]:
-    """Every equation in the library, with its file's first sentence and its name there."""
+def declared() -> dict[str, str]:
+    """Every equation in the library, with the name of its constraint or else of its function."""
     found = {}
     for doc, (_, _, nodes) in _index().items():
         *_, own = (each for each in nodes if isinstance(each, ast.stmt))
-        named = re.match(r"(?:\w+\.(\w+) =|_add_rows\([\w.]+, '(\w+)')", ast.unparse(own))
+        named = re.match(r"\w+\.(\w+) =|_add_rows\([\w.]+, '(\w+)'", ast.unparse(own))
         scope = [each.name for each in nodes if isinstance(each, ast.FunctionDef)]
-        name = (named[1] or named[2]) if named else scope[-1] if scope else "objective"
-        assert isinstance(module := nodes[0], ast.Module)
-        found[doc] = (ast.get_docstring(module) or "").split("\n")[0], name
+        found[doc] = (named[1] or named[2]) if named else scope[-1] if scope else "objective"
     return found
 
 

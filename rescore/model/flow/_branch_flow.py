@@ -232,7 +232,8 @@ def _add_voltages(point: Any, case: Case, topology: Topology, tapped: Mapping[st
         list(topology.master),
         [1, -1],
         doc="A master holds its island's voltage. "
-        r"$\pm \left(v_i - (V^\text{mas})^2\right) \le M (1 - m_i)$ hosting (40); recovery (36), "
+        r"$\pm \left(v_i - (V^\text{master})^2\right) \le M (1 - m_i)$ hosting (40); "
+        r"recovery (36), "
         "(37)",
     )
     def master_voltage(_: Any, bus: str, sign: int) -> Any:
