@@ -17,13 +17,15 @@ MOST_NAMED = 300
 _MARGIN_PX, _MOST_HEIGHT_PX = 34, 640
 _BULGES = (0.12, -0.12, 0.2, -0.2, 0.3, -0.3)
 _DIRECTIONS = np.array([(0, 1), (0, -1), (1, 1), (-1, 1), (1, -1), (-1, -1), (1, 0), (-1, 0)])
+_LEAST_BANK = 0.002  # Of the feeder's load. Less is the charging of a line, which every bus has.
 _OWN_SHARE = 0.8  # A symbol is at most this far from its bus, as a share of the way to another.
 
 
 def sites_of(subject: Feeder | Case) -> dict[str, list[str]]:
     """By symbol, the buses where a feeder or a case has or may have such a thing."""
     feeder = subject.feeder if isinstance(subject, Case) else subject
-    sites = {"capacitor": [bus.name for bus in feeder.buses if bus.capacitor_kvar]}
+    least_kvar = _LEAST_BANK * abs(feeder.load_kw)
+    sites = {"capacitor": [b.name for b in feeder.buses if abs(b.capacitor_kvar) > least_kvar]}
     if isinstance(subject, Case):
         for resource in subject._all(Resource):
             for symbol, buses in resource._sites().items():

@@ -257,3 +257,21 @@ def test_periods_are_named_by_the_clock(small, sited):
         "day 2, 00:00–01:30",
         "day 2, 01:30 to day 3, 07:30",
     ]
+
+
+def test_a_lines_charging_is_not_drawn_as_a_capacitor():
+    from rescore.plots._canvas import sites_of
+
+    data = rescore.load_feeder("ieee33").model_dump()
+    for bus in data["buses"]:
+        bus["capacitor_kvar"] = 300 if bus["name"] == "30" else 0.4
+    assert sites_of(rescore.network.Feeder(**data))["capacitor"] == ["30"]
+
+
+def test_a_power_flow_in_phases_has_a_layer_of_dots_for_each():
+    pytest.importorskip("opendssdirect")
+    flow = rescore.network.power_flow(rescore.load_feeder("ieee13-phases"), phases=True)
+    layers = {each.label: each for each in plots.feeder_voltages(flow) if "phase" in each.label}
+    for phase in "abc":
+        drawn = layers[f"phase {phase}"].dframe().set_index("bus")["voltage_pu"]
+        assert drawn.to_dict() == flow.buses[f"voltage_{phase}_pu"].dropna().to_dict()
