@@ -22,7 +22,7 @@ def nbgrader_sources(labs: Sequence[str], seed: str | None) -> dict[str, bytes]:
         notebook = filled(lab := Lab(name, seed), instructor=False, alone=True)
         del notebook["metadata"]["rescore"]
         cells = notebook["cells"]
-        cells[:] = [new for k, cell in enumerate(cells) for new in _graded(cell, f"cell-{k}")]
+        cells[:] = [new for k, cell in enumerate(cells) for new in _graded(cell, f"code-{k}")]
         own = {f"{lab._name}.ipynb": as_bytes(notebook), **own_files(name, lab)}
         files |= {f"source/{lab._name}/{path}": content for path, content in own.items()}
     return files

@@ -4,6 +4,7 @@ import os
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import nbclient
 import nbformat
@@ -212,14 +213,17 @@ def test_a_notebook_that_a_real_kernel_ran_gets_its_marks(own_lab, tmp_path):
 
 
 @pytest.mark.slow
-def test_through_the_real_nbgrader(tmp_path):
+def test_through_the_real_nbgrader(tmp_path, monkeypatch):
     if not os.environ.get("RESCORE_REQUIRE_NBGRADER"):
         pytest.importorskip("nbgrader")
+
+    # It calls the `alembic` of its own environment.
+    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
 
     def nbgrader(*words):
         command = [sys.executable, "-m", "nbgrader", *words]
         done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=900)
-        assert done.returncode == 0, done.stderr
+        assert done.returncode == 0 and "DuplicateCellId" not in done.stderr, done.stderr[-2000:]
 
     assert main(["handouts", str(tmp_path), "--nbgrader", "--seed", "3"]) == 0
     nbgrader("generate_assignment", "*")
