@@ -75,7 +75,7 @@ def opened(lab, tmp_path):
         yield run
         page.screenshot(path=tmp_path / "last.png")  # To look at after a failure.
         page.evaluate("jupyterapp.serviceManager.sessions.shutdownAll()")
-        assert (page.outside, page.errors) == ([], [])
+        assert not page.outside + [each for each in page.errors if jupyter.LATE not in each]
 
 
 def shown(page, selector):

@@ -25,10 +25,10 @@
   const ALIVE = ".rescore-panel:not(.jupyter-widgets-disconnected)";
   const NO_KERNEL = "These controls need a running kernel. Run this cell to bring them back.";
   const STYLE = `
-    .rescore-view { overflow-x: auto; }
-    .rescore-view:not(.rescore-ended):has(${ALIVE}) > .rescore-still,
-    .rescore-view:not(:has(${ALIVE})) > .rescore-live, .rescore-ended > .rescore-live,
-    .rescore-view:not(.rescore-settled) > .rescore-still > p { display: none; }
+    .rescore-output { overflow-x: auto; }
+    .rescore-output:not(.rescore-ended):has(${ALIVE}) > .rescore-still,
+    .rescore-output:not(:has(${ALIVE})) > .rescore-live, .rescore-ended > .rescore-live,
+    .rescore-output:not(.rescore-settled) > .rescore-still > p { display: none; }
     .rescore-still img { max-width: 100%; }
     .rescore-still p {
       margin: 4px 0; padding: 3px 8px; border-left: 4px solid #e69f00; background: #e69f0020;
@@ -82,7 +82,7 @@
     await Promise.all([panel.context.ready, panel.sessionContext.ready]);
     const first = panel.content.widgets[0];
     // Only our own two lines run unasked, and not over a panel that is alive.
-    const alive = first?.node.querySelector(`.rescore-view:not(.rescore-ended) ${ALIVE}`);
+    const alive = first?.node.querySelector(`.rescore-output:not(.rescore-ended) ${ALIVE}`);
     if (first?.model.sharedModel.getSource() === source && !alive) {
       panel.content.deselectAll();
       panel.content.activeCellIndex = 0;
@@ -170,7 +170,7 @@
       constructor(notebook) {
         super();
         this.notebook = notebook;
-        this.addClass("rescore-view");
+        this.addClass("rescore-output");
         this.still = new Widget();
         this.still.addClass("rescore-still");
         this.addWidget(this.still);
