@@ -104,8 +104,13 @@ def for_phases(feeder: Feeder, kept: Collection[str] = ()) -> Feeder:
     if feeder.circuit is None or feeder.name in list_feeders():
         return feeder
     if feeder.caveat != feeder.circuit.caveat:  # It is no longer a balanced equivalent.
-        feeder = feeder.model_copy(update={"caveat": feeder.circuit.caveat})
+        notes = tuple(map(_of_the_equivalent, feeder.notes))
+        feeder = feeder.model_copy(update={"caveat": feeder.circuit.caveat, "notes": notes})
     return folded(without_default_ratings(feeder), kept)
+
+
+def _of_the_equivalent(note: str) -> str:
+    return note.replace(f"{WARNING}This import", "The balanced equivalent")
 
 
 def _read(source: FeederFile) -> Draft:
@@ -201,7 +206,7 @@ def describe_feeder(feeder: Feeder, *, phases: bool = False) -> str:
         caveat = "in three phases"
     for note in feeder.notes:
         if note.startswith(WARNING) and circuit:
-            facts.append(("Note", note.replace(f"{WARNING}This import", "The balanced equivalent")))
+            facts.append(("Note", _of_the_equivalent(note)))
         elif note.startswith(WARNING):
             facts.insert(0, ("WARNING", note.removeprefix(WARNING)))
             caveat = caveat.partition(DISAGREES)[0].removesuffix(". It is ")
