@@ -101,7 +101,10 @@ def for_phases(feeder: Feeder, kept: Collection[str] = ()) -> Feeder:
     """`kept` has the buses and lines that must not be folded. A bundled feeder stays as it is."""
     for note in (note for note in feeder.notes if note.startswith(NO_PHASES)):
         raise InputError(f"{feeder.name}: {note}")
-    if feeder.circuit is None or feeder.name in list_feeders():
+    # Not every bundled name tells: the IEEE's own file is called ieee37.dss.
+    if feeder.circuit is None or (
+        feeder.name.endswith("-phases") and feeder.name in list_feeders()
+    ):
         return feeder
     if feeder.caveat != feeder.circuit.caveat:  # It is no longer a balanced equivalent.
         notes = tuple(map(_of_the_equivalent, feeder.notes))

@@ -112,3 +112,12 @@ def test_without_opendss_the_message_says_what_to_install(monkeypatch):
     assert power_flow(feeder).loss_kw > 0
     with pytest.raises(InputError, match="pip install opendssdirect"):
         power_flow(feeder, phases=True)
+
+
+def test_a_file_that_is_named_like_a_bundled_feeder_is_read_like_any_other(tmp_path):
+    read = []
+    for name in ("ieee37", "mine"):
+        save_feeder(rescore.load_feeder("ieee37-phases"), tmp_path / f"{name}.dss")
+        read.append(rescore.load_feeder(tmp_path / f"{name}.dss", phases=True))
+    assert read[0].lines == read[1].lines and read[0].caveat == read[1].caveat == ""
+    assert not [note for note in read[0].notes if note.startswith("WARNING")]
