@@ -21,7 +21,7 @@ import tomli_w
 
 import rescore
 
-SEED, NEAR, STRESS_FAULTS = 7, 0.98, 40
+SEED, NEAR, STRESS_FAULTS = 7, 0.98, 200
 LIMIT_S = float(os.environ.get("LIMIT_S", 240))
 CASE69_TIES = [("11", "43"), ("13", "21"), ("15", "46"), ("50", "59"), ("27", "65")]
 
