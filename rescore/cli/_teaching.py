@@ -81,7 +81,7 @@ def grade(arguments: argparse.Namespace) -> int:
     troubles = [
         f"{each.student.id}, {each.lab}: {each.status}; {'; '.join(each.notes)}"
         for each in grades
-        if each.status != "marked"
+        if each.notes
     ]
     if arguments.json:
         files = {"table": str(table), "feedback": str(pages)}

@@ -17,6 +17,15 @@ td, th { border-bottom: 1px solid #ccc; padding: 0.4em 0.8em; text-align: left }
 code { overflow-wrap: anywhere }
 .note { border-left: 4px solid #D55E00; padding-left: 0.8em }"""
 
+# The notes of the table may name a classmate, so a student's page has these instead.
+_TOLD = {
+    "missing": "No notebook of yours came back.",
+    "damaged": "A file of yours could not be read as this lab.",
+    "swapped": "Answers to numbers that are not your own do not count.",
+    "unanswered": "No answer is recorded. Run the notebook, and save it with its outputs.",
+    "not judged": "Some answers could not be judged, and their marks are still open.",
+}
+
 
 def write_grades(grades: Sequence[Grade], table: Path) -> Path:
     """Gives the folder of the pages, which is beside the table."""
@@ -45,11 +54,8 @@ def _page(student: Student, grades: Sequence[Grade]) -> str:
     body = [f"<h1>{title}</h1>"]
     for each in grades:
         body.append(f"<h2>{escape(each.lab)}: {each.points} of {len(each.verdicts)}</h2>")
-        if each.status == "swapped":  # The page goes to the student, so it names no classmate.
-            notes: Sequence[str] = ["answers to numbers that are not your own do not count"]
-        else:
-            notes = each.notes
-        body += [f'<p class="note">Note: {escape(note)}.</p>' for note in notes]
+        if each.status in _TOLD:
+            body.append(f'<p class="note">{_TOLD[each.status]}</p>')
         titles = "".join(f"<th>{text}</th>" for text in ("Task", "Mark", "Your answer", "Feedback"))
         rows = "\n".join(_row(n, own) for n, own in enumerate(each.verdicts, 1))
         body.append(f"<table><tr>{titles}</tr>\n{rows}</table>")

@@ -131,7 +131,7 @@ def _grade(
         status, notes = "not judged", notes + unjudged
     elif submission.troubles:
         status = submission.troubles[0][0]
-    elif not submission.files:
+    elif not submission.variants:
         status, notes = "missing", ["no notebook came back"]
     elif not answers:
         status = "unanswered"

@@ -18,9 +18,11 @@ class Submission:
     """What came back of one student's lab."""
 
     files: list[str] = field(default_factory=list)
+    """Those that record an answer."""
     answers: dict[str, dict[str, Any]] = field(default_factory=dict)
     """By task, the latest record."""
     variants: set[str] = field(default_factory=set)
+    """Empty if no notebook came back."""
     troubles: list[tuple[str, str]] = field(default_factory=list)
     """Each with its kind: damaged or swapped."""
 
@@ -80,7 +82,7 @@ class Returned:
             elif maker != student:
                 submission.troubles.append(("swapped", f"{name} has the numbers of {maker.id}"))
         own = [each for each in records if self._maker(each) == student]
-        submission.files += [name] * bool(own)
+        submission.files += [name] * any(each.get("answers") for each in own)
         for record in own:
             submission.variants.add(str(record.get("variant")))
             for task, entry in record.get("answers", {}).items():

@@ -69,6 +69,7 @@ def test_a_class_with_every_kind_of_trouble(own_lab, tmp_path, capsys, monkeypat
     answer(paths["cy"], labs["cy"], [(1, loss_kw("cy"))])
     paths["cy"].rename(tmp_path / "week" / "cy_12345_Peak (1).IPYNB")
     shutil.copy(paths["007"], paths["di"])
+    shutil.copy(paths["007"], tmp_path / "week" / "fay.ipynb")
     paths["ed"].write_bytes(paths["007"].read_bytes()[:500])
     paths["fay"].unlink()
     (tmp_path / "week" / "junk.ipynb").write_text("[1]")
@@ -88,6 +89,7 @@ def test_a_class_with_every_kind_of_trouble(own_lab, tmp_path, capsys, monkeypat
     }
     assert rows["007"]["name"] == "'=1+1" and rows["cy"]["name"] == "Zoë Ångström"
     assert "has the numbers of 007" in said and "junk.ipynb is damaged" in said
+    assert "007, peak: marked; the latest answers of 007/peak.ipynb and fay.ipynb count" in said
     assert not list(tmp_path.rglob("ran"))
     pages = {id: tmp_path / "marks-feedback" / f"{s.folder}.html" for id, s in students.items()}
     page = pages["a/../b"].read_text(encoding="utf-8")
