@@ -76,6 +76,16 @@ def test_help_imports_nothing_heavy():
     assert not {"numpy", "pandas", "pyomo", "pydantic"} & set(loaded)
 
 
+def test_a_panel_is_first_shown_without_the_plotting_libraries():
+    program = """if True:
+        import sys, rescore_widgets, rescore_widgets._parts
+        with rescore_widgets._parts.postponing():
+            rescore_widgets.StudyPanel("recovery"), rescore_widgets.Sandbox()
+        print(*sys.modules)"""
+    loaded = set(python("-c", program).split())
+    assert "rescore.diagram" in loaded and not {"holoviews", "panel", "matplotlib"} & loaded
+
+
 def test_every_public_name_resolves():
     for package in (
         rescore,

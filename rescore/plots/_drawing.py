@@ -7,10 +7,9 @@ import holoviews as hv
 import numpy as np
 import pandas as pd
 
+from rescore.diagram import LINES as LINES, MOST_NAMED, SYMBOLS, Canvas
 from rescore.network import Feeder
 from rescore.plots import _style as style
-from rescore.plots._canvas import MOST_NAMED, Canvas
-from rescore.plots._palette import LINES as LINES, SYMBOLS
 from rescore.records import Floats
 
 _NOWHERE = [(np.nan, np.nan, "")]  # A layer with no point at all loses its legend symbol.

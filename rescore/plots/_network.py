@@ -6,6 +6,7 @@ import holoviews as hv
 import pandas as pd
 import xarray as xr
 
+from rescore.diagram import sites_of
 from rescore.model import (
     Case,
     Switching,
@@ -17,7 +18,6 @@ from rescore.model import (
 )
 from rescore.network import Feeder, PowerFlow, find_islands
 from rescore.plots import _style as style
-from rescore.plots._canvas import sites_of
 from rescore.plots._drawing import Drawing, joined
 from rescore.results import looks_of
 

@@ -13,9 +13,7 @@ import xarray as xr
 from bokeh.models import NumeralTickFormatter
 
 from rescore.common import InputError, require_known
-from rescore.model import KINDS, NORMAL, case_entry, feeder_of, labels_where, require_plan
-from rescore.network import Feeder
-from rescore.plots._palette import (
+from rescore.diagram import (
     BLUE as BLUE,
     GREEN as GREEN,
     GREY as GREY,
@@ -31,6 +29,8 @@ from rescore.plots._palette import (
     YELLOW as YELLOW,
     tint as tint,
 )
+from rescore.model import KINDS, NORMAL, case_entry, feeder_of, labels_where, require_plan
+from rescore.network import Feeder
 from rescore.results import Result, looks_of
 
 _STACKED = ("grid", "dg", "wind", "pv", "mobile", "storage", "pv_storage", "microgrid")

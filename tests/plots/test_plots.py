@@ -260,7 +260,7 @@ def test_periods_are_named_by_the_clock(small, sited):
 
 
 def test_a_lines_charging_is_not_drawn_as_a_capacitor():
-    from rescore.plots._canvas import sites_of
+    from rescore.diagram import sites_of
 
     data = rescore.load_feeder("ieee33").model_dump()
     for bus in data["buses"]:

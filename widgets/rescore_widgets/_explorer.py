@@ -7,9 +7,9 @@ import ipywidgets
 
 import rescore
 from rescore.common import InputError, PathLike
+from rescore.diagram import sites_of
 from rescore.labs import untouched
 from rescore.model import NORMAL, Case, require_plan
-from rescore.plots._canvas import sites_of
 from rescore.results import Result, changed_settings, side_by_side
 from rescore_widgets._figure import Figure, publish
 from rescore_widgets._map import NetworkMap

@@ -12,11 +12,22 @@ from typing import Any
 import numpy as np
 from bokeh.palettes import Viridis256
 
+from rescore.diagram import (
+    BLUE,
+    GREY,
+    INK,
+    ISLANDS,
+    LINES,
+    MOST_NAMED,
+    RED,
+    SKY,
+    SYMBOLS,
+    Canvas,
+    tint,
+)
 from rescore.labs import Situation
 from rescore.model import Case, Switching
 from rescore.network import Feeder, Line
-from rescore.plots._canvas import MOST_NAMED, Canvas
-from rescore.plots._palette import BLUE, GREY, INK, ISLANDS, LINES, RED, SKY, SYMBOLS, tint
 from rescore.records import Floats
 from rescore_widgets._page import Element
 from rescore_widgets._parts import LOCK

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from rescore.plots._palette import INK
+from rescore.diagram import INK
 
 _DASHES = {"solid": "none", "dashed": "6 5", "dotted": "2 4"}
 # By Bokeh's name: the corners, their turn in degrees, and their distances as shares of the size.

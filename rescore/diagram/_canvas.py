@@ -6,9 +6,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from scipy.spatial import KDTree
 
+from rescore.diagram._palette import WIDTH_PX
 from rescore.model import Case, Resource
 from rescore.network import Feeder, bus_positions
-from rescore.plots._palette import WIDTH_PX
 from rescore.records import Floats
 from rescore.resources import CriticalLoads
 
