@@ -43,6 +43,16 @@ def test_the_optimum_is_compared_and_can_be_taken():
     assert sandbox.result is None and sandbox._optimum.layout.display == "none"
 
 
+def test_a_plan_on_the_way_is_shown_as_no_optimum_and_only_for_its_own_faults():
+    sandbox = Sandbox(makers.six_bus_case())
+    early = rescore.solve(sandbox.case)
+    sandbox._show_interim(early)
+    assert sandbox._best.text.startswith("The best found serves 350 of") and sandbox.result is None
+    click(sandbox, "d-e", shift=True)
+    sandbox._show_interim(early)
+    assert sandbox._optimum.layout.display == "none"
+
+
 def test_a_line_without_a_switch_does_not_move():
     sandbox = Sandbox(makers.six_bus_case(switches=["b-c"]))
     assert "a-b has no switch" in click(sandbox, "a-b") and "a-b" in sandbox._now.closed

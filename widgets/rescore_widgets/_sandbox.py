@@ -69,8 +69,9 @@ class Sandbox(Panel):
         )
         self._map, self._best_map = NetworkMap(self._pick), NetworkMap()
         self._board = column([self._map])
-        self._solving = Solving(self.solve, self._ended, text="Find the optimum")
+        self._solving = Solving(self.solve, self._ended, self._show_interim, "Find the optimum")
         self._result: Result | None = None
+        self._ideal: Situation | None = None
         adopt = self._on(button("Take its switching", "Set your switches so"), self._adopt)
         self._optimum = column([row([self._best.widget, adopt]), self._best_map])
         actions = [
@@ -152,10 +153,11 @@ class Sandbox(Panel):
         self._draw()
 
     def _adopt(self) -> None:
-        self._switch(operated_in(self.case.feeder, self._ideal))
+        if self._ideal:
+            self._switch(operated_in(self.case.feeder, self._ideal))
 
     def _changed(self) -> None:
-        self._result = None
+        self._result = self._ideal = None
         show(self._optimum, False)
         if not self._solving.job:
             self._solving.status.say("")
@@ -169,12 +171,13 @@ class Sandbox(Panel):
         self._now = now = operate(self.case, self._operated)
         self._map.draw(self.case, now)
         self._verdict.say(self._describe(now), "bad" if now.problems else "good")
-        if self._result:
+        if self._ideal:
             gain_kw = round(self._ideal.served_kw - now.served_kw)
             verdict = f"That is {abs(gain_kw):,} kW {'more' if gain_kw > 0 else 'less'} than yours."
             if not gain_kw:
                 verdict = "Yours serves as much" + (", but breaks a rule." if now.problems else ".")
-            who = "The optimum" if self._result.status == "optimal" else "The best found"
+            proven = self._result and self._result.status == "optimal"
+            who = "The optimum" if proven else "The best found"
             self._best.say(f"{self._describe(self._ideal, who)}\n{verdict}")
 
     def _ended(self, key: Key, result: Result | None, _: str) -> None:
@@ -183,10 +186,20 @@ class Sandbox(Panel):
                 "The faults or settings changed meanwhile. Ask again.", "stale"
             )
         elif result:
-            self._result, self._ideal = result, situation_of(result)
-            self._best_map.draw(self.case, self._ideal)
-            show(self._optimum, True)
-            self._draw()
+            self._result = result
+            self._compare_with(situation_of(result))
+
+    def _show_interim(self, best: Result) -> None:
+        """A first plan takes a moment, and its proof can take seconds."""
+        same = key_of(best.case, *_RUN) == key_of(self.case, *_RUN)
+        if same and not (found := situation_of(best)).problems:
+            self._compare_with(found)
+
+    def _compare_with(self, ideal: Situation) -> None:
+        self._ideal = ideal
+        self._best_map.draw(self.case, ideal)
+        show(self._optimum, True)
+        self._draw()
 
     def _describe(self, now: Situation, who: str = "") -> str:
         feeder = self.case.feeder

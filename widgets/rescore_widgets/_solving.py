@@ -12,7 +12,6 @@ from rescore.records import title_of
 from rescore.results import Result, gap_in_words, headline, objective_in_words
 from rescore.solvers import Progress, objective_digits
 from rescore.solving import SPARE, BackgroundSolve
-from rescore_widgets._figure import load_plotting
 from rescore_widgets._parts import LOCK, Notice, Panel, button
 from rescore_widgets._progress import progress_text
 
@@ -23,17 +22,21 @@ _POLL_S, _BETWEEN_DRAWINGS_S, _SETTLING_S = 0.1, 3.0, 1.5
 
 
 class Solving(Panel):
-    """`interim` is given better plans on the way. `ended` is given the one to keep, or None."""
+    """`interim` is given better plans on the way. `ended` is given the one to keep, or None.
+
+    `prepare` is done while the solve is on its way to a first plan.
+    """
 
     def __init__(
         self,
         pressed: Callable[[], None],
         ended: Callable[[Key, Result | None, str], None],
-        interim: Callable[[Result], None] | None = None,
+        interim: Callable[[Result], None],
         text: str = "Solve",
         extend: Extend | None = None,
+        prepare: Callable[[], object] = lambda: None,
     ) -> None:
-        self._extend = extend
+        self._extend, self._prepare = extend, prepare
         self._ended, self._interim = ended, interim
         self.known: OrderedDict[Key, Result] = OrderedDict()
         self.job: BackgroundSolve | None = None
@@ -95,16 +98,15 @@ class Solving(Panel):
     def _follow(self, job: BackgroundSolve, key: Key) -> None:
         started, drawn, drawn_s = time.monotonic(), None, -math.inf
         try:
-            if self._interim:
-                with LOCK:
-                    load_plotting()  # Meanwhile, the solve is on its way to a first plan.
+            with LOCK:
+                self._prepare()
             while not job.done.wait(_POLL_S):
                 now = job.progress or Progress(0, math.nan, math.inf, "starting")
                 stage = "cancelling" if job.cancelled else now.stage
                 now = replace(now, seconds=time.monotonic() - started, stage=stage)
                 self.status.say(progress_text(now), "busy")
                 due = now.seconds > drawn_s + _BETWEEN_DRAWINGS_S and not job.cancelled
-                if self._interim and due and (best := job.result) and best is not drawn:
+                if due and (best := job.result) and best is not drawn:
                     with LOCK:
                         self._interim(drawn := best)
                     drawn_s = time.monotonic() - started

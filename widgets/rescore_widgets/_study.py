@@ -15,6 +15,7 @@ from rescore.solvers import SOLVERS
 from rescore.studies import STUDIES, first_case, question_of, study_of
 from rescore_widgets._explorer import Explorer, with_plan
 from rescore_widgets._faults import FaultPicker
+from rescore_widgets._figure import load_plotting
 from rescore_widgets._first_case import FirstCase
 from rescore_widgets._form import Form
 from rescore_widgets._parts import (
@@ -72,7 +73,9 @@ class StudyPanel(Panel):
         self._opener = Opener(self._open_file, cases=True)
         self._explorer, self._notice = Explorer(), Notice()
         self._explorer._open_with(self._opener)
-        self._solving = Solving(self.solve, self._ended, self._show_interim, extend=extend)
+        self._solving = Solving(
+            self.solve, self._ended, self._show_interim, extend=extend, prepare=load_plotting
+        )
         self._title, self._limit, self._foremost = row([]), row([]), ipywidgets.VBox()
         self._code, self._first_case, self._tabs = column([]), column([]), ipywidgets.Tab()
         self._tabs.observe(self._fill_tab, "selected_index")
