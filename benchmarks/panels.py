@@ -33,9 +33,10 @@ _CLICK_TO_PAINT = """async (map, index) => {
     // A large map has no element for each line, and is clicked beside its substation.
     const mark = map.querySelector(".rescore-mark[fill='#0072B2']");
     const place = mark.getBoundingClientRect();
-    const where = {detail: line ? 0 : 1, clientX: place.x + 2 * index, clientY: place.y};
-    const click = new MouseEvent("click", {bubbles: true, shiftKey: true, ...where});
-    (line ?? map.firstChild).dispatchEvent(click);
+    const how = {bubbles: true, shiftKey: true, clientX: place.x + 2 * index, clientY: place.y};
+    for (const type of line ? ["click"] : ["pointerdown", "pointerup"]) {
+        (line ?? map.firstChild).dispatchEvent(new MouseEvent(type, how));
+    }
     await redrawn;
     await new Promise(requestAnimationFrame);
     await new Promise(requestAnimationFrame);

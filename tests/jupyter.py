@@ -111,8 +111,7 @@ def open_tile(page, label):
     page.locator(".jp-LauncherCard[data-category=rescore]:visible", has_text=label).click()
 
 
-def click_line(page, name):
-    """With the mouse, at its middle."""
+def middle_of_line(page, name):
     line = shown(page, f"[aria-label^='line {name}:']")
     line.wait_for(state="attached")
     middle = """(path) => {
@@ -121,7 +120,11 @@ def click_line(page, name):
         const { x, y } = point.matrixTransform(path.getScreenCTM());
         return [x, y];
     }"""
-    page.mouse.click(*line.evaluate(middle))
+    return line.evaluate(middle)
+
+
+def click_line(page, name):
+    page.mouse.click(*middle_of_line(page, name))
 
 
 def lives(process):

@@ -115,8 +115,12 @@ def test_the_menu_opens_the_sandbox_and_a_click_restores_load(page):
     page.get_by_role("menuitem", name="Sandbox").click()
     says(page, "verdict", "You serve 429 of")
     before = picture_when(page, lambda p: count(p, RED) > 200, "the faults", MAP)
-    for line in ("28-29", "29-30"):
-        jupyter.click_line(page, line)
+    # The map is drawn anew while the mouse is down, as after a quick click before this one.
+    page.mouse.move(*jupyter.middle_of_line(page, "29-30"))
+    page.mouse.down()
+    shown(page, "[aria-label^='line 28-29:']").dispatch_event("click")  # As a screen reader does.
+    shown(page, "[aria-label='line 28-29: switch opened']").wait_for(state="attached")
+    page.mouse.up()
     says(page, "verdict", "You serve 561 of")
     halo = tint(PINK)
     picture_when(page, lambda p: count(p, halo) > count(before, halo) + 20, "an island", MAP)

@@ -117,12 +117,15 @@ define("rescore-map", ({ el, state, watch, signal, send }) => {
   });
   on("pointerleave", () => {
     tip.hidden = true;
+    grip = undefined;
     mark();
   });
-  on("click", (event) => {
-    // A screen reader's click has no place.
-    if (!grip?.dragged) pick(event, event.detail ? under(event).line : lineOf(event.target));
+  // The browser sends no click if the map is drawn anew between the press and the release.
+  on("pointerup", (event) => {
+    if (event.button === 0 && grip && !grip.dragged) pick(event, under(event).line);
   });
+  // A screen reader's click comes with no pointer.
+  on("click", (event) => event.detail || pick(event, lineOf(event.target)));
   on("keydown", (event) => [" ", "Enter"].includes(event.key) && pick(event, lineOf(event.target)));
   on("wheel", (event) => {
     if (!(frame.zoomable && event.ctrlKey)) return;
