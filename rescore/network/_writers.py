@@ -13,6 +13,8 @@ from rescore.network._formats._pandapower import NO_LIMIT_KA
 from rescore.network._formats._tables import FORMAT_VERSION, SUFFIXES
 from rescore.tables import write_csv
 
+_LEAST_X_OHM = 1e-9  # pandapower starts from a DC power flow, which divides by the reactance.
+
 
 def save_feeder(feeder: Feeder, path: PathLike) -> None:
     """Write a feeder as a folder of tables, or as a file for pandapower or OpenDSS.
@@ -57,7 +59,8 @@ def to_pandapower(feeder: Feeder) -> Any:
 
     Returns:
         The pandapower network, with the feeder's buses, loads, capacitors, plants, lines and
-        switches, and an external grid at each substation.
+        switches, and an external grid at each substation. Where a regulator has almost no
+        impedance, as in `ieee123-phases`, pandapower's own power flow may not converge.
 
     Raises:
         InputError: If pandapower is not installed.
@@ -89,23 +92,22 @@ def to_pandapower(feeder: Feeder) -> Any:
         output = {"p_mw": sign * plant.output_kw / 1e3, "q_mvar": sign * plant.output_kvar / 1e3}
         create(net, index[plant.bus], sn_mva=plant.rating_kw / 1e3, **output, **fields)
     for line in feeder.lines:
-        start, end, z_ohm = (
-            index[line.from_bus],
-            index[line.to_bus],
-            abs(line.r_ohm + 1j * line.x_ohm),
-        )
+        start, end = index[line.from_bus], index[line.to_bus]
+        x_ohm = line.x_ohm if abs(line.x_ohm) > _LEAST_X_OHM else _LEAST_X_OHM
         limit_ka = line.ampacity_a / 1e3 if line.ampacity_a else 99999.0
         if line.tap_ratio != 1:
             low_kv = kv * line.tap_ratio
             mva = math.sqrt(3) * low_kv * min(limit_ka, NO_LIMIT_KA)
-            r, z = (100 * ohm * mva / low_kv**2 for ohm in (line.r_ohm, max(z_ohm, 1e-6)))
+            # It takes the reactance from z and r, so z must be larger by more than round-off.
+            z_ohm = max(math.hypot(line.r_ohm, x_ohm), line.r_ohm * (1 + 1e-12), 1e-6)
+            r, z = (100 * ohm * mva / low_kv**2 for ohm in (line.r_ohm, z_ohm))
             et, element = (
                 "t",
                 pp.create_transformer_from_parameters(
                     net, start, end, mva, kv, low_kv, r, z, 0, 0, name=line.name
                 ),
             )
-        elif z_ohm:
+        elif line.r_ohm or line.x_ohm:
             et, element = (
                 "l",
                 pp.create_line_from_parameters(
@@ -114,7 +116,7 @@ def to_pandapower(feeder: Feeder) -> Any:
                     end,
                     km := line.length_km or 1.0,
                     line.r_ohm / km,
-                    (line.x_ohm or 1e-9) / km,
+                    x_ohm / km,
                     0,
                     limit_ka,
                     name=line.name,

@@ -61,7 +61,11 @@ def by_pandapower(feeder, closed, references_pu):
                 0,
                 0,
             )
-    pp.runpp(net, numba=False, tolerance_mva=1e-7, init="flat")
+    # From a flat start, it diverges across a regulator with almost no impedance.
+    nothing = np.zeros((1, len(at)))
+    unloaded_pu = solve_flows(feeder, closed, references_pu, nothing, nothing).voltage_pu[0]
+    start = {"init_vm_pu": np.nan_to_num(unloaded_pu, nan=1), "init_va_degree": "flat"}
+    pp.runpp(net, numba=False, tolerance_mva=1e-7, **start)
     return net
 
 

@@ -100,6 +100,13 @@ def test_an_export_solves_alike_and_reads_back(seed, tmp_path):
     assert {line.name for line in again.lines} == {line.name for line in feeder.lines}
 
 
+def test_an_export_solves_with_a_regulator_that_has_no_reactance():
+    feeder = load_feeder("ieee123")
+    pp.runpp(net := to_pandapower(feeder), numba=False)
+    ours = power_flow(feeder).buses["voltage_pu"]
+    assert list(net.res_bus["vm_pu"]) == pytest.approx(list(ours), abs=1e-6)
+
+
 @pytest.mark.parametrize(("text", "message"), [("[1]", "not a network"), ("{", "not valid JSON")])
 def test_other_json_is_refused(tmp_path, text, message):
     (tmp_path / "net.json").write_text(text)
