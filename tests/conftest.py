@@ -7,12 +7,23 @@ import makers
 import pytest
 
 import rescore
+from rescore.model._resource import KINDS
+from rescore.studies._study import STUDIES
 
 
 @pytest.fixture(autouse=True, scope="session")
 def ctrl_c_works():
     """A shell's background job inherits "ignore SIGINT", which rescore respects."""
     signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+@pytest.fixture(autouse=True)
+def classes_keep_their_places():
+    """One that a test defines again, as `--code` does, would replace it for later tests."""
+    before = [(known, dict(known)) for known in (KINDS, STUDIES)]
+    yield
+    for known, classes in before:
+        known.update(classes)
 
 
 @pytest.fixture
