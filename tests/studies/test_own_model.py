@@ -84,7 +84,7 @@ def test_its_colour_and_label_reach_the_figure(backed_up):
 )
 def test_it_joins_every_study(make, tmp_path):
     case = make(resources=[RunOfRiver(weirs=["c", "e"], turbine_kw=60, turbine_cost=1)])
-    result, whole = (rescore.solve(case, method=method) for method in ("auto", "extensive"))
+    result, whole = (rescore.solve(case, method=m, time_limit=300) for m in ("auto", "extensive"))
     assert result.status == "optimal" and result.check().ok
     assert result.objective == pytest.approx(whole.objective, rel=1e-4 + 2 * case.gap, abs=0.05)
     assert result.cube["p_supply_kw"].sel(source="run_of_river").max() > 1
