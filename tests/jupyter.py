@@ -17,7 +17,6 @@ import numpy as np
 import psutil
 import pytest
 from PIL import Image
-from playwright.sync_api import sync_playwright
 
 from rescore.network import Feeder
 
@@ -75,6 +74,8 @@ def lab_server(home):
 @contextmanager
 def browser_page(viewport=LAPTOP):
     """Its `outside` lists what it asked of other hosts, and was refused. `errors` are its own."""
+    from playwright.sync_api import sync_playwright  # A plain install has none.
+
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=CHROMIUM, args=_QUIET)
         page = browser.new_page(viewport=viewport)
