@@ -86,7 +86,8 @@ def sweep_lines(sweep: Sweep, metric: str | None = None, along: str | None = Non
         if numeric
         else {"xticks": style.named_ticks([each[:24] for each in sweep._short(along)])}
     )
-    title = with_caveat(f"{name} against {along}", sweep, *_hollow(values, known))
+    whiskers = ["a whisker reaches the bound"] * any(isinstance(x, hv.Segments) for x in layers)
+    title = with_caveat(f"{name} against {along}", sweep, *_hollow(values, known), *whiskers)
     return hv.Overlay(layers).opts(
         **style.frame(title, **ticks, **number_ticks(values)),
         show_legend=bool(others),

@@ -34,6 +34,7 @@ def test_a_gap_of_81_percent_ranks_nothing(pretend):
         assert "1 unproven (gap up to 81 %)" in hv.render(figure).title.text
     assert heat.Points.I.array().round().tolist() == [[1, 0]]
     assert lines.Segments.I.array()[0] == pytest.approx([2, 1100, 2, 1100 / 0.19])
+    assert "whisker" in hv.render(lines).title.text
 
 
 def test_points_that_were_not_run_leave_the_ranking_open(pretend):
