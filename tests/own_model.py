@@ -4,7 +4,7 @@ import pyomo.environ as pyo
 
 import rescore
 from rescore import setting
-from rescore.model import Budget
+from rescore.model import Budget, Risk
 from rescore.resources import MobileGenerators
 
 
@@ -56,3 +56,14 @@ class RiverBackup(rescore.Study):
     def objective(self, model):
         shed_kwh = sum(self.probability(s) * self.shed_kwh(s) for s in model.state.values())
         return {"investment": model.investment, "outages": self.outage_cost * shed_kwh}
+
+
+class WaryBackup(rescore.Study):
+    """Which turbines guard against the worst outage?"""
+
+    resources = (RunOfRiver, Budget, Risk)
+
+    def objective(self, model):
+        costs = {name: self.probability(s) * self.shed_kwh(s) for name, s in model.state.items()}
+        risk = self.risk_cost(model, costs)
+        return {"investment": model.investment, "outages": sum(costs.values()), "risk": risk}

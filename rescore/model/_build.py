@@ -68,7 +68,7 @@ def add_states(model: Any, case: Case, days: Days) -> Any:
         mode = case._one(Switching)._in_state(name)
         _add_state(State(mode, name, case._fault(name), days[name], block, model))
     goal = case._one(Objective)
-    model._terms = terms = goal.objective(model)
+    model._terms = terms = goal._terms_of(model)
     if model.component("extension_term") is not None:
         terms["extension"] = model.extension_term
     sense = pyo.maximize if goal.maximize else pyo.minimize

@@ -1,10 +1,14 @@
 """What a study seeks, as named terms."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
+from rescore.common import InputError
+from rescore.model._case import NORMAL
 from rescore.model._loads import Loads
 from rescore.model._part import Part
+from rescore.model._risk import Risk
 from rescore.model._stages import OperatingPoint
 
 
@@ -77,6 +81,34 @@ class Objective(Part):
         """
         fault = state._state.fault
         return self.case._fault_probability(fault) if fault else 0.0
+
+    def risk_cost(self, model: Any, costs: Mapping[str, Any]) -> Any:
+        """Give the term that weighs the worst faults. The study lists `Risk` in its `resources`.
+
+        Args:
+            model: The Pyomo model that `objective` is given.
+            costs: For each name in `model.state`, that fault's cost times its probability. No cost
+                may be negative. Normal operation does not count.
+
+        Returns:
+            A Pyomo expression: `cvar_weight` times the mean cost of the worst faults.
+
+        Raises:
+            InputError: If the study does not list `Risk`, or a fault has no cost.
+        """
+        if not self.case._has(Risk):
+            raise InputError("risk_cost needs Risk among the study's resources")
+        faults = [name for name in model.state if name != NORMAL]
+        if missing := [name for name in faults if name not in costs]:
+            raise InputError(f"risk_cost was given no cost for the fault {missing[0]}")
+        return self.case._one(Risk)._add_cost(model, {name: costs[name] for name in faults})
+
+    def _terms_of(self, model: Any) -> dict[str, Any]:
+        terms = self.objective(model)
+        averse = any(risk.cvar_weight for risk in self.case._all(Risk))
+        if averse and model.component("risk_cost") is None:
+            raise InputError("cvar_weight has no effect, since the objective calls no risk_cost")
+        return terms
 
     def _price(self, point: OperatingPoint) -> None:
         """Add what the objective needs of each operating point."""

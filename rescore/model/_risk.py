@@ -39,8 +39,8 @@ def confidence_interval(sample: ArrayLike) -> tuple[float, float]:
 class Risk(Part):
     """The conditional value at risk (Rockafellar and Uryasev 2000) of the faults' shedding cost.
 
-    That is the mean cost of the worst faults. A study lists it in its `resources`, and has what
-    `cost` returns as a term of its objective.
+    That is the mean cost of the worst faults. A study lists it in its `resources`, and has what its
+    `risk_cost` returns as a term of its objective.
     """
 
     cvar_weight: float = setting(
@@ -59,17 +59,8 @@ class Risk(Part):
         le=0.999,
     )
 
-    def cost(self, model: Any, terms: Mapping[str, Any]) -> Any:
-        """Add `model.risk_cost` to the model, and return it.
-
-        Args:
-            model: The Pyomo model that the study's `objective` is given.
-            terms: By fault, its cost times its probability. Unless it has all the faults, there is
-                no risk.
-
-        Returns:
-            The Pyomo expression of `cvar_weight` times the mean cost of the worst faults.
-        """
+    def _add_cost(self, model: Any, terms: Mapping[str, Any]) -> Any:
+        """A model that leaves out some faults is a relaxation, and has no risk."""
         chances = self._chances
         if not (self.cvar_weight and chances and terms.keys() == chances.keys()):
             model.risk_cost = pyo.Expression(expr=0)

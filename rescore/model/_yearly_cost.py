@@ -7,7 +7,6 @@ import pyomo.core as pyo
 from rescore.model._case import NORMAL
 from rescore.model._loads import PartialShedding
 from rescore.model._objective import Objective, running_cost_per_h
-from rescore.model._risk import Risk
 from rescore.model._stages import OperatingPoint
 from rescore.records import setting
 
@@ -83,7 +82,7 @@ class YearlyCost(Objective):
             "investment": model.investment,
             "normal_cost": self.normal_weight * model.normal_cost,
             "emergency_cost": self.emergency_weight * model.emergency_cost,
-            "risk_cost": self.emergency_weight * self.case._one(Risk).cost(model, costs),
+            "risk_cost": self.emergency_weight * self.risk_cost(model, costs),
         }
 
     def _price(self, point: OperatingPoint) -> None:

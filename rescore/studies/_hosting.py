@@ -97,7 +97,7 @@ class Hosting(Study):
         schedules = self._pv._schedules(model)
         curtailed_kwh = sum(each.curtailed_kwh for each in schedules) / len(schedules)
         model.curtailed_kwh = pyo.Expression(expr=curtailed_kwh)
-        risk_cost = self.case._one(Risk).cost(model, costs)
+        risk_cost = self.risk_cost(model, costs)
         return {"pv_kw": model.pv_kw, "shedding": -model.shedding_cost, "risk": -risk_cost}
 
     @property

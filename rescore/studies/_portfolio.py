@@ -163,7 +163,7 @@ class Portfolio(Study):
         costs = {
             name: self.probability(s) * sum(s.cost.values()) for name, s in model.state.items()
         }
-        terms["risk_cost"] = case._one(Risk).cost(model, costs)
+        terms["risk_cost"] = self.risk_cost(model, costs)
         model.storm_cost = pyo.Expression(expr=sum(terms.values()))
         if not case._one(Targets)._given:
             return terms

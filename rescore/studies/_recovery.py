@@ -123,7 +123,7 @@ class Recovery(Study):
             "shedding_cost": model.shedding_cost,
             "running_cost": running,
             "switching_cost": switching if self.switching_cost else 0,
-            "risk_cost": self.case._one(Risk).cost(model, costs),
+            "risk_cost": self.risk_cost(model, costs),
         }
 
     def _metrics(self, cube: xr.Dataset, search: Search) -> dict[str, Any]:

@@ -5,6 +5,7 @@ import makers
 import numpy as np
 import pytest
 from marks import few
+from own_model import WaryBackup
 
 import rescore
 from rescore.model._risk import cvar
@@ -69,6 +70,47 @@ def test_risk_moves_the_one_mobile_unit(method, weight, depot, cost):
     result = rescore.solve(case, method=method)
     assert result.cube["mobile_units"].to_series().idxmax() == depot
     assert (result.objective, result.bound) == pytest.approx((-cost, -cost))
+
+
+def wary_case(study=WaryBackup, **settings):
+    return study.make_case(
+        feeder=makers.feeder({"a": 100, "b": 500}, ["s-a", "s-b"], ohm=0.01),
+        scenarios=ONE_HOUR,
+        faults=FAULTS,
+        generators=[{"bus": bus, "kva": 1} for bus in "ab"],
+        **{"weirs": ["a", "b"], "turbine_kw": 600, "turbine_cost": 10, "budget": 10, "gap": 0},
+        **settings,
+    )
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize(("weight", "site", "cost"), [(0, "a", 50), (1, "b", 90 + 100)])
+def test_risk_moves_the_one_turbine_of_a_users_study(method, weight, site, cost):
+    case = wary_case(cvar_weight=weight, cvar_level=0.8)
+    result = rescore.solve(case, method=method, time_limit=60)
+    assert result.cube["run_of_river_built"].to_series().idxmax() == site
+    assert (result.objective, result.bound) == pytest.approx((10 + cost, 10 + cost))
+
+
+def test_a_users_study_cannot_drop_the_risk_unawares():
+    class Forgetful(WaryBackup):
+        def objective(self, model):
+            return {"investment": model.investment}
+
+    class Partial(WaryBackup):
+        def objective(self, model):
+            return {"risk": self.risk_cost(model, {"often": 0})}
+
+    class Unlisted(WaryBackup):
+        resources = WaryBackup.resources[:-1]
+
+    for case, cause in [
+        (wary_case(Forgetful, cvar_weight=1), "cvar_weight has no effect"),
+        (wary_case(Partial), "no cost for the fault rare"),
+        (wary_case(Unlisted), "needs Risk among"),
+    ]:
+        with pytest.raises(rescore.InputError, match=cause):
+            rescore.solve(case, time_limit=60)
 
 
 @pytest.mark.slow
