@@ -15,7 +15,9 @@ from typing import Any
 
 import rescore
 
-jupyter = SimpleNamespace(**runpy.run_path(str(Path(__file__).parents[1] / "tests/jupyter.py")))
+_TESTS = Path(__file__).parents[1] / "tests"
+jupyter = SimpleNamespace(**runpy.run_path(str(_TESTS / "jupyter.py")))
+feeders = SimpleNamespace(**runpy.run_path(str(_TESTS / "makers/feeders.py")))
 _CANCELLED = (
     "hosting/zhang118-I",
     "recovery/bus53-IV",
@@ -82,7 +84,7 @@ def working(page: Any, folder: Path) -> None:
     for feeder in ("33 buses", "123 nodes"):
         jupyter.choose(page, "feeder", feeder)
         clicking(page, feeder)
-    save_feeder(jupyter.sprawling_feeder(9500), folder / "sprawl")
+    save_feeder(feeders.sprawling_feeder(9500), folder / "sprawl")
     (folder / "sprawl.toml").write_text(
         'study = "hosting"\nfeeder = "sprawl"\nmin_voltage_pu = 0.9\n'
     )

@@ -1,9 +1,7 @@
 """A real JupyterLab on loopback, started by `rescore lab`, and Chromium to drive it."""
 
 import io
-import math
 import os
-import random
 import re
 import shutil
 import subprocess
@@ -17,8 +15,6 @@ import numpy as np
 import psutil
 import pytest
 from PIL import Image
-
-from rescore.network import Feeder
 
 PATIENCE_S = 180
 LAPTOP = {"width": 1366, "height": 900}
@@ -223,26 +219,3 @@ def download(page, name):
 def restart(page):
     page.evaluate("jupyterapp.shell.currentWidget.sessionContext.restartKernel()")
     shown(page, ".rescore-still p").filter(has_text="need a running kernel").first.wait_for()
-
-
-def sprawling_feeder(size, seed=0):
-    """A tree of streets with coordinates, twice as wide as high, and a tie for 500 buses."""
-    draw, taken, rim, lines = random.Random(seed), {(0, 0): "n0"}, [(0, 0)], []
-    reach = math.sqrt(size)
-    while len(taken) < size:
-        x, y = rim[-1] if draw.random() < 0.9 else draw.choice(rim)
-        dx, dy = draw.choice([(1, 0), (-1, 0), (0, 1), (0, -1)])
-        if (spot := (x + dx, y + dy)) not in taken and abs(x + dx) < 2 * reach > 2 * abs(y + dy):
-            taken[spot] = f"n{len(taken)}"
-            rim.append(spot)
-            lines.append({"from_bus": taken[x, y], "to_bus": taken[spot]})
-    for x, y in draw.sample([(x, y) for x, y in rim if (x + 1, y + 1) in taken], size // 500):
-        ends = {"from_bus": taken[x, y], "to_bus": taken[x + 1, y + 1]}
-        lines.append(ends | {"normally_open": True})
-    buses = [
-        {"name": name, "load_kw": 5000 / size, "x": 1.6e6 + 90 * x, "y": 1.2e7 + 90 * y}
-        for (x, y), name in taken.items()
-    ]
-    buses[0] |= {"is_substation": True, "load_kw": 0}
-    lines = [line | {"r_ohm": 0.01, "x_ohm": 0.01} for line in lines]
-    return Feeder(name="sprawl", base_kv=12.47, buses=buses, lines=lines)

@@ -151,7 +151,7 @@ def test_the_menu_opens_the_sandbox_and_a_click_restores_load(page):
 
 
 def test_a_map_of_9500_buses_is_drawn_zoomed_and_clicked(lab, page):
-    feeder = jupyter.sprawling_feeder(9500)
+    feeder = makers.sprawling_feeder(9500)
     case = makers.case(feeder, scenarios=makers.PEAK_ONLY, min_voltage_pu=0.9)
     (lab[2] / "sprawl.toml").write_text(case_file(case), encoding="utf-8")
     run_cell(page, 1, "%load_ext rescore\n%rescore sandbox sprawl.toml")

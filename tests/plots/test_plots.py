@@ -1,9 +1,9 @@
 import itertools
 
 import holoviews as hv
+import makers
 import numpy as np
 import pytest
-from jupyter import sprawling_feeder
 from marks import few
 from scipy.integrate import trapezoid
 
@@ -225,7 +225,7 @@ def test_the_islanding_plots_show_the_plan(islanded):
 
 
 def test_a_large_feeder_keeps_the_shape_of_its_coordinates():
-    feeder = sprawling_feeder(1500)
+    feeder = makers.sprawling_feeder(1500)
     dots = next(each for each in plots.feeder_map(feeder) if "load_kw" in each.dimensions())
     given = feeder.bus_table().loc[dots["bus"]]
     scales = [np.polyfit(given[axis].astype(float), dots[axis], 1)[0] for axis in "xy"]
