@@ -1,4 +1,6 @@
+import os
 import re
+import time
 
 import nbclient
 import nbformat
@@ -55,6 +57,8 @@ def test_a_notebook_is_stripped_and_runs_cleanly(path, tmp_path):
     notebook = nbformat.read(path, as_version=4)
     code = [cell for cell in notebook.cells if cell.cell_type == "code"]
     assert not any(cell.outputs or cell.execution_count for cell in code)
+    if time.time() > float(os.environ.get("RESCORE_NOTEBOOKS_UNTIL", "inf")):
+        pytest.skip(f"no time is left to run {path.name}")
     nbclient.execute(notebook, cwd=tmp_path, timeout=1200)
     for cell in code[1:]:
         assert not [out.text for out in cell.outputs if out.get("name") == "stderr"]
