@@ -79,7 +79,8 @@ def test_the_small_case_by_hand(method):
 def test_capacity_by_hand(settings, peak_kw):
     for method in ("auto", "t-hm"):
         result = checked(one_load(**settings), method)
-        assert result.objective == pytest.approx(200 * 1.0)
+        linked_h = {2: 0.5 * 0.5, 4: 0.5 * (0.5 + 1 + 0.5)}[result.cube.sizes["t"]]  # At full load.
+        assert result.objective == pytest.approx(200 * linked_h)
         assert result.metrics["capacity_kw"] == pytest.approx(1.15 * peak_kw, rel=1e-5)
 
 
