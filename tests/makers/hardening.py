@@ -10,7 +10,7 @@ from rescore.studies._hardening import Hardening
 def hardening_case(network, **settings):
     defaults = {"scenarios": levels([1]), "normal_scenarios": levels([1]), "annual_factor": 0.1}
     defaults |= {"time_limit_s": 60, "gap": 0, "substation_kva": 5000, "normal_weight": 0}
-    return Hardening._case_type()._parse({"feeder": network} | defaults | settings)
+    return Hardening.make_case(**{"feeder": network} | defaults | settings)
 
 
 def small_hardening_case(**settings):

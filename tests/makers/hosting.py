@@ -9,7 +9,7 @@ from rescore.studies._hosting import Hosting
 
 def case(network, **settings):
     defaults = {"scenarios": PEAK_ONLY, "time_limit_s": 60, "gap": 0, "pv_gap": 0}
-    return Hosting._case_type()._parse({"feeder": network} | defaults | settings)
+    return Hosting.make_case(**{"feeder": network} | defaults | settings)
 
 
 def six_bus_case(**settings):

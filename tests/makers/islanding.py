@@ -9,9 +9,7 @@ from rescore.studies._islanding import Islanding
 
 def islanding_case(network, **settings):
     defaults = {"scenarios": window([1], minutes=60), "time_limit_s": 60, "gap": 1e-3}
-    return Islanding._case_type()._parse(
-        {"feeder": network, "substation_kva": 9000} | defaults | settings
-    )
+    return Islanding.make_case(**{"feeder": network, "substation_kva": 9000} | defaults | settings)
 
 
 def small_islanding_case(**settings):

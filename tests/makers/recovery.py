@@ -9,7 +9,7 @@ from rescore.studies._recovery import Recovery
 
 def recovery_case(network, **settings):
     defaults = {"scenarios": PEAK_ONLY, "time_limit_s": 60, "gap": 0, "substation_kva": 5000}
-    return Recovery._case_type()._parse({"feeder": network} | defaults | settings)
+    return Recovery.make_case(**{"feeder": network} | defaults | settings)
 
 
 def star_recovery_case(loads_kw, **settings):

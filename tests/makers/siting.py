@@ -11,7 +11,7 @@ from rescore.studies._siting import Siting
 def siting_case(network, **settings):
     defaults = {"scenarios": window([1] * 6), "time_limit_s": 60, "gap": 0, "switches": []}
     defaults |= {"faults": [{"name": "grid", "lines": []}], "local_load_kw": 0, "storage_kwh": 0}
-    return Siting._case_type()._parse({"feeder": network} | defaults | settings)
+    return Siting.make_case(**{"feeder": network} | defaults | settings)
 
 
 def small_siting_case(**settings):
